@@ -1,0 +1,52 @@
+"""The command line. Its modules import the heavy libraries only inside a command."""
+
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from .._environment import prepare_process
+from .._errors import EstimWarning, InputError, NoSolutionError
+from . import evaluating, running, solving
+
+app = typer.Typer(
+    help="Solve, sweep and estimate macroeconomic models whose variables are functions.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for module in (solving, evaluating, running):
+    for command in module.COMMANDS:
+        app.command()(command)
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    label = "warning" if issubclass(category, EstimWarning) else category.__name__
+    print(f"{label}: {message}", file=sys.stderr)
+
+
+def _exit_status(error: Exception) -> int | None:
+    """2 for bad input, 1 for no valid solution, None for a fault of ours."""
+    solver = sys.modules.get("solver._errors")
+    if isinstance(error, InputError) or (solver and isinstance(error, solver.ModelError)):
+        return 2
+    if isinstance(error, NoSolutionError) or (solver and isinstance(error, solver.SolutionError)):
+        return 1
+    return None
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run one command and exit."""
+    prepare_process()
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        warnings.simplefilter("default", EstimWarning)
+        try:
+            app(arguments, prog_name="estim")
+        except Exception as error:
+            status = _exit_status(error)
+            if status is None:
+                raise
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(status)

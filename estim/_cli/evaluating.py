@@ -1,0 +1,5 @@
+"""Commands that join a model to its data."""
+
+from collections.abc import Callable
+
+COMMANDS: list[Callable[..., None]] = []

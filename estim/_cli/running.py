@@ -1,0 +1,5 @@
+"""Commands that write or read a store."""
+
+from collections.abc import Callable
+
+COMMANDS: list[Callable[..., None]] = []

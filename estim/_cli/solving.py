@@ -1,0 +1,5 @@
+"""Commands that need only a model."""
+
+from collections.abc import Callable
+
+COMMANDS: list[Callable[..., None]] = []

@@ -1,0 +1,1 @@
+"""One module per command: the Python function that the command line calls."""

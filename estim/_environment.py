@@ -1,0 +1,22 @@
+"""Process settings that must be in place before JAX or NumPy is imported."""
+
+import os
+from pathlib import Path
+
+# The matrices are small: threads gain little, and lose a great deal on a busy machine.
+ONE_THREAD = {"PJRT_NPROC": "1", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
+def prepare_process() -> None:
+    """Use one core and keep compiled code between runs, unless the user chose otherwise."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "estim"
+    settings = dict(ONE_THREAD)
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        pass  # A read-only home only costs compilation time.
+    else:
+        settings["JAX_COMPILATION_CACHE_DIR"] = str(cache)
+        settings["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+    for name, value in settings.items():
+        os.environ.setdefault(name, value)

@@ -1,0 +1,13 @@
+"""What estim raises and warns of."""
+
+
+class InputError(ValueError):
+    """Bad input: a run file, data file, option or store. The command exits with status 2."""
+
+
+class NoSolutionError(RuntimeError):
+    """The model has no valid solution where one is needed. The command exits with status 1."""
+
+
+class EstimWarning(UserWarning):
+    """Something to know before trusting a result. The command prints it to standard error."""

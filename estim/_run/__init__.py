@@ -1,0 +1,1 @@
+"""A run file, validated and joined to its model and data."""

@@ -1,0 +1,22 @@
+"""Errors that speak in the model's own terms."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class ModelError(ValueError):
+    """A mistake in a model, or in what was asked of it."""
+
+
+class SolutionError(RuntimeError):
+    """A result was asked of a solve that failed."""
+
+
+def unknown(kind: str, name: str, valid: Iterable[str]) -> str:
+    """Say that `name` is no `kind`, and suggest the nearest one that is."""
+    names = list(valid)
+    lowered = {known.lower(): known for known in names}
+    near = get_close_matches(str(name).lower(), lowered, n=1)
+    hint = f" Did you mean '{lowered[near[0]]}'?" if near else ""
+    choices = f" The choices are: {', '.join(names)}." if names else " There are none."
+    return f"Unknown {kind} '{name}'.{hint}{choices}"

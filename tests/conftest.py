@@ -1,0 +1,36 @@
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+os.environ["XDG_CACHE_HOME"] = str(ROOT / ".jax_cache")
+
+from estim._environment import prepare_process  # noqa: E402
+
+prepare_process()
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process: cli("solve", "rbc") has .code, .out and .err."""
+    from estim._cli import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=stop.value.code or 0, out=out, err=err)
+
+    return run
+
+
+@pytest.fixture
+def downloads():
+    """A folder of public data files as people download them, kept outside the project."""
+    folder = Path(os.environ.get("ESTIM_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("no downloaded data; set ESTIM_TEST_DATA to its folder")
+    return folder
