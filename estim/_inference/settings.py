@@ -1,0 +1,28 @@
+"""The [sampler] table."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from .._run.section import Section
+
+
+class SamplerSettings(Section):
+    """`steps` is the total, warm-up included, also when resuming."""
+
+    walkers: int | None = Field(None, ge=4)
+    steps: int = Field(2000, ge=1)
+    warmup: int | None = Field(None, ge=0)
+    seed: int = Field(0, ge=0)
+    move: Literal["independence", "dime", "differential_evolution", "stretch"] = "independence"
+    start: Literal["prior", "parameters"] = "prior"
+    time_limit: float = Field(300, gt=0)
+    max_memory_gb: float = Field(8, gt=0)
+
+    @model_validator(mode="after")
+    def _leaves_draws(self) -> Self:
+        if self.warmup is not None and self.warmup >= self.steps:
+            raise ValueError(
+                f"warmup ({self.warmup}) must be less than steps ({self.steps}), which includes it"
+            )
+        return self

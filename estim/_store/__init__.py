@@ -1,0 +1,1 @@
+"""Zarr stores that survive the death of their writer."""

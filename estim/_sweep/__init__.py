@@ -1,0 +1,1 @@
+"""A model mapped over many parameter points."""

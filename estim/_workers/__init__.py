@@ -1,0 +1,1 @@
+"""Functions of a run, mapped over batches in this process or on Dask workers."""

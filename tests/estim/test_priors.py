@@ -1,0 +1,87 @@
+import json
+import math
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pydantic import ValidationError
+from scipy.integrate import quad
+
+from estim._inference.priors import Prior
+
+DYNARE = json.loads((Path(__file__).parents[1] / "reference/new_keynesian.json").read_text())
+
+
+def integral(prior, function, high=None):
+    low, end = prior.support
+    edges = [low, *prior.quantile([0.01, 0.5, 0.99]), end]
+    if high is not None:
+        edges = [edge for edge in edges if edge < high] + [high]
+    return sum(
+        quad(lambda x: function(x) * math.exp(prior.log_density(x)), a, b)[0]
+        for a, b in pairwise(edges)
+    )
+
+
+@pytest.mark.parametrize("name", DYNARE["priors"])
+def test_log_density_matches_dynare(name):
+    stated, case = DYNARE["priors"][name], DYNARE["cases"]["theta_a"]
+    prior = Prior(dist=stated["family"].rstrip("1"), mean=stated["mean"], sd=stated["std"])
+    value = prior.log_density(case["parameters"][name])
+    assert value == pytest.approx(case["log_prior_terms"][name], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("dist", "ends"),
+    [
+        *((dist, {}) for dist in ("beta", "gamma", "normal", "lognormal", "uniform")),
+        ("inv_gamma", {}),
+        ("inv_gamma2", {}),
+        ("beta", {"lower": -1, "upper": 2}),
+        ("gamma", {"lower": 0.2}),
+        ("inv_gamma", {"lower": 0.2}),
+    ],
+)
+def test_density_has_the_stated_moments(dist, ends):
+    prior = Prior(dist=dist, mean=0.6, sd=0.15, **ends)
+    assert integral(prior, lambda x: 1) == pytest.approx(1, abs=1e-7)
+    assert integral(prior, lambda x: x) == pytest.approx(0.6, abs=1e-7)
+    assert integral(prior, lambda x: (x - 0.6) ** 2) == pytest.approx(0.15**2, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        Prior(dist="normal", mean=0.2, sd=1, lower=0),
+        Prior(dist="normal", mean=0.2, sd=1, lower=-1, upper=0.5),
+        Prior(dist="gamma", mean=0.6, sd=0.4, upper=1),
+        Prior(dist="uniform", lower=2, upper=5),
+        Prior(dist="inv_gamma", mean=0.1, sd=math.inf),
+    ],
+)
+def test_cut_and_wide_priors_are_normalised(prior):
+    assert integral(prior, lambda x: 1) == pytest.approx(1, abs=1e-7)
+    assert integral(prior, lambda x: x) == pytest.approx(prior.mean_value, abs=1e-7)
+    assert integral(prior, lambda x: 1, prior.quantile(0.3)) == pytest.approx(0.3, abs=1e-7)
+    low, high = prior.support
+    assert np.all(prior.log_densities([low - 0.1, high + 0.1, np.nan]) == -np.inf)
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        ({"dist": "beta", "mean": 0.95, "sd": 0.3}, "sd below 0.2179"),
+        ({"dist": "beta", "mean": 1.5, "sd": 0.1}, "between 0 and 1"),
+        ({"dist": "gamma", "mean": -1, "sd": 0.1}, "above 0"),
+        ({"dist": "gamma", "mean": 1}, "both mean and sd"),
+        ({"dist": "normal", "mean": 0, "sd": math.inf}, "infinite sd"),
+        ({"dist": "normal", "mean": 0, "sd": math.nan}, "greater than 0"),
+        ({"dist": "normal", "mean": 0, "sd": 1, "lower": 9}, "cut off"),
+        ({"dist": "uniform", "mean": 0, "lower": 1}, "either lower and upper"),
+        ({"dist": "uniform", "lower": 1, "upper": 0}, "must be below"),
+    ],
+)
+def test_impossible_priors_are_refused(entry, message):
+    with pytest.raises(ValidationError, match=message):
+        Prior(**entry)
