@@ -1,0 +1,1 @@
+"""From the files people have to the table that the likelihood sees."""

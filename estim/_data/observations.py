@@ -1,0 +1,139 @@
+"""The table that the likelihood sees."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._errors import InputError
+from .._run.observable import Observable
+from .cells import tell
+from .files import Files
+from .micro import Survey, covariance, read_survey
+from .periods import FREQUENCIES, MONTHS, label, period_index, sample_months
+from .series import read_series
+from .settings import DataSettings
+from .transforms import transformed
+
+
+@dataclass(frozen=True)
+class Observations:
+    """A row per period of the model, from `first` on, and a column per observable.
+
+    `spans` has the model periods that each series' value covers; the value stands in the last of
+    them. `sampling` is the covariance of the sampling errors in each period, for micro data.
+    """
+
+    names: list[str]
+    values: NDArray[np.float64]
+    first: int
+    frequency: str
+    spans: list[int]
+    sampling: NDArray[np.float64] | None = None
+
+    @property
+    def dates(self) -> list[str]:
+        return [label(self.first + t, MONTHS[self.frequency]) for t in range(len(self.values))]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        index = period_index(self.first + np.arange(len(self.values)), MONTHS[self.frequency])
+        return pd.DataFrame(self.values, index=index, columns=self.names)
+
+    def portable(self) -> dict[str, Any]:
+        """Strict JSON data, with None for a gap."""
+        values = [[None if np.isnan(v) else v for v in row] for row in self.values.tolist()]
+        sampling = None if self.sampling is None else self.sampling.tolist()
+        return vars(self) | {"values": values, "sampling": sampling}
+
+    @staticmethod
+    def from_portable(portable: Mapping[str, Any]) -> "Observations":
+        arrays = {
+            key: np.array(portable[key], dtype=float)
+            for key in ("values", "sampling")
+            if portable[key] is not None
+        }
+        return Observations(**{**portable, **arrays})
+
+
+def read_observations(
+    settings: DataSettings, observables: Mapping[str, Observable], folder: Path
+) -> Observations:
+    """Aggregate each series to the model's period, cut it to the sample, and transform it."""
+    files, period = Files(settings, folder), MONTHS[settings.frequency]
+    columns, spans = {}, {}
+    surveys: dict[str, tuple[Survey, pd.Series]] = {}
+    for name, observable in observables.items():
+        if settings.prepared:
+            observable = _as_prepared(observable, name)
+        survey = read_survey(files, observable, name) if observable.micro else None
+        series = (
+            survey.series
+            if survey
+            else read_series(files, observable, name, observable.aggregation)
+        )
+        spans[name] = span_in_periods(series.span, settings.frequency, observable, name)
+        values, slope = transformed(series, observable, files, name)
+        columns[name] = values.dropna().set_axis((values.dropna().index + 1) * spans[name] - 1)
+        if survey:
+            surveys[name] = survey, slope[values.notna()]
+    first = min(column.index[0] - spans[name] + 1 for name, column in columns.items())
+    last = max(column.index[-1] for column in columns.values())
+    table = pd.DataFrame(columns).reindex(range(first, last + 1))
+    _report_short_sample(settings, first, last, period)
+    sampling = _sampling(surveys, spans, first, len(table)) if surveys else None
+    return Observations(
+        list(columns),
+        table.to_numpy(float),
+        int(first),
+        settings.frequency,
+        [*spans.values()],
+        sampling,
+    )
+
+
+def span_in_periods(months: int, frequency: str, observable: Observable, name: str) -> int:
+    """The model periods under each value; a slower series has to say how they add up."""
+    span = max(months // MONTHS[frequency], 1)
+    if span > 1 and observable.aggregation is None:
+        raise InputError(
+            f"observables.{name} is {FREQUENCIES[months]} and the model is {frequency}. Say how "
+            'its periods make up a value: aggregation = "mean", "sum" or "last". If the value '
+            f'belongs to the one period it is dated in, set frequency = "{frequency}" for it.'
+        )
+    return span
+
+
+def _as_prepared(observable: Observable, name: str) -> Observable:
+    kept = observable.model_dump(include={"aggregation"})
+    if observable.aggregation and observable.frequency:
+        kept["frequency"] = observable.frequency
+    return Observable.model_validate(kept | {"column": name})
+
+
+def _report_short_sample(settings: DataSettings, first: int, last: int, period: int) -> None:
+    sample = sample_months(settings)
+    # One period's grace, which a difference takes.
+    if sample and (first > sample[0] // period + 1 or last < sample[1] // period):
+        tell(
+            f"The data cover only {label(first, period)} to {label(last, period)} of the sample, "
+            f"{label(sample[0] // period, period)} to {label(sample[1] // period, period)}."
+        )
+
+
+def _sampling(
+    surveys: Mapping[str, tuple[Survey, pd.Series]], spans: Mapping[str, int], first: int, rows: int
+) -> NDArray[np.float64]:
+    names = list(spans)
+    result = np.zeros((rows, len(names), len(names)))
+    for (a, (one, slope)), (b, (other, other_slope)) in product(surveys.items(), repeat=2):
+        if spans[a] == spans[b]:
+            for wave in slope.index.intersection(other_slope.index):
+                entry = slope[wave] * other_slope[wave] * covariance(one, other, wave)
+                result[(wave + 1) * spans[a] - 1 - first, names.index(a), names.index(b)] = entry
+    return result

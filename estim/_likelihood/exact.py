@@ -1,0 +1,62 @@
+"""The exact Gaussian likelihood of a run's data, and its smoother."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike, NDArray
+
+from solver import StateSpace
+
+from .._data.observations import Observations
+from . import kalman
+from .measurement import Row, observed_space
+
+
+class Smoothed(NamedTuple):
+    """Expectations given all the data, with a row per period.
+
+    `initial_state` is s of the period before the first. `scalars` are the levels of the state
+    space's y; `fitted` has the observables without their errors, in gaps too.
+    """
+
+    innovations: NDArray[np.float64]
+    initial_state: NDArray[np.float64]
+    states: NDArray[np.float64]
+    scalars: NDArray[np.float64]
+    fitted: NDArray[np.float64]
+
+
+class ExactLikelihood:
+    """Called with a state space and the errors' standard deviations; gives a value and a status."""
+
+    def __init__(self, rows: tuple[Row, ...], data: Observations) -> None:
+        self.rows, self.data = rows, data
+        self.blocks = kalman.in_blocks(data.values, data.sampling)
+
+    def __call__(self, space: StateSpace, errors: ArrayLike) -> tuple[Array, Array]:
+        return _log_density(self.rows, space, errors, self.blocks)
+
+    def smooth(self, space: StateSpace, errors: ArrayLike) -> tuple[Smoothed, Array]:
+        smoothed, status = _smooth(self.rows, len(self.data.values), space, errors, self.blocks)
+        return Smoothed(*map(np.asarray, smoothed)), status
+
+
+@partial(jax.jit, static_argnums=0)
+def _log_density(
+    rows: tuple[Row, ...], space: StateSpace, errors: Array, blocks: kalman.Blocks
+) -> tuple[Array, Array]:
+    return kalman.log_density(observed_space(space, rows), errors, blocks)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _smooth(
+    rows: tuple[Row, ...], periods: int, space: StateSpace, errors: Array, blocks: kalman.Blocks
+) -> tuple[tuple[Array, ...], Array]:
+    observed = observed_space(space, rows)
+    first, innovations, status = kalman.expected_causes(observed, errors, blocks)
+    innovations, own = innovations[:periods], first[: len(space.transition)]
+    fitted = kalman.path(observed, first, innovations)[1]
+    return (innovations, own, *kalman.path(space, own, innovations), fitted), status

@@ -1,0 +1,71 @@
+"""From the process of a model's scalars to the process of what is observed."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from solver import StateSpace
+
+from .._run.observable import Observable
+
+
+class Row(NamedTuple):
+    """An observable as `level` times a scalar's steady state, plus `weights` on its deviations.
+
+    The weights run from this period backwards. `relative` divides by the steady state.
+    """
+
+    scalar: int
+    weights: tuple[float, ...]
+    level: float
+    relative: bool
+
+
+def row_of(observable: Observable, scalar: int, span: int) -> Row:
+    """`span` is the number of model periods under each value."""
+    relative = observable.measure in ("log_deviation", "growth")
+    if observable.aggregation == "last":
+        weights = [1.0]
+    elif observable.aggregation == "sum" and not relative:
+        weights = [1.0] * span
+    else:  # To first order, the log of a sum moves by the mean of the log deviations.
+        weights = [1 / span] * span
+    level = sum(weights) if observable.measure == "level" else 0.0
+    if observable.measure in ("growth", "change"):
+        weights = weights + [0.0] * (span - len(weights)) + [-weight for weight in weights]
+    return Row(scalar, tuple(weights), level, relative)
+
+
+def has_log(space: StateSpace, scalars: np.ndarray | int) -> Array:
+    """Whether the steady state is positive by more than rounding error."""
+    moves = jnp.max(jnp.abs(space.direct[scalars]), axis=-1, initial=0.0)
+    return space.mean[scalars] > 1e-9 * moves
+
+
+def observed_space(space: StateSpace, rows: tuple[Row, ...]) -> StateSpace:
+    """The same process with the observables as y. The lags that they need follow the state."""
+    scalars = np.array([row.scalar for row in rows])
+    relative = np.array([row.relative for row in rows])
+    steady = space.mean[scalars]
+    scale = jnp.where(relative, jnp.where(has_log(space, scalars), steady, jnp.nan), 1.0)[:, None]
+    loading, direct = space.loading[scalars] / scale, space.direct[scalars] / scale
+
+    count = sum(len(row.weights) - 1 for row in rows)
+    feed, shift = np.zeros((count, len(rows))), np.zeros((count, count))
+    past, start = np.zeros((len(rows), count)), 0
+    for i, row in enumerate(rows):
+        if lags := len(row.weights) - 1:
+            own = slice(start, start + lags)
+            feed[start, i], shift[own, own], past[i, own] = 1, np.eye(lags, k=-1), row.weights[1:]
+            start += lags
+    now = np.array([row.weights[0] for row in rows])[:, None]
+    padding = np.zeros((len(space.transition), count))
+    return StateSpace(
+        jnp.block([[space.transition, padding], [feed @ loading, shift]]),
+        jnp.vstack([space.impact, feed @ direct]),
+        jnp.hstack([now * loading, past]),
+        now * direct,
+        np.array([row.level for row in rows]) * steady,
+    )

@@ -1,0 +1,252 @@
+"""A run: settings, model and data, and the likelihood that joins them."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+import solver
+from solver import Status
+from solver._errors import unknown
+
+from .._data.encoding import decode, read_bytes
+from .._data.observations import Observations, read_observations
+from .._errors import InputError, NoSolutionError
+from .._likelihood.counterparts import Counterparts
+from .._likelihood.exact import ExactLikelihood, Smoothed
+from .._likelihood.plausibility import warn_of_misfit
+from .._likelihood.simulated import SimulatedLikelihood
+from .._likelihood.singularity import refuse_singular
+from .model_source import ModelSource, load_model
+from .names import check_axes, starting_values
+from .observable import spelled_out
+from .parsing import parse, validate
+from .schema import RunSettings
+
+Values = Mapping[str, Any] | None
+
+
+class Evaluation(NamedTuple):
+    """`loglik` is minus infinity unless `status` is ok."""
+
+    loglik: float
+    status: Status
+    concerns: solver.Concern
+
+
+class Run:
+    """A run file joined to its model. The data are read, and the model solved, on first use.
+
+    Methods that take `values` accept any of `parameters`; the rest keep their values.
+    """
+
+    def __init__(
+        self,
+        text: str,
+        settings: RunSettings,
+        source: ModelSource,
+        parameters: Values = None,
+        path: Path | None = None,
+    ) -> None:
+        self.text, self.settings, self.source, self.path = text, settings, source, path
+        self.model, self.model_source = source.model, source.text
+        self.name = path.name if path else "the run file"
+        self.observables = spelled_out(settings.observables)
+        check_axes(settings, self.model, self.name)
+        self.parameters = starting_values(settings, self.model, self.name)
+        self.parameters = {key: float(value) for key, value in self._all(parameters).items()}
+        self.counterparts = Counterparts(
+            self.model, self.observables, self.grids, self.name, not self.differentiable
+        )
+
+    @property
+    def folder(self) -> Path:
+        """What the run file's paths are relative to."""
+        return self.path.parent if self.path else Path()
+
+    @property
+    def grids(self) -> dict[str, dict[str, Any]]:
+        """[grids], as the solver takes it."""
+        grids = self.settings.grids
+        return {axis: grid.model_dump(exclude_none=True) for axis, grid in grids.items()}
+
+    @cached_property
+    def data(self) -> Observations:
+        """The observations, with their frequencies and sampling errors."""
+        if not self.observables or self.settings.data is None:
+            raise InputError(f"{self.name} has no [observables], so there are no data.")
+        return read_observations(self.settings.data, self.observables, self.folder)
+
+    @property
+    def observations(self) -> pd.DataFrame | None:
+        """The table that the likelihood sees: a row per period, with NaN for a gap."""
+        return self.data.table if self.observables else None
+
+    @cached_property
+    def engine(self) -> solver.Engine:
+        """The solver, anchored at `parameters`."""
+        options = self.settings.solver.model_dump(exclude_none=True)
+        anchor = self._of_model(self.parameters)
+        with self.source.blame():
+            return solver.Engine(self.counterparts.model, anchor, self.grids, **options)
+
+    @cached_property
+    def likelihood(self) -> ExactLikelihood | SimulatedLikelihood:
+        """The likelihood that [likelihood] asks for."""
+        if self.settings.likelihood.method == "exact":
+            return self._exact
+        return SimulatedLikelihood(self.counterparts, self.data, self.settings.likelihood)
+
+    @cached_property
+    def _exact(self) -> ExactLikelihood:
+        data = self.data
+        with self.source.blame():
+            space = self.engine.state_space({}).space
+        refuse_singular(self.observables, data, space.impact.shape[1])
+        return ExactLikelihood(self.counterparts.rows(data.spans), data)
+
+    @property
+    def differentiable(self) -> bool:
+        """Whether `log_likelihood_jax` exists for this run."""
+        return self.settings.likelihood.method == "exact"
+
+    def evaluate(self, values: Values = None) -> Evaluation:
+        """The log likelihood, with the reason if there is none."""
+        likelihood, full = self.likelihood, self._floats(values)
+        if not all(map(math.isfinite, full.values())):
+            return Evaluation(-math.inf, Status.NONFINITE, solver.Concern(0))
+        space, status, concerns = self.engine.state_space(self._of_model(full))
+        if status != Status.OK:
+            return Evaluation(-math.inf, Status(status), concerns)
+        errors = np.array(self.counterparts.errors(full))
+        if isinstance(likelihood, ExactLikelihood):
+            value, code = likelihood(space, errors)
+        else:
+            value, code = likelihood(self.solve(full), errors)
+        return Evaluation(float(value), Status(int(code)), concerns)
+
+    def log_likelihood(self, values: Values = None) -> float:
+        """The log likelihood, with its 2 pi term; minus infinity on failure."""
+        return self.evaluate(values).loglik
+
+    def log_likelihood_jax(self, values: Values = None) -> Array:
+        """`log_likelihood` for use under `jax.jit` and `jax.grad`."""
+        if not self.differentiable:
+            raise InputError('The simulated likelihood has no gradient; use method = "exact".')
+        full = self._all(values)
+        # The first call may come under a trace, and what it sets up must outlive that.
+        with jax.ensure_compile_time_eval():
+            likelihood = self._exact
+        space, status = self.engine.state_space_jax(self._of_model(full))
+        value, _ = likelihood(space, jnp.array(self.counterparts.errors(full), dtype=float))
+        return jnp.where(status == Status.OK, value, -jnp.inf)
+
+    def log_prior(self, values: Values = None) -> float:
+        """The sum of the log densities in [priors]."""
+        full = self._floats(values)
+        return math.fsum(
+            prior.log_density(full[key]) for key, prior in self.settings.priors.items()
+        )
+
+    def solve(self, values: Values = None) -> solver.Solution:
+        """The solution, whose `status` says whether there is one."""
+        with self.source.blame():
+            return self.engine.solve(self._of_model(self._floats(values)))
+
+    def smooth(self, values: Values = None) -> Smoothed:
+        """The expected innovations, states and variables given all the data."""
+        full = self._floats(values)
+        space, status, _ = self.engine.state_space(self._of_model(full))
+        if status == Status.OK:
+            smoothed, code = self._exact.smooth(space, np.array(self.counterparts.errors(full)))
+            status = Status(int(code))
+        if status != Status.OK:
+            raise NoSolutionError(f"Nothing to smooth at these parameters: {status}.")
+        return smoothed
+
+    def check_data(self) -> None:
+        """Refuse data that can have no likelihood, and warn of series far from the model's."""
+        _ = self.likelihood
+        space, status, _ = self.engine.state_space({})
+        if status == Status.OK:
+            rows = self.counterparts.rows(self.data.spans)
+            self.counterparts.check(space, rows)
+            errors = np.array(self.counterparts.errors(self.parameters))
+            warn_of_misfit(ExactLikelihood(rows, self.data), space, errors, self.differentiable)
+
+    def with_grids(self, grids: Mapping[str, Mapping[str, Any]]) -> "Run":
+        """This run with some keys of [grids] changed, and anchored anew."""
+        mine = self.grids
+        merged = mine | {axis: mine.get(axis, {}) | dict(grid) for axis, grid in grids.items()}
+        settings = _regridded(self.settings, merged)
+        run = Run(self.text, settings, self.source, self.parameters, self.path)
+        if "data" in vars(self):
+            run.data = self.data
+        return run
+
+    def portable(self, data: bool = True) -> dict[str, Any]:
+        """Plain data from which `from_portable` rebuilds this run without any file.
+
+        With `data=False` the data files are not read, and the copy has no likelihood.
+        """
+        return {
+            "text": self.text,
+            "model": self.source.portable(),
+            "parameters": dict(self.parameters),
+            "grids": self.grids,
+            "data": self.data.portable() if data and self.observables else None,
+        }
+
+    @staticmethod
+    def from_portable(portable: Mapping[str, Any]) -> "Run":
+        settings = _regridded(parse(portable["text"], "the run file"), portable["grids"])
+        source = ModelSource.from_portable(portable["model"])
+        run = Run(portable["text"], settings, source, portable["parameters"])
+        if portable["data"] is not None:
+            run.data = Observations.from_portable(portable["data"])
+        return run
+
+    def _all(self, values: Values) -> dict[str, Any]:
+        for key in values or {}:
+            if key not in self.parameters:
+                raise InputError(unknown("parameter", key, self.parameters))
+        return {**self.parameters, **(values or {})}
+
+    def _floats(self, values: Values) -> dict[str, float]:
+        return {key: float(value) for key, value in self._all(values).items()}
+
+    def _of_model(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: values[key] for key in self.model.parameters}
+
+
+def _regridded(settings: RunSettings, grids: Mapping[str, Any]) -> RunSettings:
+    checked = validate({"model": settings.model, "grids": grids}, "the run file")
+    return settings.model_copy(update={"grids": checked.grids})
+
+
+def load(path: str | Path, parameters: Values = None) -> Run:
+    """Read a run file. `parameters` overrides its [parameters]."""
+    path = Path(path)
+    text = decode(read_bytes(path, "run file"), path.name)
+    settings = parse(text, path.name)
+    source = load_model(settings.model, path.parent)
+    return Run(text, settings, source, parameters, path.absolute())
+
+
+def as_run(run: Run | str | Path, parameters: Values = None) -> Run:
+    """What a command's first argument stands for."""
+    if not isinstance(run, Run):
+        return load(run, parameters)
+    if not parameters:
+        return run
+    changed = Run(run.text, run.settings, run.source, {**run.parameters, **parameters}, run.path)
+    if "data" in vars(run):
+        changed.data = run.data
+    return changed
