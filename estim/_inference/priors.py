@@ -61,6 +61,11 @@ class Prior(Section):
             values = shape.whole.logpdf(points) - math.log(shape.mass)
         return np.where(inside & np.isfinite(values), values, -np.inf)
 
+    def probability(self, x: ArrayLike) -> NDArray[np.float64]:
+        """The distribution function."""
+        shape = _shape(self)
+        return np.clip((shape.whole.cdf(x) - shape.below) / shape.mass, 0, 1)
+
     def quantile(self, probability: ArrayLike) -> NDArray[np.float64]:
         """The inverse of the distribution function."""
         shape = _shape(self)

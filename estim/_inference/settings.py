@@ -10,14 +10,15 @@ from .._run.section import Section
 class SamplerSettings(Section):
     """`steps` is the total, warm-up included, also when resuming."""
 
-    walkers: int | None = Field(None, ge=4)
-    steps: int = Field(2000, ge=1)
-    warmup: int | None = Field(None, ge=0)
-    seed: int = Field(0, ge=0)
-    move: Literal["independence", "dime", "differential_evolution", "stretch"] = "independence"
+    walkers: int | None = Field(default=None, ge=4)
+    steps: int = Field(default=2000, ge=1)
+    warmup: int | None = Field(default=None, ge=0)
+    seed: int = Field(default=0, ge=0)
+    move: Literal["independence", "differential_evolution", "stretch"] = "independence"
     start: Literal["prior", "parameters"] = "prior"
-    time_limit: float = Field(300, gt=0)
-    max_memory_gb: float = Field(8, gt=0)
+    time_limit: float = Field(default=300, gt=0)
+    checkpoint_seconds: float = Field(default=5, ge=0)
+    max_memory_gb: float = Field(default=8, gt=0)
 
     @model_validator(mode="after")
     def _leaves_draws(self) -> Self:

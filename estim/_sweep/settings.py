@@ -44,18 +44,20 @@ Values = Annotated[
 class SweepSettings(Section):
     """The points are those of `grid`, crossed with those of a `design` or a `table`."""
 
-    save: list[Item] | None = None
+    save: list[Item] | None = Field(default=None, min_length=1)
     grid: dict[str, Values] = Field(default_factory=dict)
     design: Literal["sobol", "latin_hypercube", "prior"] | None = None
     ranges: dict[str, tuple[float, float]] = Field(default_factory=dict)
-    points: int | None = Field(None, ge=1)
+    points: int | None = Field(default=None, ge=1)
     table: str | None = None
-    seed: int = Field(0, ge=0)
-    horizon: int = Field(40, ge=0)
-    periods: int = Field(200, ge=1)
-    time_limit: float = Field(300, gt=0)
-    max_points: int = Field(20_000_000, ge=1)
-    max_store_gb: float = Field(100, gt=0)
+    seed: int = Field(default=0, ge=0)
+    horizon: int = Field(default=40, ge=0)
+    periods: int = Field(default=200, ge=1)
+    time_limit: float = Field(default=300, gt=0)
+    checkpoint_seconds: float = Field(default=5, ge=0)
+    max_points: int = Field(default=20_000_000, ge=1)
+    max_point_gb: float = Field(default=0.5, gt=0, le=2)
+    max_store_gb: float = Field(default=100, gt=0)
 
     @field_validator("grid", mode="before")
     @classmethod

@@ -1,0 +1,97 @@
+"""Whether an ensemble has converged. Draws are given by walker, then step."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from .coordinates import Floats
+from .priors import Prior
+
+MAX_R_HAT = 1.05
+MIN_EFFECTIVE = 400
+MIN_DRAWS = 8
+
+
+def _arviz(statistic: str, draws: Floats, method: str) -> float:
+    import xarray as xr
+
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # Its news of coming versions, and of few draws.
+        import arviz
+
+        dataset = xr.Dataset({"x": (("chain", "draw"), draws)})
+        return float(getattr(arviz, statistic)(dataset, method=method)["x"])
+
+
+def r_hat(draws: Floats) -> float:
+    """Rank-normalised split R-hat with walkers as chains; infinite where it cannot be told."""
+    if draws.shape[1] < MIN_DRAWS:
+        return math.inf
+    value = _arviz("rhat", draws, "rank")
+    return value if math.isfinite(value) else math.inf
+
+
+def effective_size(draws: Floats) -> float:
+    """The smaller of the usual bulk estimate and one from the ensemble's mean.
+
+    The first takes walkers to be independent chains. They steer by each other, and can drift
+    together; the series of their mean shows that.
+    """
+    if draws.shape[1] < MIN_DRAWS or np.ptp(draws) == 0:
+        return 1.0
+    scores = ndtri((rankdata(draws).reshape(draws.shape) - 0.375) / (draws.size + 0.25))
+    centre = scores.mean(axis=0)
+    together = _arviz("ess", centre[None], "mean") * scores.var() / max(centre.var(), 1e-300)
+    return float(max(1.0, min(_arviz("ess", draws, "bulk"), together, draws.size)))
+
+
+def draws_needed(draws: int, worst_r_hat: float, least_effective: float) -> int:
+    """Steps after warm-up at which both tests should pass, with half as many again to spare.
+
+    R-hat squared less one, like the inverse of the effective size, falls as one over the length.
+    """
+    excess = (worst_r_hat**2 - 1) / (MAX_R_HAT**2 - 1)
+    factor = max(excess, MIN_EFFECTIVE / least_effective, 1)
+    return max(math.ceil(1.5 * draws * min(factor, 20)), 200)
+
+
+def stuck_walkers(accepted: np.ndarray, log_density: Floats, parameters: int) -> list[int]:
+    """Those that hardly move while the others do, or that sit far below the others."""
+    moves = accepted.sum(axis=1)
+    typical = np.median(moves)
+    still = (moves <= typical / 10) & (typical >= 20)
+    # In equilibrium the log density spreads by about sqrt(d / 2) around its mean.
+    level = np.median(log_density, axis=1)
+    low = level < np.median(level) - 10 - 3 * math.sqrt(parameters / 2)
+    return [int(walker) for walker in np.flatnonzero(still | low)]
+
+
+def flat_directions(draws: Mapping[str, Floats], priors: Mapping[str, Prior]) -> list[str]:
+    """Parameters, and combinations of them, about which the data said next to nothing.
+
+    In normal scores of the prior, such a direction keeps a variance near 1 and a mean near 0.
+    """
+    scores: dict[str, Any] = {
+        name: ndtri(np.clip(priors[name].probability(values.ravel()), 1e-12, 1 - 1e-12))
+        for name, values in draws.items()
+    }
+    alone = [name for name, z in scores.items() if _is_like_prior(z)]
+    names = [name for name in scores if name not in alone]
+    if len(names) < 2:
+        return alone
+    matrix = np.array([scores[name] for name in names])
+    combined = []
+    for direction in np.linalg.eigh(np.cov(matrix))[1].T:
+        members = [name for name, w in zip(names, direction, strict=True) if abs(w) > 0.25]
+        if len(members) > 1 and _is_like_prior(direction @ matrix):
+            combined.append(f"a combination of {', '.join(members[:-1])} and {members[-1]}")
+    return alone + combined
+
+
+def _is_like_prior(scores: Floats) -> bool:
+    return bool(scores.var() > 0.8 and abs(scores.mean()) < 0.3)

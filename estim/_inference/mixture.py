@@ -1,0 +1,105 @@
+"""A mixture of Student distributions fitted to past draws: the independence proposal."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from .coordinates import Floats
+
+DEGREES = 10
+SIZES = (1, 2, 4, 8)
+MOST_POINTS = 6000
+ITERATIONS = 20
+# A wide component keeps the ratio of posterior to proposal bounded where the fit is poor.
+GUARD_WEIGHT, GUARD_SCALE = 0.08, 2.0
+
+
+class Mixture(NamedTuple):
+    """`roots` are the Cholesky factors of the components' scale matrices."""
+
+    weights: Floats
+    means: Floats
+    roots: Floats
+
+    def sample(self, random: np.random.RandomState, count: int) -> Floats:
+        """Independent draws, one per row."""
+        which = random.choice(len(self.weights), count, p=self.weights)
+        normal = random.standard_normal((count, self.means.shape[1]))
+        stretch = np.sqrt(DEGREES / random.chisquare(DEGREES, (count, 1)))
+        return self.means[which] + stretch * np.einsum("nij,nj->ni", self.roots[which], normal)
+
+    def log_density(self, points: Floats) -> Floats:
+        """The normalised log density of each row."""
+        return _log_sum(self._terms(points)[0])
+
+    def _terms(self, points: Floats) -> tuple[Floats, Floats]:
+        """Weighted log densities and squared distances, by component and point."""
+        d = points.shape[1]
+        white = (points - self.means[:, None]) @ np.linalg.inv(self.roots).transpose(0, 2, 1)
+        distance = np.einsum("kni,kni->kn", white, white)
+        constant = (
+            gammaln((DEGREES + d) / 2) - gammaln(DEGREES / 2) - d / 2 * np.log(DEGREES * np.pi)
+        )
+        level = np.log(self.weights) - np.log(np.diagonal(self.roots, 0, 1, 2)).sum(1) + constant
+        return level[:, None] - (DEGREES + d) / 2 * np.log1p(distance / DEGREES), distance
+
+
+def fit_mixture(draws: Floats) -> Mixture:
+    """Fit draws given by step, walker and coordinate. The result depends on nothing else.
+
+    The number of components is the one that, fitted to half the walkers, best predicts the rest.
+    """
+    steps, walkers, d = draws.shape
+    draws = draws[:: -max(1, steps * walkers // max(MOST_POINTS, 200 * d))]
+    train, test = draws[:, ::2].reshape(-1, d), draws[:, 1::2].reshape(-1, d)
+    best, best_score = _start(train, 1), -np.inf
+    for size in SIZES:
+        candidate = _improve(_start(train, size), train)
+        score = candidate.log_density(test).mean()
+        if score <= best_score:
+            break
+        best, best_score = candidate, score
+    points = draws.reshape(-1, d)
+    fitted, whole = _improve(best, points), _start(points, 1)
+    return Mixture(
+        np.append(fitted.weights * (1 - GUARD_WEIGHT), GUARD_WEIGHT),
+        np.concatenate([fitted.means, whole.means]),
+        np.concatenate([fitted.roots, GUARD_SCALE * whole.roots]),
+    )
+
+
+def _covariance(points: Floats) -> Floats:
+    """Positive definite even where the walkers have not spread in some direction."""
+    covariance = np.atleast_2d(np.cov(points.T))
+    return covariance + np.diag(1e-10 * np.diag(covariance) + 1e-200)
+
+
+def _start(points: Floats, size: int) -> Mixture:
+    root = np.linalg.cholesky(_covariance(points))
+    chosen = points[np.random.RandomState(size).randint(len(points), size=size)]
+    means = chosen if size > 1 else points.mean(0, keepdims=True)
+    return Mixture(np.full(size, 1 / size), means, np.repeat(root[None], size, 0))
+
+
+def _improve(mixture: Mixture, points: Floats) -> Mixture:
+    """Expectation-maximisation. A few imagined points keep a component from collapsing."""
+    d = points.shape[1]
+    imagined, overall, centre = d + 2.0, _covariance(points), points.mean(0)
+    for _ in range(ITERATIONS):
+        terms, distance = mixture._terms(points)
+        share = np.exp(terms - _log_sum(terms))
+        pull = share * (DEGREES + d) / (DEGREES + distance)
+        counts = share.sum(1) + imagined
+        means = (pull @ points + 1e-6 * centre) / (pull.sum(1)[:, None] + 1e-6)
+        gaps = points - means[:, None]
+        scatter = (gaps * pull[..., None]).transpose(0, 2, 1) @ gaps + imagined * overall
+        mixture = Mixture(
+            counts / counts.sum(), means, np.linalg.cholesky(scatter / counts[:, None, None])
+        )
+    return mixture
+
+
+def _log_sum(terms: Floats) -> Floats:
+    top = terms.max(0)
+    return top + np.log(np.exp(terms - top).sum(0))

@@ -1,0 +1,122 @@
+"""Writing Zarr so that every file is either whole or absent."""
+
+import asyncio
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+import zarr
+from numpy.typing import ArrayLike, DTypeLike
+from zarr.abc.buffer import Buffer
+from zarr.storage import LocalStore
+
+from .._errors import InputError
+
+
+class StoreError(InputError):
+    """A store cannot be written just now; what it holds is intact."""
+
+
+class DurableStore(LocalStore):
+    """Flushes each file before renaming it, so that a counter never outlives its data."""
+
+    async def set(self, key: str, value: Buffer) -> None:
+        self._check_writable()
+        await asyncio.to_thread(_replace, self.root / key, value.to_bytes())
+
+
+def _replace(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f"{path.name}.{uuid4().hex}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def remove_partial_files(path: Path) -> None:
+    """Clear up after a writer that was killed."""
+    for partial in path.rglob("*.partial"):
+        partial.unlink()
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Report a full or failing disk by the store's name."""
+    try:
+        yield
+    except OSError as error:
+        raise StoreError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+def add_array(
+    group: zarr.Group,
+    name: str,
+    dimensions: Sequence[str],
+    shape: Sequence[int],
+    chunks: Sequence[int],
+    dtype: DTypeLike = float,
+    fill: Any = None,
+    attributes: Mapping[str, Any] | None = None,
+) -> zarr.Array:
+    """An array that reads as NaN (or 0, if it has no NaN) until it is written."""
+    if fill is None:
+        fill = np.nan if np.dtype(dtype).kind in "fc" else 0
+    return group.create_array(
+        name,
+        shape=tuple(shape),
+        chunks=tuple(max(size, 1) for size in chunks),
+        dtype=np.dtype(dtype),
+        fill_value=fill,
+        dimension_names=tuple(dimensions),
+        attributes=dict(attributes or {}),
+    )
+
+
+def add_values(
+    group: zarr.Group, name: str, values: ArrayLike, dimensions: Sequence[str] | None = None
+) -> None:
+    """An array that is written once; by default the coordinate of the dimension `name`."""
+    array = np.asarray(values)
+    is_text = array.dtype.kind in "UOT"
+    group.create_array(
+        name,
+        shape=array.shape,
+        chunks=tuple(min(max(size, 1), 2**17) for size in array.shape),
+        dtype=str if is_text else array.dtype,
+        dimension_names=tuple(dimensions or [name]),
+    )[...] = array.astype(object) if is_text else array
+
+
+def array_at(group: zarr.Group, path: str) -> zarr.Array:
+    """An array that the format promises."""
+    found = group.get(path)
+    if not isinstance(found, zarr.Array):
+        raise InputError(f"The store is damaged: it lacks the array '{path}'.")
+    return found
+
+
+def attributes_at(group: zarr.Group, path: str) -> dict[str, Any]:
+    """The attributes of a group or array that the format promises."""
+    found = group.get(path)
+    if found is None:
+        raise InputError(f"The store is damaged: it lacks '{path}'.")
+    return dict(found.attrs)
+
+
+def read(array: zarr.Array, selection: Any = ...) -> np.ndarray:
+    """Part of an array; a chunk that was cut short or altered is reported by name."""
+    try:
+        return np.asarray(array[selection])
+    except (RuntimeError, ValueError, OSError) as error:
+        raise InputError(
+            f"The store is damaged: '{array.path}' cannot be read ({error})."
+        ) from error

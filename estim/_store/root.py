@@ -1,0 +1,144 @@
+"""What every store has: a format, the run that made it, and its fingerprint."""
+
+import json
+import shutil
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import zarr
+
+from .._errors import EstimWarning, InputError
+from .._workers.versions import differences, versions
+from .disk import DurableStore, attributes_at, remove_partial_files, writing
+from .fingerprint import changes
+from .lock import locked
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+FORMAT = 1
+
+
+def read_header(path: Path) -> dict[str, Any]:
+    """The root attributes of one of our stores; anything else is refused."""
+    if not path.exists():
+        raise InputError(f"{path} does not exist.")
+    try:
+        header = json.loads((path / "zarr.json").read_bytes())["attributes"]
+        number = header["estim_format"]
+    except PermissionError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is not an estim store, and was left as it is.") from None
+    if number != FORMAT:
+        writer = header.get("versions", {}).get("estim", "of another version")
+        raise InputError(
+            f"{path} has store format {number}, written by estim {writer}. "
+            f"This estim reads format {FORMAT}: upgrade it."
+        )
+    return dict(header)
+
+
+def open_root(path: Path, kind: str | None = None) -> zarr.Group:
+    """A store, for reading."""
+    found = read_header(path)["kind"]
+    if kind and found != kind:
+        raise InputError(f"{path} holds a {found}, not a {kind}.")
+    return zarr.open_group(path, mode="r", use_consolidated=False)
+
+
+def open_tree(path: Path) -> "xr.DataTree":
+    """A store as labelled arrays, which are read when they are used."""
+    import xarray as xr
+
+    read_header(path)
+    return xr.open_datatree(path, engine="zarr", consolidated=False)
+
+
+def stored_run(path: Path) -> dict[str, Any]:
+    """What `Run.from_portable` takes. Reading it runs no model code; that call does."""
+    return dict(json.loads(attributes_at(open_root(path), "run")["portable"]))
+
+
+class Claim:
+    """The sole right to write a path. `root` is None until a store is there."""
+
+    def __init__(self, path: Path, kind: str) -> None:
+        self.path, self.kind = path, kind
+        self.root: zarr.Group | None = None
+        if _is_taken(path):
+            open_root(path, kind)
+            with writing(path):
+                remove_partial_files(path)
+            self.root = _for_writing(path)
+
+    def check(self, fingerprint: Mapping[str, Any]) -> None:
+        """Refuse to mix the stored results with those of another run."""
+        if self.root is None:
+            return
+        header = read_header(self.path)
+        if found := changes(header["fingerprint"], fingerprint):
+            listed = "".join(f"\n  {change}" for change in found)
+            raise InputError(
+                f"{self.path} holds a different {self.kind}:{listed}\n"
+                "Undo the change to resume it, or choose another --out."
+            )
+        if drift := differences(versions(), header["versions"]):
+            message = f"Resuming {self.path} with {drift}: last digits may differ."
+            warnings.warn(message, EstimWarning, 2)
+
+    def create(
+        self,
+        portable: Mapping[str, Any],
+        fingerprint: Mapping[str, Any],
+        lay_out: Callable[[zarr.Group], None],
+    ) -> zarr.Group:
+        """Build the store beside its place and move it there, so that it is never half made."""
+        target = self.path.resolve()
+        draft = target.with_name(f".{target.name}.estim-draft")
+        header = {
+            "estim_format": FORMAT,
+            "kind": self.kind,
+            "run_file": portable["text"],
+            "versions": versions(),
+            "fingerprint": dict(fingerprint),
+        }
+        with writing(self.path):
+            shutil.rmtree(draft, ignore_errors=True)
+            try:
+                root = zarr.create_group(DurableStore(draft), attributes=header)
+                root.create_group("run", attributes={"portable": json.dumps(portable)})
+                lay_out(root)
+                if target.exists():
+                    target.rmdir()
+                draft.rename(target)
+            finally:
+                shutil.rmtree(draft, ignore_errors=True)
+        self.root = _for_writing(self.path)
+        return self.root
+
+
+@contextmanager
+def claim(path: Path, kind: str) -> Iterator[Claim]:
+    """Lock `path`, which must be free, an empty folder, or a store of this kind."""
+    if ":/" in str(path)[2:]:
+        raise InputError(f"A store is a folder on this machine, which {path} is not.")
+    if _is_taken(path):
+        open_root(path, kind)  # Before a lock file appears beside what is not ours.
+    elif path.resolve() == Path.cwd():
+        raise InputError("The store cannot be the current folder; name one, as in --out fit.zarr.")
+    with locked(path):
+        yield Claim(path, kind)
+
+
+def _is_taken(path: Path) -> bool:
+    with writing(path):
+        return path.exists() and not (path.is_dir() and not any(path.iterdir()))
+
+
+def _for_writing(path: Path) -> zarr.Group:
+    return zarr.open_group(DurableStore(path.resolve()), mode="r+", use_consolidated=False)

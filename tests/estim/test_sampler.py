@@ -1,0 +1,205 @@
+"""The sampler and its diagnostics, on densities whose answers are known."""
+
+import math
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.signal import lfilter
+
+from estim import NoSolutionError
+from estim._inference import diagnostics
+from estim._inference.chain import Chain
+from estim._inference.coordinates import Coordinates
+from estim._inference.ensemble import Ensemble, first_state, last_state
+from estim._inference.mixture import DEGREES, fit_mixture
+from estim._inference.priors import Prior
+from estim._inference.start import first_positions
+from estim._inference.target import Target
+from estim._workers.pool import InProcess
+from solver import Status
+
+WIDE = Prior(dist="normal", mean=0, sd=10)
+EVERY_SUPPORT = {
+    "both": Prior(dist="beta", mean=0.5, sd=0.6, lower=-1, upper=3),
+    "below": Prior(dist="gamma", mean=2, sd=1),
+    "above": Prior(dist="normal", mean=0, sd=1, upper=0.5),
+    "neither": Prior(dist="normal", mean=3, sd=2),
+}
+
+
+class Plain:
+    """Stands in for a run."""
+
+    def __init__(self, loglik):
+        self.loglik = loglik
+
+    def evaluate(self, values):
+        value = self.loglik(SimpleNamespace(**values)) if values else 0.0
+        return (value, Status.OK, 0) if value is not None else (-math.inf, Status.EXPLOSIVE, 0)
+
+
+def target_of(priors, loglik):
+    return Target(Coordinates(priors), InProcess(Plain(loglik)), None)
+
+
+def sample(priors, loglik, steps, move="independence", warmup=150, walkers=32):
+    target = target_of(priors, loglik)
+    chain = Chain.empty(steps, walkers, len(priors), len(Status))
+    state = first_state(*first_positions(target, walkers, 1))
+    list(Ensemble(target, chain, state, move, 1, warmup).steps())
+    draws = target.coordinates.natural(chain.position[warmup:]).T
+    return chain, dict(zip(priors, draws, strict=True))
+
+
+def assert_mean(draws, expected):
+    error = draws.std() / math.sqrt(diagnostics.effective_size(draws))
+    assert abs(draws.mean() - expected) < 4 * error
+
+
+@pytest.mark.parametrize("move", ["independence", "differential_evolution", "stretch"])
+def test_without_data_the_draws_follow_the_prior(move):
+    _, draws = sample(EVERY_SUPPORT, lambda p: 0.0, 700, move)
+    for name, prior in EVERY_SUPPORT.items():
+        assert_mean(draws[name], prior.mean_value)
+        for level in (0.1, 0.9):
+            assert_mean(1.0 * (draws[name] < prior.quantile(level)), level)
+
+
+def test_a_conjugate_posterior_far_from_its_prior():
+    priors = {
+        "p": Prior(dist="uniform", lower=0, upper=1),
+        "rate": Prior(dist="gamma", mean=1, sd=1),
+    }
+
+    def loglik(at):
+        return (
+            900 * math.log(at.p) + 100 * math.log1p(-at.p) + 400 * math.log(at.rate) - 50 * at.rate
+        )
+
+    _, draws = sample(priors, loglik, 500)
+    for name, exact in {"p": stats.beta(901, 101), "rate": stats.gamma(401, scale=1 / 51)}.items():
+        assert diagnostics.effective_size(draws[name]) > 2000
+        assert_mean(draws[name], exact.mean())
+        assert_mean((draws[name] - exact.mean()) ** 2, exact.var())
+
+
+def test_two_modes_get_their_weights():
+    def loglik(p):
+        near, far = (-2 * ((p.x - c) ** 2 + (p.y - c) ** 2) for c in (-3, 3))
+        return np.logaddexp(near + math.log(0.75), far + math.log(0.25))
+
+    _, draws = sample({"x": WIDE, "y": WIDE}, loglik, 500)
+    assert diagnostics.effective_size(draws["x"]) > 1000
+    assert_mean(1.0 * (draws["x"] > 0), 0.25)
+
+
+def test_failures_are_rejected_and_counted_by_cause():
+    def loglik(p):
+        if p.x < -15:
+            raise ZeroDivisionError
+        return None if p.x > 10 else math.nan if p.x < 0 else 0.0
+
+    chain, draws = sample({"x": WIDE}, loglik, 400)
+    assert_mean(draws["x"], stats.truncnorm(0, 1, scale=10).mean())
+    counts = chain.proposals.sum(axis=0)
+    assert counts.sum() == 400 * 32
+    assert counts[[Status.OK, Status.EXPLOSIVE, Status.NONFINITE]].min() > 100
+
+
+@pytest.mark.parametrize("stop", [1, 10, 23, 40, 47])
+def test_a_chain_is_all_that_resuming_needs(stop):
+    whole, _ = sample(EVERY_SUPPORT, lambda p: -(p.both**2), 60, warmup=40, walkers=9)
+    resumed = Chain.empty(60, 9, 4, len(Status))
+    for name, array in resumed.arrays().items():
+        array[:stop] = whole.arrays()[name][:stop]
+    resumed.done = stop
+    target = target_of(EVERY_SUPPORT, lambda p: -(p.both**2))
+    list(Ensemble(target, resumed, last_state(resumed), "independence", 1, 40).steps())
+    np.testing.assert_equal(resumed.arrays(), whole.arrays())
+
+
+def test_a_prior_without_solutions_is_explained():
+    with pytest.raises(NoSolutionError, match=r"Only 0 of \d+ draws from the prior.*explosive"):
+        first_positions(target_of({"x": WIDE}, lambda p: None), 8, 0)
+
+
+def test_walkers_can_start_around_given_parameters():
+    target = target_of(EVERY_SUPPORT, lambda p: 0.0)
+    at = {"both": 2.0, "below": 7.0, "above": -1.0, "neither": 0.0}
+    positions, _ = first_positions(target, 16, 0, at)
+    assert np.median(target.coordinates.natural(positions), 0) == pytest.approx(
+        list(at.values()), abs=0.01
+    )
+    with pytest.raises(ValueError, match="cannot start at below = -1"):
+        first_positions(target, 16, 0, at | {"below": -1.0})
+
+
+def test_the_mixture_draws_from_its_own_density():
+    random = np.random.RandomState(0)
+    draws = random.normal(size=(50, 20, 2)) @ [[1, 2], [0, 1]] + 8 * random.randint(
+        2, size=(50, 20, 1)
+    )
+    mixture = fit_mixture(draws)
+    parts = [
+        (weight, stats.multivariate_t(mean, root @ root.T, DEGREES))
+        for weight, mean, root in zip(*mixture, strict=True)
+    ]
+    points = mixture.sample(random, 40_000)
+    density = sum(weight * part.pdf(points) for weight, part in parts)
+    np.testing.assert_allclose(mixture.log_density(points), np.log(density), rtol=1e-10)
+    ratio = stats.multivariate_normal([0, 0], [[1, 2], [2, 5]]).pdf(points) / density
+    assert abs(ratio.mean() - 1) < 4 * ratio.std() / 200
+
+
+def autoregression(walkers, steps, rho, seed=0):
+    noise = np.random.default_rng(seed).normal(size=(walkers, steps + 500))
+    return lfilter([math.sqrt(1 - rho**2)], [1, -rho], noise)[:, 500:]
+
+
+def test_effective_size_of_independent_walkers():
+    exact = 32 * 4000 * (1 - 0.8) / (1 + 0.8)
+    assert diagnostics.effective_size(autoregression(32, 4000, 0.8)) == pytest.approx(
+        exact, rel=0.2
+    )
+
+
+def test_effective_size_of_walkers_that_move_together():
+    draws = (autoregression(32, 4000, 0) + autoregression(1, 4000, 0, seed=1)) / math.sqrt(2)
+    exact = 4000 / (0.5 + 0.5 / 32)
+    assert diagnostics.effective_size(draws) == pytest.approx(exact, rel=0.2)
+
+
+def test_the_steps_said_to_be_needed_suffice():
+    draws = autoregression(16, 20_000, 0.95)
+    short = draws[:, :150]
+    assert diagnostics.r_hat(short) > diagnostics.MAX_R_HAT
+    needed = diagnostics.draws_needed(
+        150, diagnostics.r_hat(short), diagnostics.effective_size(short)
+    )
+    assert needed < 5000
+    assert diagnostics.r_hat(draws[:, :needed]) < diagnostics.MAX_R_HAT
+    assert diagnostics.effective_size(draws[:, :needed]) > diagnostics.MIN_EFFECTIVE
+
+
+@pytest.mark.parametrize(
+    "draws", [np.ones((8, 50)), np.arange(8.0)[:, None] * np.ones(50), np.eye(3)]
+)
+def test_degenerate_chains_fail_without_nan(draws):
+    assert diagnostics.r_hat(draws) > diagnostics.MAX_R_HAT
+    assert 1 <= diagnostics.effective_size(draws) < diagnostics.MIN_EFFECTIVE
+
+
+def test_stuck_walkers_are_named():
+    random = np.random.default_rng(0)
+    accepted, level = random.random((12, 300)) < 0.3, -random.chisquare(4, (12, 300)) / 2
+    assert diagnostics.stuck_walkers(accepted, level, 4) == []
+    accepted[3], level[7] = False, level[7] - 40
+    assert diagnostics.stuck_walkers(accepted, level, 4) == [3, 7]
+
+
+def test_flat_directions_are_sampled_and_named():
+    priors = dict.fromkeys(["a", "b", "known", "unused"], WIDE)
+    _, draws = sample(priors, lambda p: -((p.a + p.b) ** 2) - p.known**2, 400)
+    assert diagnostics.flat_directions(draws, priors) == ["unused", "a combination of a and b"]
