@@ -1,7 +1,6 @@
 """A file as rows of cells, before anything is known of its header or its dates."""
 
 import datetime
-import re
 import unicodedata
 import warnings
 from collections.abc import Sequence
@@ -11,6 +10,10 @@ from .._errors import EstimWarning
 
 # An empty cell is "".
 Cell = str | float | datetime.date
+
+# Full-width forms become ASCII, and zero-width characters go.
+_PLAIN: dict[int, int | None] = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_PLAIN |= dict.fromkeys([*range(0x200B, 0x2010), 0xFEFF])
 
 
 @dataclass
@@ -34,7 +37,7 @@ def tidy(text: str) -> str:
     """Without padding, invisible characters or the wrapping that keeps a cell text in Excel."""
     text = text.strip()
     if not text.isascii():
-        text = re.sub("[\u200b-\u200f\ufeff]", "", unicodedata.normalize("NFC", text)).strip()
+        text = unicodedata.normalize("NFC", text).translate(_PLAIN).strip()
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1].strip()
     return text

@@ -1,6 +1,7 @@
 """Text from the bytes of a file, however an editor or a spreadsheet saved it."""
 
 import codecs
+import re
 import warnings
 from pathlib import Path
 
@@ -38,7 +39,8 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
         raise InputError(f"{name}, line {line}: this is not {codec} text.") from None
-    if "\0" in text:
+    text = re.sub(r'\0+(?=[,;|"\s]|$)', "", text)  # The padding of fixed-width exports.
+    if re.search("[\0-\x08]", text):
         raise InputError(f"{name} is not a text file.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a")

@@ -42,8 +42,6 @@ def draw_observables(
     rows = run.counterparts.rows(spans)
     run.counterparts.check(space, rows)
     errors = np.array(run.counterparts.errors(run.parameters))
-    if errors.min() < 0:
-        raise InputError("An error's standard deviation is negative.")
     values = draw(jax.jit(observed_space, static_argnums=1)(space, rows), periods, generator)
     values += errors * generator.standard_normal(values.shape)
     counted = np.arange(1, periods + 1)[:, None]

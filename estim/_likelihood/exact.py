@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
-from solver import StateSpace
+from solver import Solution, StateSpace
 
 from .._data.observations import Observations
 from . import kalman
@@ -38,6 +38,9 @@ class ExactLikelihood:
 
     def __call__(self, space: StateSpace, errors: ArrayLike) -> tuple[Array, Array]:
         return _log_density(self.rows, space, errors, self.blocks)
+
+    def of_solution(self, solution: Solution, errors: ArrayLike) -> tuple[Array, Array]:
+        return self(solution.state_space, errors)
 
     def smooth(self, space: StateSpace, errors: ArrayLike) -> tuple[Smoothed, Array]:
         smoothed, status = _smooth(self.rows, len(self.data.values), space, errors, self.blocks)

@@ -27,9 +27,12 @@ from .counterparts import Counterparts
 from .measurement import has_log
 from .summaries import Summaries
 
+# The number of innovations drawn before each sample.
+_PAST = 1024
+
 
 class SimulatedLikelihood:
-    """Called with a solution and the errors' standard deviations; gives a value and a status."""
+    """From a solution and the errors' standard deviations, a value and a status."""
 
     def __init__(
         self, counterparts: Counterparts, data: Observations, settings: LikelihoodSettings
@@ -47,7 +50,7 @@ class SimulatedLikelihood:
             )
         self._score = jax.jit(self._traced_score, static_argnums=2)
 
-    def __call__(self, solution: solver.Solution, errors: NDArray) -> tuple[Array, Array]:
+    def of_solution(self, solution: solver.Solution, errors: NDArray) -> tuple[Array, Array]:
         names = [name for names in self.counterparts.ingredients.values() for name in names]
         processes = {name: solution.process(name) for name in names}
         shapes = tuple((name, np.shape(solution.steady_state[name])) for name in names)
@@ -56,9 +59,13 @@ class SimulatedLikelihood:
     def _traced_score(
         self, space: StateSpace, processes: dict[str, StateSpace], shapes: tuple, errors: Array
     ) -> tuple[Array, Array]:
-        # The symmetric root is continuous in the parameters, and exists for a singular matrix.
         roots, vectors = jnp.linalg.eigh(stationary_covariance(space.transition, space.impact))
-        start = vectors * jnp.sqrt(jnp.maximum(roots, 0)) @ vectors.T
+        # A stationary draw depends on the state's coordinates, which may flip between nearby
+        # parameters. A long run of innovations after it does not, so the likelihood stays smooth.
+        length = 1 << max(_PAST // space.impact.shape[1], 1).bit_length() - 1
+        past = kalman.stacked(space, length)
+        root = vectors * jnp.sqrt(jnp.maximum(roots, 0)) @ vectors.T
+        start = jnp.hstack([past.transition @ root, past.impact])
         keys = jax.random.split(jax.random.key(self.settings.seed), self.settings.replications)
         summaries = jax.lax.map(
             lambda key: self.summaries(
@@ -82,7 +89,7 @@ class SimulatedLikelihood:
         periods, count = self.data.values.shape
         lead = max(len(row.weights) for row in self.rows) - 1
         keys = jax.random.split(key, 4)
-        first = start @ jax.random.normal(keys[0], (len(start),))
+        first = start @ jax.random.normal(keys[0], start.shape[1:])
         innovations = jax.random.normal(keys[1], (lead + periods, space.impact.shape[1]))
         states, scalars = kalman.path(space, first, innovations)
         before = jnp.vstack([first, states[:-1]])

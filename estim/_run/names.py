@@ -1,5 +1,6 @@
 """The checks of a run file that need its model."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -45,3 +46,16 @@ def check_axes(settings: RunSettings, model: solver.Model, name: str) -> None:
     for axis in settings.grids:
         if axis not in model.axes:
             raise InputError(f"{name}: grids.{axis}: {unknown('axis', axis, model.axes)}")
+
+
+def check_ranges(values: Mapping[str, float], model: solver.Model) -> None:
+    """Refuse starting values that make no sense. Names not the model's are measurement errors."""
+    for key, value in values.items():
+        if not math.isfinite(value):
+            raise InputError(f"'{key}' must be a finite number, and it is {value}.")
+        if key not in model.parameters and value < 0:
+            raise InputError(f"'{key}' is a standard deviation, and cannot be {value:g}.")
+        try:
+            model.check_range(key, value, value)
+        except solver.ModelError as error:
+            raise InputError(str(error)) from None

@@ -25,7 +25,7 @@ from .._likelihood.plausibility import warn_of_misfit
 from .._likelihood.simulated import SimulatedLikelihood
 from .._likelihood.singularity import refuse_singular
 from .model_source import ModelSource, load_model
-from .names import check_axes, starting_values
+from .names import check_axes, check_ranges, starting_values
 from .observable import spelled_out
 from .parsing import parse, validate
 from .schema import RunSettings
@@ -62,6 +62,7 @@ class Run:
         check_axes(settings, self.model, self.name)
         self.parameters = starting_values(settings, self.model, self.name)
         self.parameters = {key: float(value) for key, value in self._all(parameters).items()}
+        check_ranges(self.parameters, self.model)
         self.counterparts = Counterparts(
             self.model, self.observables, self.grids, self.name, not self.differentiable
         )
@@ -107,9 +108,7 @@ class Run:
     @cached_property
     def _exact(self) -> ExactLikelihood:
         data = self.data
-        with self.source.blame():
-            space = self.engine.state_space({}).space
-        refuse_singular(self.observables, data, space.impact.shape[1])
+        refuse_singular(self.observables, data, self.engine.dynamics.innovations.columns.count)
         return ExactLikelihood(self.counterparts.rows(data.spans), data)
 
     @property
@@ -117,19 +116,26 @@ class Run:
         """Whether `log_likelihood_jax` exists for this run."""
         return self.settings.likelihood.method == "exact"
 
-    def evaluate(self, values: Values = None) -> Evaluation:
-        """The log likelihood, with the reason if there is none."""
+    def evaluate(
+        self, values: Values = None, solution: solver.Solution | None = None
+    ) -> Evaluation:
+        """The log likelihood, with the reason if there is none.
+
+        A `solution` at the same values, if one is at hand, saves solving again.
+        """
         likelihood, full = self.likelihood, self._floats(values)
-        if not all(map(math.isfinite, full.values())):
-            return Evaluation(-math.inf, Status.NONFINITE, solver.Concern(0))
-        space, status, concerns = self.engine.state_space(self._of_model(full))
-        if status != Status.OK:
-            return Evaluation(-math.inf, Status(status), concerns)
         errors = np.array(self.counterparts.errors(full))
-        if isinstance(likelihood, ExactLikelihood):
-            value, code = likelihood(space, errors)
+        if solution is None and isinstance(likelihood, ExactLikelihood):
+            space, status, concerns = self._state_space(full)
+            if space is not None and status == Status.OK:
+                value, code = likelihood(space, errors)
         else:
-            value, code = likelihood(self.solve(full), errors)
+            solution = solution or self.solve(full)
+            status, concerns = solution.status, solution.concerns
+            if status == Status.OK:
+                value, code = likelihood.of_solution(solution, errors)
+        if status != Status.OK:
+            return Evaluation(-math.inf, status, concerns)
         return Evaluation(float(value), Status(int(code)), concerns)
 
     def log_likelihood(self, values: Values = None) -> float:
@@ -142,7 +148,7 @@ class Run:
             raise InputError('The simulated likelihood has no gradient; use method = "exact".')
         full = self._all(values)
         # The first call may come under a trace, and what it sets up must outlive that.
-        with jax.ensure_compile_time_eval():
+        with jax.core.eval_context():
             likelihood = self._exact
         space, status = self.engine.state_space_jax(self._of_model(full))
         value, _ = likelihood(space, jnp.array(self.counterparts.errors(full), dtype=float))
@@ -163,8 +169,8 @@ class Run:
     def smooth(self, values: Values = None) -> Smoothed:
         """The expected innovations, states and variables given all the data."""
         full = self._floats(values)
-        space, status, _ = self.engine.state_space(self._of_model(full))
-        if status == Status.OK:
+        space, status, _ = self._state_space(full)
+        if space is not None and status == Status.OK:
             smoothed, code = self._exact.smooth(space, np.array(self.counterparts.errors(full)))
             status = Status(int(code))
         if status != Status.OK:
@@ -173,10 +179,9 @@ class Run:
 
     def check_data(self) -> None:
         """Refuse data that can have no likelihood, and warn of series far from the model's."""
-        _ = self.likelihood
-        space, status, _ = self.engine.state_space({})
-        if status == Status.OK:
-            rows = self.counterparts.rows(self.data.spans)
+        rows = self.likelihood.rows
+        space, status, _ = self._state_space(self.parameters)
+        if space is not None and status == Status.OK:
             self.counterparts.check(space, rows)
             errors = np.array(self.counterparts.errors(self.parameters))
             warn_of_misfit(ExactLikelihood(rows, self.data), space, errors, self.differentiable)
@@ -213,8 +218,14 @@ class Run:
             run.data = Observations.from_portable(portable["data"])
         return run
 
+    def _state_space(self, values: Mapping[str, float]) -> solver.Outcome:
+        with self.source.blame():
+            return self.engine.state_space(self._of_model(values))
+
     def _all(self, values: Values) -> dict[str, Any]:
         for key in values or {}:
+            if key in self.model.calibrated:
+                raise InputError(f"'{key}' cannot be set: the steady state solves for it.")
             if key not in self.parameters:
                 raise InputError(unknown("parameter", key, self.parameters))
         return {**self.parameters, **(values or {})}

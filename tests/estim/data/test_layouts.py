@@ -40,6 +40,8 @@ QUIET = {
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "newest first": HEAD + "".join(ROWS[::-1]),
     "typeset minus": CLEAN.replace("-", "\u2212"),
+    "full-width digits": CLEAN.replace("7", "\uff17"),
+    "null padding": CLEAN.replace(",7", ",7\0\0"),
     "accounting minus": CLEAN.replace("-0.25", "(0.25)"),
     "row numbers first": "".join(f"{i or ''},{row}" for i, row in enumerate([HEAD, *ROWS])),
     "unnamed dates": CLEAN.replace("date", ""),

@@ -1,0 +1,25 @@
+"""estim data"""
+
+from pathlib import Path
+
+import xarray as xr
+
+from .._run.run import Run, as_run
+
+
+def data(run: Run | str | Path) -> xr.Dataset:
+    """The table that the likelihood sees: a variable per observable, along `date`.
+
+    A statistic of micro data comes with NAME_sampling_error, its standard error.
+    """
+    observations = as_run(run).data
+    variables = {}
+    for i, name in enumerate(observations.names):
+        variables[name] = ("date", observations.values[:, i])
+    result = xr.Dataset(variables, {"date": observations.dates})
+    if observations.sampling is not None:
+        for i, name in enumerate(observations.names):
+            if observations.sampling[:, i, i].any():
+                error = result[name].copy(data=observations.sampling[:, i, i] ** 0.5)
+                result[f"{name}_sampling_error"] = error.where(result[name].notnull())
+    return result.assign_attrs(frequency=observations.frequency, observables=observations.names)

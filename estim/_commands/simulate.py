@@ -1,0 +1,128 @@
+"""estim simulate"""
+
+import os
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from solver import Status
+
+from .._data.cells import tell
+from .._data.periods import MONTHS, label, read_period, sample_months
+from .._data.raw import raw_columns
+from .._data.writing import to_csv
+from .._errors import InputError, NoSolutionError
+from .._likelihood.drawing import draw, draw_observables, spans_without_data
+from .._run.paths import locate
+from .._run.run import Run, as_run
+
+_MOST_NUMBERS = 200_000_000
+_MARK = "estim simulate"
+
+
+def simulate(
+    run: Run | str | Path,
+    periods: int,
+    seed: int = 0,
+    out: str | Path | None = None,
+    parameters: Mapping[str, float] | None = None,
+    overwrite: bool = False,
+) -> xr.Dataset:
+    """Draw the observables, with their errors, from the stationary process; along `date`.
+
+    A run without observables gives the model's scalars. `out` is a Zarr store, or a CSV file
+    with the columns that the run file reads.
+    """
+    run = as_run(run, parameters)
+    if periods < 1 or seed < 0:
+        raise InputError("periods must be at least 1, and seed at least 0.")
+    if out is not None:
+        _check_target(run, Path(out), overwrite)
+    solution = run.solve()
+    if solution.status != Status.OK:
+        raise NoSolutionError(f"{solution.status}: {solution.message}")
+    for warning in solution.warnings:
+        tell(warning)
+    space = solution.state_space
+    if (numbers := periods * (sum(space.impact.shape) + len(space.mean))) > _MOST_NUMBERS:
+        raise InputError(f"{periods} periods would take about {numbers * 16e-9:.2g} GB of memory.")
+
+    generator, settings = np.random.default_rng(seed), run.settings.data
+    dates: list[str] | list[int] = list(range(1, periods + 1))
+    if settings is not None:
+        first, months = _first_period(run, periods), MONTHS[settings.frequency]
+        dates = [label(first + t, months) for t in range(periods)]
+    if run.observables:
+        series = draw_observables(run, space, spans_without_data(run), first, periods, generator)
+    else:
+        series = dict(zip(run.model.scalars, draw(space, periods, generator).T, strict=True))
+    result = xr.Dataset(
+        {name: ("date", values) for name, values in series.items()},
+        {"date": np.array(dates, dtype=object if settings else int)},
+        {"source": _MARK, "seed": seed, "parameters": run.parameters, "run_file": run.text},
+    )
+    if out is not None:
+        _write(run, result, series, Path(out))
+    return result
+
+
+def _first_period(run: Run, periods: int) -> int:
+    """That of the sample, or else the data's start, or else the year 2000."""
+    settings = run.settings.data
+    assert settings is not None
+    months = MONTHS[settings.frequency]
+    if sample := sample_months(settings):
+        if periods > (kept := (sample[1] + 1 - sample[0]) // months):
+            tell(f"data.sample will keep only the first {kept} of these {periods} periods.")
+        return sample[0] // months
+    return read_period(settings.start or "2000", "data.start", settings.frequency)[0] // months
+
+
+def _check_target(run: Run, out: Path, overwrite: bool) -> None:
+    if out.suffix.lower() not in (".csv", ".zarr"):
+        raise InputError(f"{out} must end in .csv or .zarr.")
+    if not out.exists():
+        return
+    if out.is_dir() != (out.suffix.lower() == ".zarr") or (out.is_dir() and not _is_ours(out)):
+        raise InputError(f"{out} exists and is not a simulation; choose another name.")
+    sources = [run.settings.data, *run.observables.values()]
+    files = [locate(source.file, run.folder) for source in sources if source and source.file]
+    if not overwrite and any(file.exists() and file.samefile(out) for file in files):
+        raise InputError(f"{out} holds the data of {run.name}. To replace them, add --overwrite.")
+
+
+def _is_ours(store: Path) -> bool:
+    description = store / "zarr.json"
+    return description.is_file() and f'"source": "{_MARK}"'.encode() in description.read_bytes()
+
+
+def _write(run: Run, result: xr.Dataset, series: dict[str, NDArray], out: Path) -> None:
+    draft = out.with_name(f".{out.name}.{os.getpid()}")
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        if out.suffix.lower() == ".zarr":
+            result.to_zarr(draft, mode="w", consolidated=False)
+            shutil.rmtree(out, ignore_errors=True)
+        else:
+            text = to_csv(result["date"].values.tolist(), _columns(run, series))
+            draft.write_text(text, encoding="utf-8")
+        draft.replace(out)
+    except OSError as error:
+        raise InputError(f"Cannot write {out}: {error.strerror}.") from None
+
+
+def _columns(run: Run, series: dict[str, NDArray]) -> dict[str, NDArray]:
+    settings = run.settings.data
+    if not run.observables or settings is None or settings.prepared:
+        return series
+    if columns := raw_columns(settings, run.observables, series):
+        return columns
+    tell(
+        "One table cannot stand in for this run's files, so it has a column per observable, "
+        "already transformed. To read it, name it under [data] and add prepared = true."
+    )
+    return series
