@@ -1,6 +1,6 @@
 """The outcome of a solve or an evaluation."""
 
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 
 
 class Status(IntEnum):
@@ -20,3 +20,21 @@ class Status(IntEnum):
 
     def __str__(self) -> str:
         return self.name.lower()
+
+
+class Concern(IntFlag):
+    """A reason to doubt a solve that succeeded. Stores hold these bits, so they never change."""
+
+    NONE = 0
+    EDGE = 1
+    COARSE = 2
+    REDUCTION = 4
+
+    def describe(self) -> str:
+        """The concerns in words."""
+        words = {
+            Concern.EDGE: "mass reaches the edge of the grid",
+            Concern.COARSE: "the grid is too coarse for a transition's kernel",
+            Concern.REDUCTION: "the reduced model misses its tolerance",
+        }
+        return "; ".join(text for concern, text in words.items() if concern in self)

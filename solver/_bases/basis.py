@@ -1,0 +1,83 @@
+"""What every basis provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Basis(ABC):
+    """A space of functions on an interval, each held as its values at `points`."""
+
+    size: int
+    bounds: tuple[float, float]
+    periodic: bool = False
+    crowding: float = 1.0
+
+    can_crowd: ClassVar[bool] = False
+    can_wrap: ClassVar[bool] = False
+    must_wrap: ClassVar[bool] = False
+
+    @cached_property
+    @abstractmethod
+    def points(self) -> np.ndarray:
+        """The grid, increasing."""
+
+    @cached_property
+    @abstractmethod
+    def weights(self) -> np.ndarray:
+        """Quadrature weights: the integral of a function is `weights @ values`."""
+
+    @cached_property
+    def transform(self) -> np.ndarray:
+        """The matrix that takes values to coefficients in an orthonormal basis."""
+        return np.diag(np.sqrt(self.weights))
+
+    @property
+    def length(self) -> float:
+        return self.bounds[1] - self.bounds[0]
+
+    def stencil(self, x: Array) -> tuple[Array, Array]:
+        """Indices and weights, along a new last dimension, that evaluate a function at `x`."""
+        return self.lottery(x)
+
+    def evaluate(self, values: ArrayLike, x: ArrayLike) -> Array:
+        """The function with these values, at any `x`."""
+        indices, weights = self.stencil(jnp.asarray(x, dtype=float))
+        return jnp.sum(jnp.asarray(values)[indices] * weights, axis=-1)
+
+    def lottery(self, x: Array) -> tuple[Array, Array]:
+        """The stencil of linear interpolation; beyond the grid, its nearest point."""
+        knots = self.points
+        if self.periodic:
+            x = knots[0] + (x - knots[0]) % self.length
+            knots = np.append(knots, knots[0] + self.length)
+        # The slack keeps the derivative of a point that rounding put just outside.
+        slack = 1e-13 * self.length
+        x = jnp.where(x < knots[0] - slack, knots[0], x)
+        x = jnp.where(x > knots[-1] + slack, knots[-1], x)
+        left = jnp.clip(self._knot_below(x), 0, len(knots) - 2)
+        share = (x - jnp.asarray(knots)[left]) * jnp.asarray(1 / np.diff(knots))[left]
+        indices = jnp.stack([left, (left + 1) % self.size], axis=-1)
+        return indices, jnp.stack([1 - share, share], axis=-1)
+
+    def _knot_below(self, x: Array) -> Array:
+        return jnp.searchsorted(self.points, x, side="right") - 1
+
+
+class Discrete(Basis):
+    """The states 0, 1, ... of a discrete axis: integrals are sums."""
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        return np.arange(self.size, dtype=float)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return np.ones(self.size)

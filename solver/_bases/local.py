@@ -1,0 +1,77 @@
+"""Bases of cells and of hat functions, even or crowded towards the lower bound."""
+
+from functools import cached_property
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .basis import Basis
+
+
+class _Crowded(Basis):
+    """Spacing grows geometrically, by the factor `crowding` from one bound to the other."""
+
+    can_crowd = True
+    can_wrap = True
+
+    def _place(self, fraction: np.ndarray) -> np.ndarray:
+        if self.crowding != 1:
+            fraction = np.expm1(np.log(self.crowding) * fraction) / (self.crowding - 1)
+        return self.bounds[0] + self.length * fraction
+
+    def _fraction(self, x: Array) -> Array:
+        fraction = (x - self.bounds[0]) / self.length
+        if self.crowding == 1:
+            return fraction
+        return jnp.log1p(fraction * (self.crowding - 1)) / np.log(self.crowding)
+
+
+class Histogram(_Crowded):
+    """One value per cell, taken at its middle. Between the middles it is read linearly."""
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        return self._place((np.arange(self.size) + 0.5) / self.size)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return np.diff(self._place(np.arange(self.size + 1) / self.size))
+
+    def _knot_below(self, x: Array) -> Array:
+        return jnp.floor(self._fraction(x) * self.size - 0.5).astype(jnp.int32)
+
+
+class Linear(_Crowded):
+    """Straight lines between points that include the bounds, so mass can sit on a constraint."""
+
+    @property
+    def _intervals(self) -> int:
+        return self.size if self.periodic else self.size - 1
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        points = self._place(np.arange(self.size) / self._intervals)
+        if not self.periodic:
+            points[-1] = self.bounds[1]
+        return points
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        if self.periodic:
+            return np.full(self.size, self.length / self.size)
+        gaps = np.diff(self.points)
+        return (np.append(gaps, 0) + np.append(0, gaps)) / 2
+
+    @cached_property
+    def transform(self) -> np.ndarray:
+        # The Cholesky factor of the hats' Gram matrix.
+        ends = np.append(self.points, self.bounds[1]) if self.periodic else self.points
+        gram = np.zeros((self.size, self.size))
+        for left, gap in enumerate(np.diff(ends)):
+            pair = [left, (left + 1) % self.size]
+            gram[np.ix_(pair, pair)] += gap / 6 * np.array([[2, 1], [1, 2]])
+        return np.linalg.cholesky(gram).T
+
+    def _knot_below(self, x: Array) -> Array:
+        return jnp.floor(self._fraction(x) * self._intervals).astype(jnp.int32)

@@ -1,0 +1,257 @@
+"""A model made ready to be solved at many parameter values."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ._concerns import grid_concerns
+from ._errors import ModelError, SolutionError, unknown
+from ._jacobian.economy import Economy
+from ._language.graph import walk
+from ._language.model import Model
+from ._limits import require_memory
+from ._linear.coordinates import coordinate_sizes
+from ._linear.dynamics import Dynamics, Linearised, Plan, Projected
+from ._linear.explain import explain
+from ._linear.roles import Irreducible
+from ._linear.system import Rule
+from ._linear.tuning import GENEROUS, tune
+from ._solution import Layout, Solution
+from ._state_space import StateSpace
+from ._status import Concern, Status
+from ._steady.explain import explain_failure, explain_nonfinite, lost_mass
+from ._steady.search import Point, Search
+from ._steady.traced import traced_steady_state
+
+METHODS = ("auto", "schur", "doubling", "reduced")
+#: With fewer unknowns than this, reducing costs more than it saves.
+WORTH_REDUCING = 60
+TOLERANCE = 1e-5
+
+Grids = Mapping[str, Mapping[str, Any]]
+
+
+class Outcome(NamedTuple):
+    """`space` is None unless the status is ok."""
+
+    space: StateSpace | None
+    status: Status
+    concerns: Concern
+
+
+class _Attempt(NamedTuple):
+    point: Point
+    status: Status
+    at: Linearised | None = None
+    projected: Projected | None = None
+    rule: Rule | None = None
+    space: StateSpace | None = None
+
+
+class Engine:
+    """Compiles once, and starts every solve from one anchor: the steady state at `parameters`.
+
+    So each result is a pure function of the values asked for, whatever was solved before.
+    `grids` changes axes' resolutions, as in {"cash": {"size": 160}}. `tolerance` bounds the
+    relative residual of the `reduced` method.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        parameters: Mapping[str, float] | None = None,
+        grids: Grids | None = None,
+        method: str = "auto",
+        tolerance: float | None = None,
+    ) -> None:
+        if not isinstance(model, Model):
+            raise ModelError("Expected a model: a function decorated with solver.model.")
+        if method not in METHODS:
+            raise ModelError(unknown("method", method, METHODS))
+        self.tolerance = TOLERANCE if tolerance is None else tolerance
+        if not 0 < self.tolerance < 1:
+            raise ModelError(f"The tolerance must lie between 0 and 1, not {tolerance}.")
+        self.model, self.parameters = model, model.parameters
+        self._theta = self._vector(parameters)
+        self.parameters = dict(zip(model.parameters, self._theta.tolist(), strict=True))
+        self.economy = economy = Economy(model, grids or {})
+        roots = [*economy.conditions.values(), *economy.structure.outputs.values()]
+        widest = max(economy.grid.size(node.axes) for node in walk(roots))
+        require_memory(20 * widest + 2000 * economy.length, "This grid", "Use fewer points")
+        self.search = Search(economy)
+        self.dynamics = Dynamics(economy, self._theta)
+        self.method = self._choose(method)
+        if self.method != "reduced":
+            what = f"The {self.method} method, on {economy.length:,} unknowns,"
+            require_memory(14 * economy.length**2, what, "Use fewer points")
+
+    def _choose(self, method: str) -> str:
+        if method in ("schur", "doubling"):
+            return method
+        if not self.economy.groups or (method == "auto" and self.economy.length < WORTH_REDUCING):
+            return "doubling"
+        try:
+            _ = self.dynamics.roles
+        except Irreducible as reason:
+            if method == "reduced":
+                raise ModelError(f"The reduced method does not apply: {reason}.") from None
+            return "doubling"
+        return "reduced"
+
+    def _merged(self, values: Mapping[str, Any] | None) -> list[Any]:
+        for name in (values or {}).keys() - self.parameters.keys():
+            self.model.check_name(name)
+        return list((self.parameters | dict(values or {})).values())
+
+    def _vector(self, values: Mapping[str, float] | None) -> np.ndarray:
+        merged = self._merged(values)
+        try:
+            return np.array(merged, dtype=float)
+        except (TypeError, ValueError):
+            raise ModelError(f"Parameters must be numbers, and were given {values}.") from None
+
+    @cached_property
+    def anchor(self) -> Point:
+        """The steady state at the engine's parameters or, if none is found, at the defaults."""
+        point = self.search.from_guess(self._theta)
+        defaults = np.array(list(self.model.parameters.values()))
+        if point.found or np.array_equal(defaults, self._theta):
+            return point
+        start = self.search.from_guess(defaults)
+        return (self.search.walk(start, self._theta) or start) if start.found else point
+
+    @cached_property
+    def plan(self) -> Plan:
+        """How functions are represented. It is fixed, so the likelihood does not jump."""
+        if self.method != "reduced":
+            return "coefficients" if self.method == "schur" else "values"
+        if not self.anchor.found:
+            return self.dynamics.generous
+        at = self.dynamics.linearise(self.anchor.x, self.anchor.theta)
+        return tune(lambda periods: self.dynamics.fits(at, periods), self.tolerance)
+
+    def steady_point(self, theta: np.ndarray) -> Point:
+        """The steady state at a vector of all the parameters."""
+        anchor = self.anchor
+        if np.array_equal(theta, anchor.theta):
+            return anchor
+        return self.search.near(anchor, theta) if anchor.found else self.search.from_guess(theta)
+
+    def _attempt(self, values: Mapping[str, float] | None) -> _Attempt:
+        theta = self._vector(values)
+        if not np.isfinite(theta).all():
+            return _Attempt(self.anchor._replace(theta=theta, found=False), Status.NONFINITE)
+        point = self.steady_point(theta)
+        if not point.found or lost_mass(self.economy, point.x):
+            return _Attempt(point, Status.NO_STEADY_STATE)
+        dynamics = self.dynamics
+        at = dynamics.linearise(point.x, theta)
+        projected = dynamics.project(self.plan, at)
+        if not float(projected.error) <= self.tolerance:
+            projected = dynamics.project(dynamics.generous, at)
+        status, rule, space = dynamics.solve(at, projected, self.method == "schur")
+        return _Attempt(point, status, at, projected, rule, space)
+
+    def _concerns(self, attempt: _Attempt) -> list[tuple[Concern, str]]:
+        if attempt.at is None or attempt.projected is None:
+            return []
+        found = list(grid_concerns(self.economy, np.asarray(attempt.at.monitors)))
+        error = float(attempt.projected.error)
+        if error > self.tolerance:
+            text = (
+                f"With {GENEROUS.size} directions the reduced model has a residual of {error:.1e}, "
+                f"over the tolerance of {self.tolerance:g}. Compare with the doubling method."
+            )
+            found.append((Concern.REDUCTION, text))
+        return found
+
+    def state_space(self, values: Mapping[str, float] | None = None) -> Outcome:
+        """The linear process of the scalars, which is all that a likelihood needs."""
+        attempt = self._attempt(values)
+        concerns = Concern(sum({concern for concern, _ in self._concerns(attempt)}))
+        return Outcome(attempt.space, attempt.status, concerns)
+
+    def state_space_jax(self, values: Mapping[str, Any] | None = None) -> tuple[StateSpace, Array]:
+        """The traceable, differentiable twin of `state_space`, with its status as an integer.
+
+        It has no fall-backs and counts no roots: whatever doubling is unsure of is `nonfinite`.
+        """
+        theta = jnp.array(self._merged(values), dtype=float)
+        with jax.core.eval_context():  # The anchor is computed now, not traced.
+            anchor, plan = self.anchor, self.plan
+        if not anchor.found:
+            raise SolutionError(explain_failure(self.search, anchor))
+        x, found = traced_steady_state(self.search, anchor, theta)
+        at = self.dynamics.linearise(x, theta)
+        projected = self.dynamics.project(plan, at)
+        _, space, certain = self.dynamics.double(at, projected)
+        certain &= projected.error <= 100 * self.tolerance
+        status = jnp.select(
+            [~found, ~certain], [Status.NO_STEADY_STATE, Status.NONFINITE], Status.OK
+        )
+        return space, status
+
+    def solve(self, values: Mapping[str, float] | None = None) -> Solution:
+        """The steady state and the linear solution, or the reason that there is none."""
+        attempt = self._attempt(values)
+        point, status, at, projected, rule, _ = attempt
+        parameters = dict(zip(self.parameters, point.theta.tolist(), strict=True))
+        concerns = list(dict.fromkeys(self._concerns(attempt)))
+        if at is None or projected is None or rule is None:
+            return Solution(self._layout, parameters, status, self._explain(attempt), concerns)
+        steady = self.economy.unpack(point.x) | at.outputs
+        steady = {name: np.asarray(steady[name]) for name in self._layout.dimensions}
+        maps = self.dynamics.operators(self.method == "reduced", at, projected, rule)
+        if not all(np.isfinite(np.asarray(a)).all() for a in jax.tree.leaves((steady, maps))):
+            message = explain_nonfinite(self.economy, at.jacobian, at.outputs)
+            return Solution(self._layout, parameters, Status.NONFINITE, message, concerns)
+        return Solution(self._layout, parameters, status, "", concerns, steady, maps)
+
+    def _explain(self, attempt: _Attempt) -> str:
+        point, status, at, projected, _, _ = attempt
+        if not np.isfinite(point.theta).all():
+            return "A parameter is not a finite number."
+        if at is None or projected is None:
+            message = lost_mass(self.economy, point.x) if point.found else None
+            return message or explain_failure(self.search, point)
+        if status == Status.NONFINITE:
+            return explain_nonfinite(self.economy, at.jacobian, at.outputs)
+        return explain(projected.system, status, coordinate_sizes(self.economy, projected.frames))
+
+    @cached_property
+    def _layout(self) -> Layout:
+        model, economy = self.model, self.economy
+        names = (*model.variables, *model.calibrated, *model.outputs)
+        bases = {name: economy.grid.basis(axis) for name, axis in model.axes.items()}
+        capacity = 0
+        if self.method == "reduced":
+            capacity = (
+                len(economy.scalars) + len(model.outputs) + GENEROUS.size * len(economy.groups)
+            )
+        return Layout(
+            model=model.name,
+            method=self.method,
+            grids={name: basis.points.tolist() for name, basis in bases.items()},
+            weights={name: basis.weights.tolist() for name, basis in bases.items()},
+            dimensions={name: [axis.name for axis in economy.axes(name)] for name in names},
+            scalars=list(model.scalars),
+            calibrated=list(model.calibrated),
+            columns=self.dynamics.innovations.columns,
+            capacity=capacity + len(economy.scalars) if capacity else 0,
+        )
+
+
+def solve(
+    model: Model,
+    parameters: Mapping[str, float] | None = None,
+    grids: Grids | None = None,
+    method: str = "auto",
+    tolerance: float | None = None,
+) -> Solution:
+    """Solve a model once. To solve it many times, make an `Engine`."""
+    return Engine(model, parameters, grids, method, tolerance).solve()

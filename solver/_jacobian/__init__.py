@@ -1,0 +1,1 @@
+"""The graph evaluated on a grid, and its derivatives as structured blocks."""

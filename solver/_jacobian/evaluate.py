@@ -1,0 +1,168 @@
+"""The values of expressions on a grid."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._language.expression import (
+    Axis,
+    Constant,
+    Expression,
+    Leaf,
+    Pointwise,
+    Shift,
+    Shock,
+    Steady,
+    ordered,
+)
+from .._language.nodes import (
+    CellRange,
+    Contract,
+    Functional,
+    Interpolate,
+    Relabel,
+    Spread,
+    Weights,
+)
+from .factors import Sparse, product
+from .grid import Grid
+
+
+class Evaluation:
+    """Values at a steady state, where dates do not matter and each node is computed once."""
+
+    def __init__(self, grid: Grid, values: Mapping[str, Array]) -> None:
+        self.grid = grid
+        self.values = values
+        self._known: dict[tuple[Expression, int], Array] = {}
+
+    def __call__(self, node: Expression, date: int = 0) -> Array:
+        if (node, date) not in self._known:
+            self._known[node, date] = self._dated(node, date)
+        return self._known[node, date]
+
+    def _dated(self, node: Expression, date: int) -> Array:
+        if isinstance(node, Shock):
+            return jnp.zeros(self.grid.shape(node.axes))
+        if isinstance(node, Leaf):
+            return self.values[node.name]
+        return self._compute(node, [self(argument) for argument in node.arguments])
+
+    def _compute(self, node: Expression, values: list[Array]) -> Array:
+        grid = self.grid
+        match node:
+            case Pointwise() | Functional():
+                return self.function(node)(*values)
+            case Shift() | Steady():
+                return values[0]
+            case Constant():
+                return np.float64(node.value)  # type: ignore[return-value]
+            case Axis():
+                return jnp.asarray(grid.basis(node).points)
+            case Weights():
+                return jnp.asarray(grid.weights(node.axes))
+            case Contract():
+                left, right = node.arguments
+                return product(values[0], left.axes, values[1], right.axes, node.axes)
+            case Relabel():
+                source = node.arguments[0].axes
+                return values[0].transpose([source.index(node.sources[a]) for a in node.axes])
+            case Interpolate() | Spread():
+                return self.move(node, values[0], values[1:])
+            case CellRange():
+                return _cell_range(grid, node.axes, values[0])
+        raise TypeError(f"No rule evaluates {type(node).__name__}.")
+
+    def function(self, node: Pointwise | Functional) -> Callable[..., Array]:
+        """The node as a function of its arguments' values."""
+        grid = self.grid
+        if isinstance(node, Functional):
+            axes = ordered(*(a.axes for a in node.arguments))
+        else:
+            axes = node.axes
+
+        def apply(*values: Array) -> Array:
+            pairs = zip(values, node.arguments, strict=True)
+            aligned = [grid.align(value, argument.axes, axes) for value, argument in pairs]
+            if isinstance(node, Functional):
+                return jnp.reshape(node.function(*jnp.broadcast_arrays(*aligned)), ())
+            return jnp.broadcast_to(node.bind(grid)(*aligned), grid.shape(axes))
+
+        return apply
+
+    def move(self, node: Interpolate | Spread, value: Array, positions: Sequence[Array]) -> Array:
+        """Interpolate or spread a value."""
+        moved = self.stencil(node, positions) @ self.widen(node, value).reshape(-1, 1)
+        return moved.reshape(self.grid.shape(node.axes))
+
+    def widen(self, node: Interpolate | Spread, value: Array) -> Array:
+        """The first argument on the axes that the stencil reads."""
+        if isinstance(node, Interpolate):
+            return value
+        axes = read_axes(node)
+        aligned = self.grid.align(value, node.arguments[0].axes, axes)
+        return jnp.broadcast_to(aligned, self.grid.shape(axes))
+
+    def stencil(self, node: Interpolate | Spread, positions: Sequence[Array]) -> Sparse:
+        """The node as a linear map of its first argument."""
+        grid, spreading = self.grid, isinstance(node, Spread)
+        source = node.axes if spreading else node.arguments[0].axes
+        readers = read_axes(node)
+        given = dict(zip(node.along, zip(positions, node.arguments[1:], strict=True), strict=True))
+        shape = (1, *grid.shape(readers))
+        indices, weights = jnp.zeros(shape, jnp.int32), jnp.ones(shape)
+        for axis in source:
+            basis = grid.basis(axis)
+            indices = indices * basis.size
+            if axis not in given:
+                indices += grid.align(np.arange(basis.size, dtype=np.int32), [axis], readers)
+                continue
+            value, position = given[axis]
+            place = jnp.broadcast_to(grid.align(value, position.axes, readers), shape[1:])
+            near = basis.lottery(place) if node.linear else basis.stencil(place)
+            index, weight = (jnp.moveaxis(part, -1, 0) for part in near)
+            indices = (indices[:, None] + index.astype(jnp.int32)).reshape(-1, *shape[1:])
+            weights = (weights[:, None] * weight).reshape(-1, *shape[1:])
+        flat = (len(indices), -1)
+        spaces = grid.space(readers), grid.space(source)
+        gather = Sparse(indices.reshape(flat), weights.reshape(flat), *spaces)
+        return gather.T if spreading else gather
+
+
+def read_axes(node: Interpolate | Spread) -> tuple[Axis, ...]:
+    """The axes of the points that have a position."""
+    return (
+        node.axes if isinstance(node, Interpolate) else ordered(*(a.axes for a in node.arguments))
+    )
+
+
+class DatedEvaluation(Evaluation):
+    """Values away from the steady state: `path(leaf, date)` gives variables and shocks."""
+
+    def __init__(self, steady: Evaluation, path: Callable[[Leaf, int], Array]) -> None:
+        super().__init__(steady.grid, steady.values)
+        self._steady, self._path = steady, path
+
+    def _dated(self, node: Expression, date: int) -> Array:
+        if isinstance(node, Steady | CellRange):
+            return self._steady(node)
+        if isinstance(node, Leaf):
+            return self._path(node, date)
+        date += node.periods if isinstance(node, Shift) else 0
+        return self._compute(node, [self(argument, date) for argument in node.arguments])
+
+
+def _cell_range(grid: Grid, axes: Sequence[Axis], gap: Array) -> Array:
+    squares = jnp.zeros_like(gap)
+    for dimension, axis in enumerate(axes):
+        if axis.continuous:
+            basis = grid.basis(axis)
+            # A point on a bound may hold an atom, which is on one side of the kink or the other.
+            interior = basis.periodic | ~np.isin(basis.points, basis.bounds)
+            slope = jnp.asarray(jnp.gradient(gap, axis=dimension))
+            squares += slope**2 * grid.align(interior, [axis], axes)
+    usable = jax.lax.is_finite(squares) & (squares > 0)
+    return jnp.where(usable, jnp.sqrt(jnp.where(usable, squares, 1.0)), 0.0)

@@ -1,0 +1,152 @@
+"""The structured Jacobian: the chain rule on blocks, one forward pass for each argument."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._language.expression import Expression, Leaf, Pointwise, Shift, Steady
+from .._language.nodes import CellRange, Contract, Functional, Interpolate, Relabel, Spread
+from .block import Block, accumulate
+from .evaluate import Evaluation, read_axes
+from .factors import Tensor, column, multiplier
+
+#: Derivatives with respect to dated nodes.
+Derivatives = dict[tuple[Expression, int], Block]
+
+ONE: Any = np.float64(1.0)
+
+
+class Linearisation:
+    """Derivatives at a steady state with respect to the leaves in `unknowns`.
+
+    With `dated` off, all dates move together, as they do between steady states.
+    """
+
+    def __init__(self, value: Evaluation, unknowns: Collection[Leaf], dated: bool) -> None:
+        self.value, self.grid = value, value.grid
+        self.unknowns, self.dated = set(unknowns), dated
+        self.moves = cache(self._moves)
+        self.total = cache(self._total)
+        self.local = cache(self._local)
+
+    def __call__(self, node: Expression) -> dict[tuple[Leaf, int], Block]:
+        """The node's derivative with respect to each dated leaf that moves it."""
+        return self.total(node) if self.moves(node) else {}  # type: ignore[return-value]
+
+    def _moves(self, node: Expression) -> bool:
+        if isinstance(node, CellRange) or (self.dated and isinstance(node, Steady)):
+            return False
+        return node in self.unknowns or any(map(self.moves, node.arguments))
+
+    def _total(self, node: Expression) -> Derivatives:
+        if isinstance(node, Leaf):
+            return self._itself(node)
+        result: Derivatives = {}
+        for (source, shift), outer in self.local(node).items():
+            if isinstance(source, Leaf):
+                accumulate(result, (source, shift), outer)
+                continue
+            for (leaf, date), inner in self.total(source).items():
+                accumulate(result, (leaf, date + shift), outer.after(inner))
+        return result
+
+    def _itself(self, node: Expression) -> Derivatives:
+        space = self.grid.space(node.axes)
+        return {(node, 0): Block.of(multiplier(ONE, (), space, space))}
+
+    def _local(self, node: Expression) -> Derivatives:
+        """Derivatives with respect to the nearest nodes that have fewer axes or mix points.
+
+        Stopping there means that a kernel is passed over once for each of its own arguments,
+        however many variables those depend on.
+        """
+        if isinstance(node, Shift | Steady):
+            shift = node.periods if isinstance(node, Shift) and self.dated else 0
+            inner = self._within(node.arguments[0])
+            return {(source, date + shift): block for (source, date), block in inner.items()}
+        result: Derivatives = {}
+        for index, argument in enumerate(node.arguments):
+            if not self.moves(argument):
+                continue
+            if isinstance(node, Interpolate | Spread):
+                outer = self._moved(node, index)
+            else:
+                outer = Block.of(self._partial(node, index))
+            narrower = isinstance(node, Pointwise) and argument.axes != node.axes
+            if narrower or isinstance(argument, Leaf):
+                accumulate(result, (argument, 0), outer)
+                continue
+            for key, inner_block in self._within(argument).items():
+                accumulate(result, key, outer.after(inner_block))
+        return result
+
+    def _within(self, node: Expression) -> Derivatives:
+        return self.local(node) if isinstance(node, Pointwise | Shift) else self._itself(node)
+
+    def _partial(self, node: Expression, index: int) -> Tensor:
+        """The derivative with respect to one argument."""
+        space, argument = self.grid.space, node.arguments[index]
+        output, inputs = space(node.axes), space(argument.axes)
+        values = [self.value(each) for each in node.arguments]
+        match node:
+            case Pointwise() if node.function in (jnp.add, jnp.subtract, jnp.negative):
+                negative = node.function is jnp.negative or (
+                    index and node.function is jnp.subtract
+                )
+                return multiplier(-ONE if negative else ONE, (), output, inputs)
+            case Pointwise() if node.function is jnp.multiply:
+                other = node.arguments[1 - index]
+                return multiplier(values[1 - index], space(other.axes), output, inputs)
+            case Pointwise() if node.function is jnp.divide and index == 0:
+                return multiplier(1 / values[1], space(node.arguments[1].axes), output, inputs)
+            case Pointwise():
+                slope = _slope(self.value.function(node), values, index)
+                return multiplier(slope, output, output, inputs)
+            case Contract():
+                other = node.arguments[1 - index]
+                ties = tuple((a.name, a.name) for a in argument.axes if a in node.axes)
+                # An axis that only the other argument has, and that is summed, sums out here.
+                alone = [i for i, a in enumerate(other.axes) if a not in node.axes + argument.axes]
+                kept = [axis for i, axis in enumerate(other.axes) if i not in alone]
+                labels = tuple(("out" if a in node.axes else "in", a.name) for a in kept)
+                array = values[1 - index].sum(tuple(alone)) if alone else values[1 - index]
+                return Tensor(array, labels, output, inputs, ties)
+            case Relabel():
+                names = {old: new for new, old in node.sources.items()}
+                ties = tuple((axis.name, names[axis].name) for axis in argument.axes)
+                return Tensor(ONE, (), output, inputs, ties)
+            case Functional():
+                return column(jax.grad(self.value.function(node), index)(*values), inputs).T
+        raise TypeError(f"No rule differentiates {type(node).__name__}.")
+
+    def _moved(self, node: Interpolate | Spread, index: int) -> Block:
+        """The derivative of an interpolation, or of its adjoint, with respect to one argument."""
+        value, space = self.value, self.grid.space
+        first, *positions = (value(argument) for argument in node.arguments)
+        readers, inputs = space(read_axes(node)), space(node.arguments[index].axes)
+        if index == 0:
+            stencil = Block.of(value.stencil(node, positions))
+            if isinstance(node, Interpolate) or readers == inputs:
+                return stencil
+            return stencil.after(Block.of(multiplier(ONE, (), readers, inputs)))
+        if isinstance(node, Interpolate):
+            slope = _slope(lambda *at: value.move(node, first, at), positions, index - 1)
+            return Block.of(multiplier(slope, readers, readers, inputs))
+        shifts = _slope(lambda *at: value.stencil(node, at).weights, positions, index - 1)
+        mass = multiplier(value.widen(node, first), readers, readers, inputs)
+        return Block(((replace(value.stencil(node, positions), weights=shifts), mass),))
+
+
+def _slope(function: Callable[..., Array], values: list[Array], index: int) -> Array:
+    """A pointwise function's derivative in one argument: all its points move at once."""
+
+    def vary(value: Array) -> Array:
+        return function(*values[:index], value, *values[index + 1 :])
+
+    return jax.jvp(vary, (jnp.asarray(values[index]),), (jnp.ones_like(values[index]),))[1]

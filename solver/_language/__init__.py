@@ -1,0 +1,1 @@
+"""The model language: a graph of pointwise operations and integrals over named axes."""

@@ -1,0 +1,298 @@
+"""Expressions: what equations are made of. They record operations; `_jacobian` runs them."""
+
+import copy
+import itertools
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from numbers import Real
+from typing import Any, NoReturn, Self
+
+import jax.numpy as jnp
+import numpy as np
+
+from .._bases import Resolution
+from .._errors import ModelError
+
+USE_THE_LANGUAGE = (
+    "Use the functions of `solver` (exp, log, minimum, where, ...), or wrap a JAX function "
+    "with solver.pointwise."
+)
+
+
+class Expression:
+    """A quantity with one value at each point of its axes, in each period."""
+
+    arguments: tuple["Expression", ...] = ()
+    axes: tuple["Axis", ...] = ()
+
+    @property
+    def lead(self) -> "Expression":
+        """The same quantity a period later. Equations hold in expectation."""
+        return Shift(self, 1)
+
+    @property
+    def lag(self) -> "Expression":
+        """The same quantity a period earlier."""
+        return Shift(self, -1)
+
+    @property
+    def steady(self) -> "Expression":
+        """The quantity's value in the steady state."""
+        return Steady(self)
+
+    def at(self, where: "Value | Mapping[Axis, Value]") -> "Expression":
+        """This function at another argument: f.at(x), or f.at({axis: x}) if it has several."""
+        from .operations import evaluate_at
+
+        return evaluate_at(self, where)
+
+    @cached_property
+    def leaves(self) -> frozenset[tuple["Leaf", int]]:
+        """The variables, shocks and parameters that this depends on, each with its date."""
+        return frozenset().union(*(argument.leaves for argument in self.arguments))
+
+    def with_arguments(self, arguments: Iterable["Expression"]) -> Self:
+        """The same operation on other arguments, which have the same axes."""
+        arguments = tuple(arguments)
+        if all(map(operator.is_, arguments, self.arguments)):
+            return self
+        clone = copy.copy(self)
+        clone.__dict__.pop("leaves", None)
+        clone.arguments = arguments
+        return clone
+
+    def __add__(self, other: "Value") -> "Expression":
+        return Pointwise(jnp.add, self, other)
+
+    def __radd__(self, other: "Value") -> "Expression":
+        return Pointwise(jnp.add, other, self)
+
+    def __sub__(self, other: "Value") -> "Expression":
+        return Pointwise(jnp.subtract, self, other)
+
+    def __rsub__(self, other: "Value") -> "Expression":
+        return Pointwise(jnp.subtract, other, self)
+
+    def __mul__(self, other: "Value") -> "Expression":
+        return Pointwise(jnp.multiply, self, other)
+
+    def __rmul__(self, other: "Value") -> "Expression":
+        return Pointwise(jnp.multiply, other, self)
+
+    def __truediv__(self, other: "Value") -> "Expression":
+        return Pointwise(jnp.divide, self, other)
+
+    def __rtruediv__(self, other: "Value") -> "Expression":
+        return Pointwise(jnp.divide, other, self)
+
+    def __pow__(self, other: "Value") -> "Expression":
+        if isinstance(other, int | float) and float(other).is_integer():
+            whole = int(other)  # Whole powers have derivatives at zero and below.
+            return Pointwise(lambda x: x**whole, self)
+        return Pointwise(jnp.power, self, other)
+
+    def __rpow__(self, other: "Value") -> "Expression":
+        return Pointwise(jnp.power, other, self)
+
+    def __neg__(self) -> "Expression":
+        return Pointwise(jnp.negative, self)
+
+    def __pos__(self) -> "Expression":
+        return self
+
+    def __abs__(self) -> "Expression":
+        if not any(isinstance(leaf, Variable) for leaf, _ in self.leaves):
+            return Pointwise(jnp.abs, self)
+        from .kinks import maximum
+
+        return maximum(self, -self)
+
+    def _exceeds(self, left: "Value", right: "Value", strictly: bool) -> "Expression":
+        from .kinks import exceeds
+
+        return exceeds(left, right, strictly)
+
+    def __gt__(self, other: "Value") -> "Expression":
+        return self._exceeds(self, other, True)
+
+    def __ge__(self, other: "Value") -> "Expression":
+        return self._exceeds(self, other, False)
+
+    def __lt__(self, other: "Value") -> "Expression":
+        return self._exceeds(other, self, True)
+
+    def __le__(self, other: "Value") -> "Expression":
+        return self._exceeds(other, self, False)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> "Expression":
+        """Let NumPy's numbers and functions (np.exp) meet expressions."""
+        from .kinks import maximum, minimum
+
+        name = {"greater": "gt", "greater_equal": "ge", "less": "lt", "less_equal": "le"}
+        special: dict[str, Any] = {key: getattr(operator, name[key]) for key in name}
+        special |= {"minimum": minimum, "maximum": maximum, "absolute": abs}
+        if method != "__call__" or not hasattr(jnp, ufunc.__name__):
+            self._is_no_number()
+        if ufunc.__name__ in special:
+            return special[ufunc.__name__](*map(as_expression, inputs))
+        return Pointwise(getattr(jnp, ufunc.__name__), *inputs)
+
+    def __bool__(self) -> NoReturn:
+        raise ModelError(
+            "A model's quantity has no value yet, so Python's `if`, `min` and `max` cannot "
+            "read it. Use solver.where, solver.minimum or solver.maximum."
+        )
+
+    def _is_no_number(self, *_: Any, **__: Any) -> NoReturn:
+        raise ModelError(f"A model's quantity was used as a number or an array. {USE_THE_LANGUAGE}")
+
+    __float__ = __array__ = _is_no_number
+
+    def __call__(self, *_: Any) -> NoReturn:
+        raise ModelError(
+            "A model's quantity cannot be called. Write x.lag and x.lead for other dates, and "
+            "f.at(x) for a function at another argument."
+        )
+
+    def __getitem__(self, index: Any) -> NoReturn:
+        self()
+
+    def __repr__(self) -> str:
+        return f"<expression {describe_axes(self.axes)}>"
+
+
+Value = Expression | float
+
+
+def as_expression(value: Any) -> Expression:
+    """Wrap a number; pass an expression on."""
+    if isinstance(value, Expression):
+        return value
+    if isinstance(value, Real) or getattr(value, "shape", None) == ():
+        return Constant(float(value))
+    raise ModelError(
+        f"Expected a number or one of the model's quantities, not {type(value).__name__}. "
+        "For one value per state of a discrete axis, write axis.values(a, b, ...)."
+    )
+
+
+def ordered(*groups: Iterable["Axis"]) -> tuple["Axis", ...]:
+    """The union of axes in the order that all arrays use: as declared, primed ones last."""
+    return tuple(sorted(set().union(*groups), key=lambda axis: axis.rank))
+
+
+def describe_axes(axes: Iterable["Axis"]) -> str:
+    """'on cash', or 'with no axis', for messages."""
+    names = [axis.name for axis in axes]
+    return "on " + " and ".join(names) if names else "with no axis"
+
+
+class Constant(Expression):
+    def __init__(self, value: float) -> None:
+        self.value = value
+
+
+class Axis(Expression):
+    """A state that individuals or places differ in. As an expression it is the coordinate."""
+
+    _declared = itertools.count()
+
+    def __init__(self, name: str, resolution: Resolution) -> None:
+        self.name = name
+        self.resolution = resolution
+        self.axes = (self,)
+        self.base = self
+        self.rank = (False, next(self._declared))
+        self.shares: Expression | None = None  # Set on an axis of permanent types.
+
+    @property
+    def continuous(self) -> bool:
+        return self.resolution.basis is not None
+
+    @cached_property
+    def prime(self) -> "Axis":
+        """A second copy of the axis, x', for kernels: the next state, or another place."""
+        if self.base is not self:
+            raise ModelError(f"The axis {self.name} is primed already.")
+        twin = Axis(self.name + "'", self.resolution)
+        twin.base, twin.rank = self, (True, self.rank[1])
+        return twin
+
+    def values(self, *values: Value) -> Expression:
+        """The quantity that takes these values in the states of a discrete axis, in order."""
+        from .operations import by_state
+
+        return by_state(self, values)
+
+    def __repr__(self) -> str:
+        return f"<axis {self.name}>"
+
+
+class Leaf(Expression):
+    """A named input of the graph."""
+
+    def __init__(self, name: str, axes: Iterable[Axis] = ()) -> None:
+        self.name = name
+        self.axes = ordered(axes)
+
+    @cached_property
+    def leaves(self) -> frozenset[tuple["Leaf", int]]:
+        return frozenset({(self, 0)})
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__.lower()} {self.name}>"
+
+
+class Parameter(Leaf):
+    """A number that stays fixed over time."""
+
+
+class Variable(Leaf):
+    """An unknown: a scalar, or a function on its axes."""
+
+
+class Density(Variable):
+    """A function that integrates to one."""
+
+
+class Shock(Leaf):
+    """An innovation: zero in the steady state, and seen in the period it arrives."""
+
+
+class Placeholder(Leaf):
+    """The argument of a user's lambda, such as the individual shock in a law of motion."""
+
+
+class Pointwise(Expression):
+    """A JAX function applied at each point, its arguments broadcast by axis."""
+
+    def __init__(self, function: Callable[..., Any], *arguments: Value) -> None:
+        self.function = function
+        self.arguments = tuple(map(as_expression, arguments))
+        self.axes = ordered(*(argument.axes for argument in self.arguments))
+
+    def bind(self, grid: Any) -> Callable[..., Any]:
+        """The function to apply on this grid."""
+        return self.function
+
+
+class Shift(Expression):
+    """Every date inside the argument, moved by `periods`."""
+
+    def __init__(self, argument: Expression, periods: int) -> None:
+        self.arguments, self.axes, self.periods = (argument,), argument.axes, periods
+
+    @cached_property
+    def leaves(self) -> frozenset[tuple[Leaf, int]]:
+        return frozenset(
+            (leaf, date if isinstance(leaf, Parameter) else date + self.periods)
+            for leaf, date in self.arguments[0].leaves
+        )
+
+
+class Steady(Expression):
+    """The argument's steady-state value: it does not move with the dynamics."""
+
+    def __init__(self, argument: Expression) -> None:
+        self.arguments, self.axes = (argument,), argument.axes

@@ -1,0 +1,166 @@
+"""Pointwise functions, integrals and evaluation at other arguments."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import reduce, wraps
+from operator import mul
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .._errors import ModelError
+from .expression import (
+    Axis,
+    Constant,
+    Expression,
+    Pointwise,
+    Value,
+    as_expression,
+    describe_axes,
+)
+from .nodes import Contract, Functional, Interpolate, Relabel, Weights
+
+
+def pointwise(function: Callable[..., Any]) -> Callable[..., Expression]:
+    """Make a JAX function of numbers usable in equations; also a decorator.
+
+    The function sees one point at a time, so it cannot mix up the grid.
+    """
+
+    @wraps(function)
+    def apply(*arguments: Value) -> Expression:
+        _require_number(function, len(arguments))
+        return Pointwise(jnp.vectorize(lambda *x: jnp.asarray(function(*x), float)), *arguments)
+
+    return apply
+
+
+def _require_number(function: Callable[..., Any], count: int) -> None:
+    name = getattr(function, "__name__", "function")
+    try:
+        result = jax.eval_shape(function, *[jax.ShapeDtypeStruct((), float)] * count)
+    except Exception as error:
+        cause = str(error).splitlines()[0]
+        raise ModelError(
+            f"JAX cannot run the pointwise function '{name}' ({cause}). It must use jax.numpy, "
+            "not NumPy, math or `if`, and take the model's quantities as arguments."
+        ) from error
+    if getattr(result, "shape", None) != ():
+        raise ModelError(f"The pointwise function '{name}' must return one number.")
+
+
+def exp(x: Value) -> Expression:
+    """The exponential at each point."""
+    return Pointwise(jnp.exp, x)
+
+
+def log(x: Value) -> Expression:
+    """The natural logarithm at each point."""
+    return Pointwise(jnp.log, x)
+
+
+def sqrt(x: Value) -> Expression:
+    """The square root at each point."""
+    return Pointwise(jnp.sqrt, x)
+
+
+def functional(function: Callable[..., Any], *arguments: Value) -> Expression:
+    """A scalar made by any JAX function of the arguments' values on the whole grid.
+
+    Each argument arrives as an array over the union of all the arguments' axes.
+    """
+    return Functional(function, map(as_expression, arguments))
+
+
+def weights(*axes: Axis) -> Expression:
+    """The quadrature weight of each grid point: a density times this is the mass there."""
+    return Weights(axes)
+
+
+def integrate(integrand: Value, *axes: Axis) -> Expression:
+    """The integral over the given axes, or over all that the integrand has.
+
+    Over a discrete axis it is a sum.
+    """
+    integrand = as_expression(integrand)
+    for axis in axes:
+        if not isinstance(axis, Axis):
+            raise ModelError("integrate(integrand, *axes) takes axes after the integrand.")
+    if not axes and not integrand.axes:
+        raise ModelError("integrate() got a scalar. Multiply it by a density, or name the axis.")
+    over = axes or integrand.axes
+    # Keeping the widest factor apart makes the integral a matrix product.
+    factors = sorted(_factors(integrand), key=lambda factor: len(factor.axes))
+    return Contract(factors[-1], reduce(mul, factors[:-1], Weights(over)), over)
+
+
+def _factors(node: Expression) -> list[Expression]:
+    if type(node) is Pointwise and node.function is jnp.multiply and len(node.axes) > 1:
+        return [factor for argument in node.arguments for factor in _factors(argument)]
+    return [node]
+
+
+def extend(value: Value, axes: Iterable[Axis]) -> Expression:
+    """The value, repeated along those of the axes that it lacks."""
+    value = as_expression(value)
+    missing = [axis for axis in axes if axis not in value.axes]
+    return Pointwise(lambda x, *_: x, value, *missing) if missing else value
+
+
+def total(value: Expression, over: Iterable[Axis]) -> Expression:
+    """The plain sum over some of the value's axes."""
+    over = tuple(over)
+    return Contract(value, Constant(1.0), over) if over else value
+
+
+def evaluate_at(function: Expression, where: Value | Mapping[Axis, Value]) -> Expression:
+    """See `Expression.at`."""
+    if not isinstance(where, Mapping):
+        candidates = [axis for axis in function.axes if axis.continuous] or list(function.axes)
+        if isinstance(where, Axis) and where.base in function.axes:
+            candidates = [where.base]
+        if len(candidates) != 1:
+            raise ModelError(
+                f"f.at(x) needs a function of one axis, and this quantity is one "
+                f"{describe_axes(function.axes)}. Name the axis: f.at({{axis: x}})."
+            )
+        where = {candidates[0]: where}
+    names, positions = {}, {}
+    for axis, position in where.items():
+        if axis not in function.axes:
+            raise ModelError(
+                f"f.at(): the function is one {describe_axes(function.axes)}, not on {axis!r}."
+            )
+        if isinstance(position, Axis) and position.base is axis.base:
+            if position not in function.axes:
+                names[axis] = position
+                continue
+        positions[axis] = as_expression(position)
+    if names:
+        function = Relabel(function, names)
+    return Interpolate(function, positions, linear=False) if positions else function
+
+
+class _ByState(Pointwise):
+    def bind(self, grid: Any) -> Callable[..., Any]:
+        axis, *values = self.arguments
+        assert isinstance(axis, Axis)
+        if grid.basis(axis).size != len(values):
+            raise ModelError(
+                f"The axis '{axis.base.name}' has {grid.basis(axis).size} states, but the model "
+                f"gives {len(values)} values for it."
+            )
+        return self.function
+
+
+def by_state(axis: Axis, values: Sequence[Value]) -> Expression:
+    """See `Axis.values`."""
+    if axis.continuous or len(values) != axis.resolution.size:
+        kind = "is continuous" if axis.continuous else f"has {axis.resolution.size} states"
+        raise ModelError(f"{len(values)} values were given for '{axis.name}', which {kind}.")
+
+    def choose(state: Array, *options: Array) -> Any:
+        return sum(jnp.where(state == i, option, 0.0) for i, option in enumerate(options))
+
+    return _ByState(choose, axis, *values)

@@ -1,0 +1,158 @@
+"""What follows from a model's equations: which determines what, in which order, at which dates."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from graphlib import TopologicalSorter
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from .builder import Declarations
+from .checks import check_declarations, check_density, pair_equations
+from .expression import Density, Expression, Leaf, Parameter, Shift, Shock, Variable
+from .graph import functions_in, moving_leaves, substitute, substitute_at, walk
+from .operations import integrate
+from .transition import Monitor, Watched
+
+Dated = tuple[Leaf, int]
+
+
+@dataclass
+class Structure:
+    """A square system in which every date is -1, 0 or 1.
+
+    Each equation is filed under the unknown that it is paired with.
+    """
+
+    variables: dict[str, Variable]
+    guesses: dict[str, Expression]
+    equations: dict[str, Expression]
+    labels: dict[str, str]  # The user's name for each unknown's equation.
+    calibrated: dict[str, Parameter]
+    targets: dict[str, Expression]
+    outputs: dict[str, Expression]
+    monitors: list[Monitor]
+    #: Dates further away are a stand-in variable's lead or lag.
+    stand_ins: dict[Dated, Dated] = field(default_factory=dict)
+    #: Functions that must be solved together, each group after those it depends on.
+    groups: list[tuple[str, ...]] = field(default_factory=list)
+
+
+def analyse(declared: Declarations) -> Structure:
+    """Check the declarations and bring them into standard form."""
+    check_declarations(declared)
+    labels = pair_equations(declared)
+    roots = [*declared.equations.values(), *declared.outputs.values()]
+    structure = Structure(
+        variables=dict(declared.variables),
+        guesses=dict(declared.guesses),
+        equations={name: declared.equations[label] for name, label in labels.items()},
+        labels=labels | dict(zip(declared.calibrated, declared.targets, strict=True)),
+        calibrated=dict(declared.calibrated),
+        targets=dict(zip(declared.calibrated, declared.targets.values(), strict=True)),
+        outputs=dict(declared.outputs),
+        monitors=[m for node in walk(roots) if isinstance(node, Watched) for m in node.monitors],
+    )
+    _name_aggregates(structure)
+    _hold_masses(structure)
+    _add_stand_ins(structure)
+    structure.groups = _groups(structure)
+    return structure
+
+
+def _add(structure: Structure, label: str, value: Expression, guess: Expression) -> Variable:
+    """Add an internal variable that equals `value`."""
+    name = f"_{len(structure.variables)}"
+    variable = structure.variables[name] = Variable(name, value.axes)
+    structure.guesses[name] = guess
+    structure.equations[name] = variable - value
+    structure.labels[name] = label
+    return variable
+
+
+def _name_aggregates(structure: Structure) -> None:
+    """Make a variable of each aggregate of functions that a function's equation uses.
+
+    Functions that meet only through aggregates can then be solved one after the other.
+    """
+    names = [name for name, equation in structure.equations.items() if equation.axes]
+    roots = [structure.equations[name] for name in names]
+    moving = moving_leaves()
+    replacements: dict[Expression, Expression] = {}
+    for node in walk(roots):
+        dates = [date for leaf, date in moving(node) if not isinstance(leaf, Parameter)]
+        if not node.axes and any(a.axes for a in node.arguments) and functions_in(node) and dates:
+            # Dated by its latest input, the variable is known when the aggregate is.
+            variable = _add(structure, "an integral", Shift(node, -max(dates)), node)
+            replacements[node] = Shift(variable, max(dates))
+    structure.equations.update(zip(names, substitute(roots, replacements), strict=True))
+
+
+def unit_mass(density: Expression) -> Expression:
+    """The function scaled so that each permanent type has its share of a unit mass."""
+    moving = [axis for axis in density.axes if axis.shares is None]
+    scaled = density / (integrate(density, *moving) if moving else density)
+    for axis in density.axes:
+        if axis.shares is not None:
+            scaled = scaled * axis.shares
+    return scaled
+
+
+def _hold_masses(structure: Structure) -> None:
+    """Scale lagged densities to unit mass in the densities' equations.
+
+    A forward equation conserves any mass, which is a unit root and a line of steady states.
+    This moves the root to zero and leaves the rest of the dynamics as they are.
+    """
+    for name, variable in structure.variables.items():
+        if isinstance(variable, Density):
+            equation = structure.equations[name]
+            dates = {date for leaf, date in equation.leaves if leaf is variable}
+            check_density(name, structure.labels[name], dates)
+            for leaf, date in sorted(equation.leaves, key=lambda pair: (pair[0].name, pair[1])):
+                if isinstance(leaf, Density) and date < 0:
+                    equation = substitute_at(equation, leaf, date, unit_mass(leaf))
+            structure.equations[name] = equation
+            structure.guesses[name] = unit_mass(structure.guesses[name])
+
+
+def _add_stand_ins(structure: Structure) -> None:
+    moving = moving_leaves()
+    dates: dict[Leaf, set[int]] = defaultdict(set)
+    for root in [*structure.equations.values(), *structure.outputs.values()]:
+        for leaf, date in moving(root):
+            dates[leaf].add(date)
+    for leaf in sorted(dates, key=lambda leaf: (leaf.name, type(leaf).__name__)):
+        if isinstance(leaf, Parameter):
+            continue
+        label, current = f"the dates of {leaf.name}", leaf
+        if isinstance(leaf, Shock) and min(dates[leaf]) < 0:
+            current = _add(structure, label, leaf, leaf)
+            structure.stand_ins[leaf, -1] = (current, -1)
+        furthest = {-1: min(dates[leaf]), 1: 0 if isinstance(leaf, Shock) else max(dates[leaf])}
+        for step, end in furthest.items():
+            nearer = current
+            for distance in range(2, end * step + 1):
+                nearer = _add(structure, label, Shift(nearer, step), leaf)
+                structure.stand_ins[leaf, distance * step] = (nearer, step)
+
+
+def _groups(structure: Structure) -> list[tuple[str, ...]]:
+    names = [name for name, variable in structure.variables.items() if variable.axes]
+
+    def uses(name: str) -> Iterable[str]:
+        for dated in structure.equations[name].leaves:
+            for leaf in dated[0], structure.stand_ins.get(dated, dated)[0]:
+                if isinstance(leaf, Variable) and leaf.axes:
+                    yield leaf.name
+
+    links = np.zeros((len(names), len(names)), bool)
+    for row, name in enumerate(names):
+        links[row, [names.index(used) for used in uses(name)]] = True
+    if not names:
+        return []
+    count, member = connected_components(links, connection="strong")
+    before = {g: sorted(set(member[links[member == g].any(0)]) - {g}) for g in range(count)}
+    order = TopologicalSorter(before).static_order()
+    return [tuple(n for n, g in zip(names, member, strict=True) if g == group) for group in order]

@@ -1,0 +1,112 @@
+"""The stable solution by structured doubling: jitted, differentiable, and self-checking."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.linalg import lu_factor, lu_solve
+
+from .system import Rule, System
+
+#: 2^24 periods tell a root from the unit circle when it is about 2e-6 away.
+DOUBLINGS = 24
+
+
+def doubling(system: System) -> tuple[Rule, Array]:
+    """The rule, and whether it is certainly the only stable one.
+
+    Solving the present block gives s[t] = E s[t-1] + Y f[t+1] and f[t] = X s[t-1] + F f[t+1].
+    Joining two such spans gives one of twice the length. E and F vanish exactly when the
+    Blanchard-Kahn conditions hold, and X is then the rule for f.
+    """
+    present, future, forward, past, state, shocks = system
+    states, jumps = len(state), len(forward)
+    offset, factors = _factor(system)
+    solved = -lu_solve(factors, jnp.hstack([past, future, shocks]))
+    from_state, from_future, from_shocks = jnp.split(solved, [states, states + jumps], axis=1)
+    forward_gap = forward @ solved[:, : states + jumps]
+    X, F = forward_gap[:, :states] - offset, forward_gap[:, states:]
+    Y = state @ from_future
+    X, settled = _limit(state @ from_state, F, X, Y)
+
+    laws = jnp.linalg.solve(jnp.eye(states) - Y @ X, state @ jnp.hstack([from_state, from_shocks]))
+    rules = jnp.hstack([from_state, from_shocks]) + from_future @ (X @ laws)
+    rule = Rule(rules[:, :states], rules[:, states:], laws[:, :states], laws[:, states:])
+    ahead = (forward @ rule.on_state) @ (state @ rules)
+    residual = present @ rules + future @ ahead + jnp.hstack([past, shocks])
+    size = jnp.max(jnp.abs(rules), axis=0, initial=0.0)
+    accurate = jnp.all(jnp.abs(residual) <= 1e-9 * size + 1e-300)
+    return rule, (settled > 0) & accurate
+
+
+def _factor(system: System) -> tuple[Array, Any]:
+    """Factor the present block. If it is singular, measure f[t+1] from `offset` s[t] instead."""
+    shape = (len(system.forward), len(system.state))
+    lu, _ = lu_factor(jax.lax.stop_gradient(system.present))
+    singular = ~(jnp.min(jnp.abs(jnp.diag(lu))) > 1e-6)
+    generic = np.random.default_rng(0).normal(size=shape) / np.sqrt(max(*shape, 1))
+    offset = jnp.where(singular, generic, 0.0)
+    return offset, lu_factor(system.present + system.future @ (offset @ system.state))
+
+
+@jax.custom_jvp
+def _limit(E: Array, F: Array, X: Array, Y: Array) -> tuple[Array, Array]:
+    states = len(E)
+
+    def size(E: Array, F: Array) -> Array:
+        return jnp.maximum(jnp.max(jnp.abs(E), initial=0.0), jnp.max(jnp.abs(F), initial=0.0))
+
+    def double(carry: tuple) -> tuple:
+        E, F, X, Y, count = carry
+        middle = jnp.linalg.solve(jnp.eye(states) - Y @ X, jnp.hstack([E, Y @ F]))
+        early, late = E @ middle, (F @ X) @ middle
+        return (
+            early[:, :states],
+            F @ F + late[:, states:],
+            X + late[:, :states],
+            Y + early[:, states:],
+            count + 1,
+        )
+
+    def unsettled(carry: tuple) -> Array:
+        # X changes by F X E, so this leaves it an error of 1e-16.
+        return (size(*carry[:2]) > 1e-8) & (size(*carry[:2]) < 1e100) & (carry[4] < DOUBLINGS)
+
+    E, F, X, _, _ = jax.lax.while_loop(unsettled, double, (E, F, X, Y, 0))
+    return X, (size(E, F) <= 1e-8).astype(float)
+
+
+@_limit.defjvp
+def _differentiate(primals: tuple, tangents: tuple) -> Any:
+    """Differentiate the fixed point X = X0 + F X (I - Y X)^-1 E, not the iterations."""
+    X, settled = _limit(*primals)
+
+    def one_period(E: Array, F: Array, X0: Array, Y: Array) -> Array:
+        return X0 + F @ X @ jnp.linalg.solve(jnp.eye(len(E)) - Y @ X, E)
+
+    E, F, _, Y = primals
+    left = jnp.linalg.solve((jnp.eye(len(F)) - X @ Y).T, F.T).T
+    right = jnp.linalg.solve(jnp.eye(len(E)) - Y @ X, E)
+    change = jax.lax.custom_linear_solve(
+        lambda Z: Z - left @ Z @ right,
+        jax.jvp(one_period, primals, tangents)[1],
+        lambda _, source: _stein(left, right, source),
+        lambda _, source: _stein(left.T, right.T, source),
+    )
+    return (X, settled), (change, jnp.zeros(()))
+
+
+def _stein(left: Array, right: Array, source: Array) -> Array:
+    """Solve Z = left Z right + source."""
+
+    def unsettled(carry: tuple) -> Array:
+        sizes = [jnp.max(jnp.abs(matrix), initial=0.0) for matrix in carry[:2]]
+        return (sizes[0] * sizes[1] > 1e-17) & (carry[3] <= DOUBLINGS)
+
+    def double(carry: tuple) -> tuple:
+        left, right, total, count = carry
+        return left @ left, right @ right, total + left @ total @ right, count + 1
+
+    return jax.lax.while_loop(unsettled, double, (left, right, source, 0))[2]

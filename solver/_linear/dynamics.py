@@ -1,0 +1,151 @@
+"""From a steady state to the linear solution, in stages that are compiled one by one."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._jacobian.economy import Economy, Jacobian
+from .._jacobian.stacked import offsets
+from .._state_space import StateSpace
+from .._status import Status
+from . import schur
+from .coordinates import Frame, coordinate_sizes, linear_system, orthonormal_frames
+from .directions import Budget, Fit, fit_error
+from .doubling import doubling
+from .innovations import Innovations
+from .operators import Operators, operators
+from .reduction import reduce
+from .roles import Role, roles
+from .system import Rule, System, balance
+from .tuning import GENEROUS
+
+#: How functions are represented: reduced within these budgets, or in full.
+Plan = tuple[Budget, ...] | str
+
+
+class Linearised(NamedTuple):
+    x: Array
+    jacobian: Jacobian
+    loadings: dict[str, Array]
+    outputs: dict[str, Array]
+    monitors: Array
+
+
+class Projected(NamedTuple):
+    system: System
+    scales: Array
+    frames: dict[str, Frame]
+    #: The largest relative residual of a reduction.
+    error: Array
+
+
+class Dynamics:
+    """Each stage is a pure function, so JAX can also trace and differentiate their chain."""
+
+    def __init__(self, economy: Economy, theta: np.ndarray) -> None:
+        self.economy = economy
+        self.innovations = Innovations(economy, theta)
+        self.linearise = jax.jit(self._linearise)
+        self.project = jax.jit(self._project, static_argnums=0)
+        self.fits = jax.jit(self._fits)
+        self.double = jax.jit(self._double)
+        self.finish = jax.jit(self._finish)
+        self.operators = jax.jit(self._operators, static_argnums=0)
+
+    @cached_property
+    def roles(self) -> list[Role]:
+        """Raises `Irreducible` where reduction does not apply."""
+        x, theta = np.zeros(self.economy.length), np.zeros(len(self.economy.parameters))
+        return roles(self.economy, self.linearise.eval_shape(x, theta).jacobian)
+
+    @property
+    def generous(self) -> tuple[Budget, ...]:
+        return (GENEROUS,) * len(self.economy.groups)
+
+    def _linearise(self, x: Array, theta: Array) -> Linearised:
+        structure = self.economy.structure
+        value = self.economy.evaluation(x, theta)
+        return Linearised(
+            x,
+            self.economy.jacobian(value, structure.equations | structure.outputs),
+            self.innovations.loadings(value),
+            {name: jnp.asarray(value(output)) for name, output in structure.outputs.items()},
+            jnp.array([value(monitor.value) for monitor in structure.monitors]),
+        )
+
+    def _fits(self, at: Linearised, periods: int) -> list[Fit]:
+        return reduce(self.economy, self.roles, self.generous, at.jacobian, at.x, periods).fits
+
+    def unbalanced(self, plan: Plan, at: Linearised) -> tuple[System, dict[str, Frame], Array]:
+        """The system in the plan's coordinates, their frames, and the reduction's error."""
+        economy, error = self.economy, jnp.zeros(())
+        if isinstance(plan, str):
+            frames, known = orthonormal_frames(economy) if plan == "coefficients" else {}, {}
+        else:
+            frames, known, fits = reduce(
+                economy, self.roles, plan, at.jacobian, at.x, GENEROUS.horizon
+            )
+            error = jnp.max(jnp.array([fit_error(fit) for fit in fits]))
+        return linear_system(economy, at.jacobian, at.loadings, frames, known), frames, error
+
+    def _project(self, plan: Plan, at: Linearised) -> Projected:
+        system, frames, error = self.unbalanced(plan, at)
+        return Projected(*balance(system), frames, error)
+
+    def _double(self, at: Linearised, projected: Projected) -> tuple[Rule, StateSpace, Array]:
+        rule, certain = doubling(projected.system)
+        rule, space = self._finish(at, projected, rule)
+        return rule, space, certain & jnp.isfinite(space.mean).all()
+
+    def _finish(self, at: Linearised, projected: Projected, rule: Rule) -> tuple[Rule, StateSpace]:
+        """Undo the balancing, and pick out the scalars."""
+        scales = projected.scales[:, None]
+        rule = rule._replace(on_state=scales * rule.on_state, on_shocks=scales * rule.on_shocks)
+        places = offsets(coordinate_sizes(self.economy, projected.frames))
+        names, count = self.economy.model.scalars, self.innovations.columns.count
+        rows = np.array([places[name].start for name in names], dtype=int)
+        steady: Mapping[str, Array] = self.economy.unpack(at.x) | at.outputs
+        space = StateSpace(
+            rule.transition,
+            rule.impact[:, :count],
+            rule.on_state[rows],
+            rule.on_shocks[rows, :count],
+            jnp.array([steady[name] for name in names]),
+        )
+        return rule, space
+
+    def _operators(
+        self, reduced: bool, at: Linearised, projected: Projected, rule: Rule
+    ) -> Operators:
+        parts = self.roles if reduced else []
+        return operators(self.economy, parts, rule, projected.frames, at.jacobian, at.loadings)
+
+    def solve(
+        self, at: Linearised, projected: Projected, by_schur: bool
+    ) -> tuple[Status, Rule | None, StateSpace | None]:
+        """Doubling where it is sure of its answer; otherwise the roots decide."""
+        if not by_schur:
+            rule, space, certain = self.double(at, projected)
+            if certain:
+                return Status.OK, rule, space
+        system = projected.system
+        scalars = [value for value in at.outputs.values() if not value.ndim]
+        if not all(np.isfinite(np.asarray(part)).all() for part in (*system, *scalars)):
+            return Status.NONFINITE, None, None
+        if by_schur or len(system.state) + len(system.forward) <= schur.LIMIT:
+            found, status = schur.schur(system)
+            return (
+                (status, None, None)
+                if found is None
+                else (status, *self.finish(at, projected, found))
+            )
+        matrices = schur.pencil(system)
+        status = Status.RANK_FAILURE
+        if matrices.regular:
+            status = schur.classify(schur.roots_only(matrices), matrices.states)
+        return (Status.RANK_FAILURE if status == Status.OK else status), None, None

@@ -1,0 +1,114 @@
+"""Shocks as combinations of independent standard normal innovations."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._errors import ModelError
+from .._jacobian.economy import Economy, shock_column
+from .._jacobian.evaluate import Evaluation
+
+#: Unless a model says otherwise, a function-valued shock keeps this share of its variance.
+KEPT_VARIANCE = 0.999
+
+
+class Columns(NamedTuple):
+    """The columns of the shock matrix: `count` innovations, then the named impulses."""
+
+    count: int
+    #: Each shock's innovations, as (first, past the last).
+    spans: dict[str, tuple[int, int]]
+    #: The column that each impulse response follows.
+    responses: dict[str, int]
+    #: The share of each function-valued shock's variance that its expansion leaves out.
+    omitted: dict[str, float]
+
+
+class Innovations:
+    """A function-valued shock is expanded in the leading eigenfunctions of its covariance.
+
+    Their number is fixed at the given parameters, so that shapes stay the same over a run.
+    """
+
+    def __init__(self, economy: Economy, theta: np.ndarray) -> None:
+        self.economy = economy
+        self._fixed: dict[str, np.ndarray] = {}
+        declared = economy.model.declared
+        spans, omitted, count = {}, {}, 0
+        for name in declared.shocks:
+            width = 1
+            if name in declared.function_shocks:
+                width, omitted[name] = self._truncate(name, theta)
+            spans[name], count = (count, count + width), count + width
+        responses, self.width = {}, count
+        for name in declared.shocks:
+            wide = declared.function_shocks.get(name)
+            for impulse in wide.impulses if wide else ():
+                if impulse in responses or impulse in declared.shocks.keys() - {name}:
+                    raise ModelError(f"The impulse '{impulse}' has the name of another shock.")
+                responses[impulse], self.width = self.width, self.width + 1
+            if not (wide and wide.impulses):
+                responses[name] = spans[name][0]
+        self.columns = Columns(count, spans, responses, omitted)
+
+    def _operator(self, name: str, value: Evaluation) -> tuple[Array, np.ndarray]:
+        """The covariance in coordinates where the integral of a square is a sum of squares."""
+        declared = self.economy.model.declared
+        root = np.sqrt(self.economy.grid.weights(declared.shocks[name].axes)).reshape(-1, 1)
+        kernel = value(declared.function_shocks[name].covariance).reshape(len(root), len(root))
+        return root * kernel * root.T, root
+
+    def _truncate(self, name: str, theta: np.ndarray) -> tuple[int, float]:
+        shock = self.economy.model.declared.function_shocks[name]
+        compute = jax.jit(lambda theta: self._operator(name, self.economy.evaluation(None, theta)))
+        operator, root = map(np.asarray, compute(theta))
+        size = np.abs(operator).max()
+        if not (0 < size < np.inf and np.abs(operator - operator.T).max() <= 1e-10 * size):
+            raise ModelError(f"The covariance of '{name}' must be finite, symmetric and not zero.")
+        values, vectors = (part[..., ::-1] for part in np.linalg.eigh(operator))
+        if values[-1] < -1e-8 * values[0]:
+            raise ModelError(f"The covariance of '{name}' gives some function a negative variance.")
+        shares = np.cumsum(values) / values.sum()
+        width = shock.components or int(np.searchsorted(shares, KEPT_VARIANCE)) + 1
+        width = min(width, int(np.sum(values > 1e-12 * values[0])))
+        if not shock.covariance.leaves:
+            self._fixed[name] = (
+                np.asarray(_signed(vectors[:, :width])) * values[:width] ** 0.5 / root
+            )
+        return width, max(0.0, float(1 - shares[width - 1]))
+
+    def _factor(self, name: str, value: Evaluation, width: int) -> Array:
+        if name in self._fixed:
+            return jnp.asarray(self._fixed[name])
+        operator, root = self._operator(name, value)
+        # Eigenvectors have no derivative where eigenvalues repeat, as they do on a circle. For
+        # fixed U, C U (U' C U)^-1/2 has one, and equals the usual factor.
+        vectors = _signed(jnp.linalg.eigh(jax.lax.stop_gradient(operator))[1][:, ::-1][:, :width])
+        image = operator @ vectors
+        gram = vectors.T @ image
+        lower = jnp.linalg.cholesky(gram + 1e-15 * gram[0, 0] * np.eye(width))
+        return jax.scipy.linalg.solve_triangular(lower, image.T, lower=True).T / root
+
+    def loadings(self, value: Evaluation) -> dict[str, Array]:
+        """For each shock, its values (rows) under each column."""
+        declared, result = self.economy.model.declared, {}
+        for name, (first, last) in self.columns.spans.items():
+            if name not in declared.function_shocks:
+                result[shock_column(name)] = jnp.asarray(np.eye(1, self.width, first))
+                continue
+            shock = declared.function_shocks[name]
+            factor = value(shock.scale).reshape(-1, 1) * self._factor(name, value, last - first)
+            loading = jnp.zeros((len(factor), self.width)).at[:, first:last].set(factor)
+            for impulse, shape in shock.impulses.items():
+                loading = loading.at[:, self.columns.responses[impulse]].set(value(shape).ravel())
+            result[shock_column(name)] = loading
+        return result
+
+
+def _signed(vectors: Array | np.ndarray) -> Array:
+    """Fix each eigenvector's arbitrary sign, so that simulations repeat on any machine."""
+    tilt = 1 + np.sqrt(np.arange(len(vectors)) / len(vectors))
+    return jnp.where(tilt @ vectors < 0, -vectors, vectors)

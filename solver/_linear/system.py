@@ -1,0 +1,116 @@
+"""The linearised model in the compact form that every method solves."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._jacobian.stacked import assemble, offsets
+
+#: Matrices by (row, column, date), as in a Jacobian.
+Matrices = Mapping[tuple[str, str, int], Array]
+
+
+class System(NamedTuple):
+    """present x[t] + future E f[t+1] + past s[t-1] + shocks e[t] = 0,
+
+    where f = forward x and s = state x hold only what the equations read at other dates.
+    So the predetermined and the jump variables follow from the dates, and static ones drop out.
+    """
+
+    present: Array
+    future: Array
+    forward: Array
+    past: Array
+    state: Array
+    shocks: Array
+
+
+class Rule(NamedTuple):
+    """x[t] = on_state s[t-1] + on_shocks e[t], and s[t] = transition s[t-1] + impact e[t]."""
+
+    on_state: Array
+    on_shocks: Array
+    transition: Array
+    impact: Array
+
+
+def compact(sizes: Mapping[str, int], matrices: Matrices, shocks: Array) -> System:
+    """Arrange square blocks, by date, as a `System`."""
+
+    def at(date: int) -> dict[tuple[str, str], Array]:
+        return {(row, column): m for (row, column, when), m in matrices.items() if when == date}
+
+    present = assemble(sizes, sizes, at(0))
+    return System(present, *_factor(sizes, at(1)), *_factor(sizes, at(-1)), shocks)
+
+
+def _factor(
+    sizes: Mapping[str, int], parts: Mapping[tuple[str, str], Array]
+) -> tuple[Array, Array]:
+    """Write one date's matrix as a product that passes through few numbers.
+
+    Scalars are carried as they are. Functions are too, unless it takes fewer numbers to carry
+    their combined effect on the equations that read them.
+    """
+    wide = {key: part for key, part in parts.items() if sizes[key[1]] > 1}
+    readers = {name: n for name, n in sizes.items() if any(row == name for row, _ in wide)}
+    read = {name: n for name, n in sizes.items() if any(column == name for _, column in wide)}
+    if sum(readers.values()) >= sum(read.values()):
+        wide, readers = {}, {}
+    direct = {key: part for key, part in parts.items() if key not in wide}
+    carried = {name: n for name, n in sizes.items() if any(c == name for _, c in direct)}
+    left = [assemble(sizes, carried, direct), _selection(sizes, readers).T]
+    right = [_selection(sizes, carried), assemble(readers, sizes, wide)]
+    return jnp.hstack(left), jnp.vstack(right)
+
+
+def _selection(sizes: Mapping[str, int], chosen: Mapping[str, int]) -> Array:
+    places, every = offsets(sizes), np.arange(sum(sizes.values()))
+    rows = np.concatenate([every[:0], *(every[places[name]] for name in chosen)])
+    return (jnp.asarray(rows)[:, None] == jnp.arange(len(every))).astype(float)
+
+
+def balance(system: System) -> tuple[System, Array]:
+    """The system with rows, unknowns and carried numbers of like size, and the unknowns' scales.
+
+    Powers of two add no rounding. Without this, pivots and root counts would depend on units.
+    """
+    present, future, forward, past, state, _ = jax.lax.stop_gradient(system)
+    size = jnp.abs(present) + jnp.abs(future @ forward) + jnp.abs(past @ state)
+
+    def sweep(carry: tuple) -> tuple:
+        # Sinkhorn's iteration, whose limit is the same whatever the units were.
+        columns, _, count = carry
+        sums = (_reciprocal(size @ columns) @ size) * columns
+        return columns * _reciprocal(sums), jnp.max(sums), count + 1
+
+    start = (jnp.ones(len(size)), jnp.inf, 0)
+    columns = jax.lax.while_loop(lambda c: (c[1] > 1.25) & (c[2] < 200), sweep, start)[0]
+    rows, columns = _inverse(size @ columns), 1 / _inverse(columns)
+
+    def carried(left: Array, right: Array) -> tuple[Array, Array]:
+        largest = jnp.max(jnp.abs(jax.lax.stop_gradient(right)) * columns, axis=1, initial=0.0)
+        scale = _inverse(largest)
+        return rows[:, None] * left / scale, scale[:, None] * right * columns
+
+    balanced = System(
+        rows[:, None] * system.present * columns,
+        *carried(system.future, system.forward),
+        *carried(system.past, system.state),
+        rows[:, None] * system.shocks,
+    )
+    return balanced, columns
+
+
+def _reciprocal(sizes: Array) -> Array:
+    return jnp.where(sizes > 0, 1 / sizes, 1.0)
+
+
+def _inverse(sizes: Array) -> Array:
+    """The reciprocal, rounded up to a power of two: the size's mantissa is cleared."""
+    bits = jax.lax.bitcast_convert_type(sizes, jnp.int64) & (0x7FF << 52)
+    return _reciprocal(jax.lax.bitcast_convert_type(bits, jnp.float64))

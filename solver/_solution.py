@@ -1,0 +1,222 @@
+"""What a solve returns, whichever method made it."""
+
+import json
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import solve_discrete_lyapunov
+
+from ._errors import ModelError, SolutionError
+from ._limits import require_memory
+from ._linear.innovations import Columns
+from ._linear.operators import Operators, propagate
+from ._packing import pack, unpack
+from ._state_space import StateSpace
+from ._status import Concern, Status
+
+Paths = dict[str, np.ndarray]
+
+
+class Layout(NamedTuple):
+    """The names and shapes that all solutions from one engine share."""
+
+    model: str
+    method: str
+    grids: dict[str, list[float]]
+    weights: dict[str, list[float]]
+    dimensions: dict[str, list[str]]
+    scalars: list[str]
+    calibrated: list[str]
+    columns: Columns
+    capacity: int
+
+
+class Moments(NamedTuple):
+    """Of the scalars, in levels. `autocorrelation` has a row for each lag from 1."""
+
+    names: tuple[str, ...]
+    mean: np.ndarray
+    standard_deviation: np.ndarray
+    correlation: np.ndarray
+    autocorrelation: np.ndarray
+
+
+class Solution:
+    """A failed solve has a `status` and a `message`, and raises SolutionError for any result."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        parameters: Mapping[str, float],
+        status: Status,
+        message: str,
+        concerns: Sequence[tuple[Concern, str]] = (),
+        steady_state: Paths | None = None,
+        operators: Operators | None = None,
+    ) -> None:
+        self._layout, self._steady_state, self._maps = layout, steady_state, operators
+        self.parameters, self.status, self.message = dict(parameters), status, message
+        self.method = layout.method
+        self.concerns = Concern(sum({concern for concern, _ in concerns}))
+        self.warnings = [text for _, text in concerns]
+
+    @property
+    def ok(self) -> bool:
+        return self.status == Status.OK
+
+    @property
+    def _operators(self) -> Operators:
+        if self._maps is None:
+            raise SolutionError(self.message)
+        return self._maps
+
+    @property
+    def grids(self) -> dict[str, np.ndarray]:
+        """Each axis's points."""
+        return {name: np.array(points) for name, points in self._layout.grids.items()}
+
+    @property
+    def weights(self) -> dict[str, np.ndarray]:
+        """Each axis's quadrature weights."""
+        return {name: np.array(weights) for name, weights in self._layout.weights.items()}
+
+    @property
+    def dimensions(self) -> dict[str, tuple[str, ...]]:
+        """The axes of each variable, calibrated parameter and output."""
+        return {name: tuple(axes) for name, axes in self._layout.dimensions.items()}
+
+    @property
+    def innovations(self) -> dict[str, slice]:
+        """Each shock's columns among the independent innovations."""
+        return {name: slice(*span) for name, span in self._layout.columns.spans.items()}
+
+    @property
+    def omitted_variance(self) -> dict[str, float]:
+        """The share of each function-valued shock's variance that its expansion leaves out."""
+        return dict(self._layout.columns.omitted)
+
+    @property
+    def steady_state(self) -> Paths:
+        """Variables, calibrated parameters and outputs."""
+        if self._steady_state is None:
+            raise SolutionError(self.message)
+        return dict(self._steady_state)
+
+    @property
+    def state_space(self) -> StateSpace:
+        """The linear process of the scalars."""
+        maps, names, count = self._operators, self._layout.scalars, self._layout.columns.count
+        transition, impact = np.asarray(maps.transition), np.asarray(maps.impact)
+        loading = np.vstack([transition[:0], *(maps.on_state[name] for name in names)])
+        direct = np.vstack([impact[:0], *(maps.on_shocks[name] for name in names)])
+        mean = np.array([self.steady_state[name] for name in names])
+        return StateSpace(transition, impact[:, :count], loading, direct[:, :count], mean)  # type: ignore[arg-type]
+
+    def _paths(self, innovations: np.ndarray) -> Paths:
+        """[path, period, *axes] for each quantity that moves, from [period, column, path]."""
+        maps, (periods, _, count) = self._operators, innovations.shape
+        points = sum(value.size for value in self.steady_state.values())
+        require_memory(3 * periods * count * points, f"{periods:,} periods", "Ask for fewer")
+        flat = propagate(maps, innovations)
+        return {
+            name: np.moveaxis(np.asarray(flat[name]), 2, 0).reshape(count, periods, *value.shape)
+            for name, value in self.steady_state.items()
+            if name not in self._layout.calibrated
+        }
+
+    def impulse_responses(self, horizon: int = 40) -> dict[str, Paths]:
+        """Deviations in levels in periods 0 to `horizon`, by shock or named impulse."""
+        _require_count("horizon", horizon, 0)
+        responses = self._layout.columns.responses
+        require_memory(
+            3 * horizon * len(self.steady_state), f"{horizon:,} periods", "Ask for fewer"
+        )
+        innovations = np.zeros((horizon + 1, self._operators.impact.shape[1], len(responses)))
+        innovations[0, list(responses.values()), range(len(responses))] = 1
+        paths = self._paths(innovations)
+        return {
+            shock: {name: path[index] for name, path in paths.items()}
+            for index, shock in enumerate(responses)
+        }
+
+    def propagate(self, innovations: ArrayLike) -> Paths:
+        """Deviations from the steady state under innovations [period, column], starting there."""
+        given, count = np.asarray(innovations, float), self._layout.columns.count
+        if given.ndim != 2 or given.shape[1] != count:
+            raise ModelError(f"Innovations need the shape (periods, {count}), not {given.shape}.")
+        padded = np.pad(given, ((0, 0), (0, self._operators.impact.shape[1] - count)))
+        return {name: path[0] for name, path in self._paths(padded[:, :, None]).items()}
+
+    def simulate(self, periods: int, seed: int = 0, burn_in: int | None = None) -> Paths:
+        """Levels along a random path. By default the burn-in lasts until the start is forgotten."""
+        _require_count("periods", periods, 1)
+        if burn_in is None:
+            radius = np.abs(np.linalg.eigvals(self.state_space.transition)).max(initial=0.5)
+            burn_in = int(min(5000, np.log(1e-3) / np.log(radius)))
+            burn_in = -(-burn_in // 250) * 250  # Few lengths, so few compilations.
+        _require_count("burn_in", burn_in, 0)
+        count = self._layout.columns.count
+        require_memory(periods * count, f"{periods:,} periods", "Ask for fewer")
+        # Separate streams, so that the shocks in the sample do not depend on the burn-in.
+        sample, earlier = np.random.default_rng(seed).spawn(2)
+        draws = [earlier.normal(size=(burn_in, count))[::-1], sample.normal(size=(periods, count))]
+        paths, steady = self.propagate(np.vstack(draws)), self.steady_state
+        return {name: steady[name] + path[burn_in:] for name, path in paths.items()}
+
+    def moments(self, lags: int = 5) -> Moments:
+        """Population moments. Correlations with a constant are NaN."""
+        _require_count("lags", lags, 0)
+        T, R, Z, H, mean = map(np.asarray, self.state_space)
+        state = solve_discrete_lyapunov(T, R @ R.T) if len(T) else T
+        covariance = Z @ state @ Z.T + H @ H.T
+        variance = np.maximum(np.diag(covariance), 0)
+        cross, serial = T @ state @ Z.T + R @ H.T, np.empty((lags, len(mean)))
+        for lag in range(lags):
+            serial[lag], cross = np.diag(Z @ cross), T @ cross
+        spread = np.where(variance > 0, np.sqrt(variance), np.nan)
+        correlation = covariance / np.outer(spread, spread)
+        names = tuple(self._layout.scalars)
+        return Moments(names, mean, np.sqrt(variance), correlation, serial / spread**2)
+
+    def layout(self) -> dict[str, Any]:
+        """Plain data that, with `to_arrays`, rebuilds the solution without its model."""
+        described = self._layout._asdict() | {"parameters": list(self.parameters)}
+        described["operators"] = pack(self._operators, self._layout.capacity)[0]
+        return json.loads(json.dumps(described))
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        """The solution's numbers. Keys and shapes are the same at every point of one engine."""
+        steady = {f"steady_{i}": value for i, value in enumerate(self.steady_state.values())}
+        others = {
+            "parameters": np.array(list(self.parameters.values())),
+            "concerns": np.array(float(self.concerns)),
+        }
+        return pack(self._operators, self._layout.capacity)[1] | steady | others
+
+    @classmethod
+    def from_arrays(cls, layout: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "Solution":
+        """The inverse of `layout` and `to_arrays`."""
+        shared = Layout(**{name: layout[name] for name in Layout._fields})
+        shared = shared._replace(columns=Columns(*shared.columns))
+        steady = {
+            name: np.asarray(arrays[f"steady_{i}"]) for i, name in enumerate(shared.dimensions)
+        }
+        parameters = dict(zip(layout["parameters"], arrays["parameters"].tolist(), strict=True))
+        concerns = [(flag, flag.describe()) for flag in Concern(int(arrays["concerns"]))]
+        operators = unpack(layout["operators"], arrays)
+        return cls(shared, parameters, Status.OK, "", concerns, steady, operators)
+
+    def __repr__(self) -> str:
+        head = f"Solution of {self._layout.model} by {self.method}: {self.status}"
+        if not self.ok:
+            return f"{head}. {self.message}"
+        values = [f"  {n} = {v:.6g}" for n, v in self.steady_state.items() if not v.ndim]
+        return "\n".join([head, *values, *(f"warning: {text}" for text in self.warnings)])
+
+
+def _require_count(name: str, value: int, least: int) -> None:
+    if not isinstance(value, Integral) or value < least:
+        raise ModelError(f"The {name} must be a whole number, at least {least}, not {value!r}.")

@@ -1,0 +1,79 @@
+"""Why no steady state was found, or why the one found cannot be right."""
+
+from collections.abc import Mapping
+
+import jax
+import numpy as np
+from jax import Array
+
+from .._jacobian.economy import Economy, Jacobian
+from .._language.expression import Density
+from .search import Point, Search
+
+
+def place(economy: Economy, name: str, index: int) -> str:
+    """' at cash = 1.2' for a flat index into a function; nothing for a scalar."""
+    axes = economy.axes(name)
+    indices = np.unravel_index(index, economy.grid.shape(axes))
+    points = (economy.grid.basis(axis).points[i] for axis, i in zip(axes, indices, strict=True))
+    parts = [f"{axis.name} = {point:.4g}" for axis, point in zip(axes, points, strict=True)]
+    return " at " + ", ".join(parts) if parts else ""
+
+
+def explain_failure(search: Search, point: Point) -> str:
+    """Name the equation, its residual, and where on the grid it is worst."""
+    economy, labels = search.economy, search.economy.structure.labels
+    for name in economy.structure.guesses:
+        for index in np.flatnonzero(~np.isfinite(point.guess[economy.slices[name]])):
+            return (
+                f"No steady state: the guess for '{name}' is not a number"
+                f"{place(economy, name, index)} with these parameters."
+            )
+    residual = np.asarray(search.residual(point.x, point.theta))
+    for name, part in economy.slices.items():
+        for index in np.flatnonzero(~np.isfinite(residual[part])):
+            kernels = (
+                " A grid too coarse for a transition's kernel also does this."
+                if economy.axes(name) and economy.structure.monitors
+                else ""
+            )
+            return (
+                f"No steady state: the equation '{labels[name]}' is {residual[part][index]}"
+                f"{place(economy, name, index)}. Look for a log, power or division that the "
+                f"guesses put out of range; a guess left out is zero.{kernels}"
+            )
+    name = max(economy.order, key=lambda name: np.abs(residual[economy.slices[name]]).max())
+    worst = residual[economy.slices[name]]
+    index = int(np.abs(worst).argmax())
+    return (
+        f"No steady state was found. The search stopped with the equation '{labels[name]}' off "
+        f"by {worst[index]:.3g}{place(economy, name, index)}. There may be none with these "
+        "parameters; else try better guesses, or wider bounds."
+    )
+
+
+def lost_mass(economy: Economy, x: np.ndarray) -> str | None:
+    """A message if a density's equation creates or destroys mass."""
+    for name, variable in economy.structure.variables.items():
+        if isinstance(variable, Density):
+            mass = x[economy.slices[name]] @ economy.grid.weights(variable.axes).ravel()
+            if abs(mass - 1) > 1e-7:
+                return (
+                    f"No steady state: the equation '{economy.structure.labels[name]}' turns a "
+                    f"unit mass of '{name}' into {mass:.8g}. Check that kernels, Markov rows and "
+                    "shares sum to one; if the mass is meant to vary, declare a function."
+                )
+    return None
+
+
+def explain_nonfinite(economy: Economy, jacobian: Jacobian, outputs: Mapping[str, Array]) -> str:
+    """Name the output or the derivative that is not a number at the steady state."""
+    for name, value in outputs.items():
+        for index in np.flatnonzero(~np.isfinite(np.asarray(value))):
+            return f"The output '{name}' is not finite{place(economy, name, index)}."
+    for (row, column, date), block in jacobian.items():
+        if not all(np.isfinite(np.asarray(part)).all() for part in jax.tree.leaves(block)):
+            label = economy.structure.labels.get(row, row)
+            dated = column + {-1: ".lag", 0: "", 1: ".lead"}[date]
+            return f"At the steady state, '{label}' has no finite derivative in {dated}."
+    return "The linearised model has entries that are not finite."

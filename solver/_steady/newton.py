@@ -1,0 +1,107 @@
+"""Newton's method for the steady state. One Jacobian serves several steps, by Broyden updates."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._jacobian.economy import Economy
+from .inverse import Inverse
+
+#: A correction this small, relative to each unknown's size, ends the search.
+TOLERANCE = 1e-11
+STEPS = 14
+
+
+class Progress(NamedTuple):
+    """`error` is the relative size of the next correction: infinite if that is not a number."""
+
+    x: Array
+    error: Array
+    moved: Array
+    #: At the starting point: the scalars' Jacobian with the functions solved out.
+    complement: Array
+
+
+def units(economy: Economy, x: Array, guess: Array) -> Array:
+    """Each unknown's typical size, so that no test depends on the units it is measured in."""
+    sizes = {}
+    for name, part in economy.slices.items():
+        guessed = jnp.max(jnp.abs(guess[part]))
+        size = jnp.maximum(jnp.max(jnp.abs(x[part])), jnp.where(guessed > 0, 1e-3 * guessed, 1.0))
+        sizes[name] = jnp.full(economy.size(name), size)
+    return economy.pack(sizes)
+
+
+class _Search(NamedTuple):
+    x: Array
+    correction: Array
+    error: Array
+    step: Array
+    left: Array  # The inverse Jacobian's updates: I + left' right.
+    right: Array
+    accepted: Array
+    tries: Array
+    stop: Array
+
+
+def improve(economy: Economy, x: Array, theta: Array, guess: Array, active: Any) -> Progress:
+    """Factor the Jacobian at x, and take damped steps for as long as it serves.
+
+    A step is accepted if it shrinks the Newton correction (Deuflhard's natural test), which
+    does not depend on how the equations are scaled.
+    """
+    scale = units(economy, x, guess)
+    inverse = Inverse(economy, economy.steady_jacobian(x, theta), scale, active)
+    # Every unknown counts the same, however many grid points it has.
+    weight = np.concatenate(
+        [np.full(economy.size(n), economy.size(n) ** -0.5) for n in economy.order]
+    )
+    scale = scale / weight
+
+    def attempt(s: _Search) -> _Search:
+        trial = s.x + s.step * scale
+        correction = inverse.solve(economy.residual(trial, theta)) / scale
+        error = jnp.linalg.norm(correction)
+        better, first = error < s.error, s.accepted < 0
+
+        def updated(vector: Array) -> Array:
+            return vector + (s.right @ vector) @ s.left
+
+        image = updated(correction - s.correction)
+        learn = better & ~first
+        row = jnp.maximum(s.accepted, 0)
+        left = s.left.at[row].set(jnp.where(learn, (s.step - image) / (s.step @ image), 0.0))
+        right = s.right.at[row].set(jnp.where(learn, s.step + (s.left @ s.step) @ s.right, 0.0))
+        step = -(correction + (right @ correction) @ left)
+        # Once the first step has needed damping, or progress slows, a new Jacobian pays.
+        damped = (s.accepted == 0) & (s.tries > 1)
+        slow = learn & (damped | (error > 0.6 * s.error))
+        stop = jnp.where(better, slow | (error < TOLERANCE), s.accepted != 0)
+        return _Search(
+            x=jnp.where(better, trial, s.x),
+            correction=jnp.where(better, correction, s.correction),
+            error=jnp.where(better, error, s.error),
+            step=jnp.where(better, step, s.step / 2.5),
+            left=left,
+            right=right,
+            accepted=s.accepted + better,
+            tries=s.tries + 1,
+            stop=stop,
+        )
+
+    zero, updates = jnp.zeros_like(x), jnp.zeros((STEPS, len(x)))
+    counts = jnp.array(-1), jnp.array(0)
+    start = _Search(x, zero, jnp.array(jnp.inf), zero, updates, updates, *counts, jnp.array(False))
+    end = jax.lax.while_loop(lambda s: ~s.stop & (s.tries < STEPS), attempt, start)
+    # A scalar that was guessed to be zero and is zero but for rounding should read as zero.
+    scalar = np.arange(len(x)) >= economy.span(economy.scalars).start
+    x = jnp.where(scalar & (guess == 0) & (jnp.abs(end.x) < 1e-14), 0.0, end.x)
+    return Progress(x, end.error, end.accepted > 0, inverse.complement)
+
+
+def converged(error: Any, moved: Any) -> Any:
+    """Rounding can stop an ill-conditioned search just short of the tolerance."""
+    return (error < TOLERANCE) | (~moved & (error < 1e3 * TOLERANCE))

@@ -1,0 +1,150 @@
+"""Finding the steady state: from a nearby one if possible, else from the model's rough guess."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._jacobian.economy import Economy
+from .._jacobian.stacked import Stacked
+from .newton import converged, improve
+
+
+class Point(NamedTuple):
+    """Where a search ended."""
+
+    theta: np.ndarray
+    x: np.ndarray
+    guess: np.ndarray
+    found: bool
+
+
+class Search:
+    """Plain Python around one compiled Newton routine. Results depend on the arguments alone."""
+
+    def __init__(self, economy: Economy) -> None:
+        self.economy = economy
+        self.improve = jax.jit(partial(improve, economy))
+        self.residual = jax.jit(economy.residual)
+        self._guess = jax.jit(economy.guess)
+        self._iterate = jax.jit(partial(_time_iteration, economy), static_argnums=2)
+        self.everything = np.ones(len(economy.groups) + 1, bool)
+        self._scalars = economy.span(economy.scalars)
+
+    def near(self, anchor: Point, theta: np.ndarray) -> Point:
+        """Newton from the anchor; failing that, from the guess; failing that, by continuation."""
+        x, found = self._newton(anchor.x, theta, anchor.guess, self.everything, rounds=8)
+        if found:
+            return Point(theta, x, anchor.guess, True)
+        point = self.from_guess(theta)
+        return point if point.found else self.walk(anchor, theta) or point
+
+    def walk(self, anchor: Point, theta: np.ndarray) -> Point | None:
+        """Move the parameters from the anchor's to theta in as many steps as it takes."""
+        x, done, stride = anchor.x, 0.0, 0.25
+        for _ in range(40):
+            share = min(done + stride, 1.0)
+            between = theta if share == 1 else anchor.theta + share * (theta - anchor.theta)
+            trial, found = self._newton(x, between, anchor.guess, self.everything, rounds=6)
+            if found and share == 1:
+                return Point(theta, trial, anchor.guess, True)
+            x, done, stride = (trial, share, stride * 1.5) if found else (x, done, stride / 3)
+            if stride < 2e-3:
+                break
+        return None
+
+    def from_guess(self, theta: np.ndarray) -> Point:
+        """Solve the functions for given scalars, and move the scalars by damped Newton steps."""
+        guess = np.asarray(self._guess(theta))
+        x, settled = self._functions(guess, theta, guess)
+        for _ in range(60 if settled and self.economy.groups and self.economy.scalars else 0):
+            moved = self._move_scalars(x, theta, guess)
+            if moved is None:
+                break
+            x = moved
+        x, found = self._newton(x, theta, guess, self.everything, rounds=60)
+        return Point(theta, x, guess, found)
+
+    def _newton(
+        self, x: np.ndarray, theta: np.ndarray, guess: np.ndarray, active: np.ndarray, rounds: int
+    ) -> tuple[np.ndarray, bool]:
+        for _ in range(rounds):
+            x, error, moved = map(np.asarray, self.improve(x, theta, guess, active)[:3])
+            if converged(error, moved):
+                return x, True
+            if not moved:
+                break
+        return x, False
+
+    def _functions(
+        self, x: np.ndarray, theta: np.ndarray, guess: np.ndarray
+    ) -> tuple[np.ndarray, bool]:
+        for index, group in enumerate(self.economy.groups):
+            alone = np.arange(len(self.everything)) == index
+            solved, found = self._newton(x, theta, guess, alone, rounds=25)
+            for _ in range(0 if found else 4):
+                x = np.asarray(self._iterate(x, theta, group))
+                solved, found = self._newton(x, theta, guess, alone, rounds=25)
+                if found:
+                    break
+            if not found:
+                return solved, False
+            x = solved
+        return x, True
+
+    def _move_scalars(
+        self, x: np.ndarray, theta: np.ndarray, guess: np.ndarray
+    ) -> np.ndarray | None:
+        """A better point, or None once the step is small or no step helps."""
+        part = self._scalars
+        scale = np.maximum(np.abs(x[part]), np.where(guess[part] == 0, 1, 1e-3 * abs(guess[part])))
+        jacobian = np.asarray(self.improve(x, theta, guess, self.everything).complement) * scale
+        if not np.isfinite(jacobian).all():
+            return None
+        rows = np.maximum(np.abs(jacobian).max(axis=1), 1e-300)
+        inverse = np.linalg.pinv(jacobian / rows[:, None], rcond=1e-14) / rows
+
+        def correction(point: np.ndarray) -> np.ndarray:
+            return inverse @ np.asarray(self.residual(point, theta))[part]
+
+        step = -correction(x)
+        size = np.linalg.norm(step)
+        if not size > 1e-6:
+            return None
+        for damping in min(1, 0.5 / size) * 0.4 ** np.arange(12):
+            trial = x.copy()
+            trial[part] += damping * step * scale
+            trial, settled = self._functions(trial, theta, guess)
+            if settled and np.linalg.norm(correction(trial)) < size:
+                return trial
+        return None
+
+
+def _time_iteration(economy: Economy, x: Array, theta: Array, group: tuple[str, ...]) -> Array:
+    """Solve for this period's functions given the last iterate for the other dates, 100 times.
+
+    It is slow, but unlike Newton's method it converges from almost anywhere.
+    """
+    sizes = {name: economy.size(name) for name in group}
+    rows = {name: economy.conditions[name] for name in group}
+    part = economy.span(group)
+
+    def step(_: int, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        x, last, damping = carry
+        value = economy.evaluation(x, theta)
+        present = Stacked.select(economy.jacobian(value, rows), sizes, group, group)
+        residual = jnp.concatenate([value(row).ravel() for row in rows.values()])[:, None]
+        inverse, rest = present.split()
+        if inverse is None or rest.holds_matrix:
+            change = jnp.linalg.solve(present.dense(), residual)[:, 0]
+        else:
+            change = (inverse @ residual)[:, 0]
+        valid = jnp.isfinite(change).all()
+        forward = x.at[part].add(-damping * change)
+        damping = jnp.where(valid, jnp.minimum(1.0, 1.2 * damping), damping / 4)
+        return jnp.where(valid, forward, last), jnp.where(valid, x, last), damping
+
+    return jax.lax.fori_loop(0, 100, step, (x, x, jnp.array(0.5)))[1]

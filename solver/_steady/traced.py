@@ -1,0 +1,77 @@
+"""The steady state as a function that JAX can trace and differentiate."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .inverse import Inverse
+from .newton import converged, units
+from .search import Point, Search
+
+
+def traced_steady_state(search: Search, anchor: Point, theta: Array) -> tuple[Array, Array]:
+    """Newton from the anchor, by continuation where one stride fails. Returns x and success."""
+    economy = search.economy
+
+    @jax.custom_jvp
+    def solve(theta: Array) -> tuple[Array, Array]:
+        return _continue(search, anchor, theta)
+
+    @solve.defjvp
+    def differentiate(primals: tuple[Array], tangents: tuple[Array]) -> Any:
+        (theta,), (direction,) = primals, tangents
+        x, found = solve(theta)
+        fixed_x, fixed_theta = jax.lax.stop_gradient((x, theta))
+        scale = units(economy, fixed_x, jnp.asarray(anchor.guess))
+        jacobian = economy.steady_jacobian(fixed_x, fixed_theta)
+        inverse = Inverse(economy, jacobian, scale, search.everything)
+        _, pushed = jax.jvp(lambda theta: economy.residual(x, theta), (theta,), (direction,))
+        _, exact = jax.linearize(lambda x: economy.residual(x, theta), x)
+        change = jax.lax.custom_linear_solve(
+            exact, -pushed, _refined(inverse.solve), _refined(inverse.solve_transposed)
+        )
+        return (x, found), (change, jnp.zeros(()))
+
+    x, found = solve(theta)
+    return x, found > 0
+
+
+def _continue(search: Search, anchor: Point, theta: Array) -> tuple[Array, Array]:
+    def advance(state: tuple) -> tuple:
+        x, last, done, stride, rounds = state
+        share = jnp.minimum(done + stride, 1.0)
+        between = jnp.where(share == 1, theta, anchor.theta + share * (theta - anchor.theta))
+        x, error, moved, _ = search.improve(x, between, anchor.guess, search.everything)
+        found = converged(error, moved)
+        failed = ~found & (~moved | (rounds >= 7))
+        return (
+            jnp.where(failed, last, x),
+            jnp.where(found, x, last),
+            jnp.where(found, share, done),
+            jnp.where(failed, stride / 3, jnp.where(found, 1.5 * stride, stride)),
+            jnp.where(found | failed, 0, rounds + 1),
+        )
+
+    start = (anchor.x, anchor.x, jnp.zeros(()), jnp.ones(()), jnp.zeros((), int))
+    _, x, done, _, _ = jax.lax.while_loop(lambda s: (s[2] < 1) & (s[3] > 2e-3), advance, start)
+    return x, (done == 1).astype(float)
+
+
+def _refined(approximate: Callable[[Array], Array]) -> Callable[..., Array]:
+    """An exact solve from an approximate one: ours holds kinks' cells fixed, and may iterate."""
+
+    def solve(matrix: Callable[[Array], Array], right: Array) -> Array:
+        def refine(state: tuple) -> tuple:
+            x, _, count = state
+            change = approximate(right - matrix(x))
+            x = x + change
+            return x, jnp.linalg.norm(change) > 1e-10 * jnp.linalg.norm(x), count + 1
+
+        start = (jnp.zeros_like(right), jnp.array(True), 0)
+        x, unfinished, _ = jax.lax.while_loop(lambda s: s[1] & (s[2] < 60), refine, start)
+        return jnp.where(unfinished, jnp.nan, x)
+
+    return solve
