@@ -20,6 +20,7 @@ _HOMES = {
     "simulate": "_commands.simulate",
     "fit": "_commands.fit",
     "sweep": "_commands.sweep",
+    "load_solution": "_commands.sweep",
     "status": "_commands.status",
     "report": "_commands.report",
 }

@@ -12,7 +12,7 @@ from scipy.linalg import solve_discrete_lyapunov
 from ._errors import ModelError, SolutionError
 from ._limits import require_memory
 from ._linear.innovations import Columns
-from ._linear.operators import Operators, propagate
+from ._linear.operators import Operators, propagate, rule_of
 from ._packing import pack, unpack
 from ._state_space import StateSpace
 from ._status import Concern, Status
@@ -108,11 +108,20 @@ class Solution:
     @property
     def state_space(self) -> StateSpace:
         """The linear process of the scalars."""
-        maps, names, count = self._operators, self._layout.scalars, self._layout.columns.count
+        return self.process(*self._layout.scalars)
+
+    def process(self, *names: str) -> StateSpace:
+        """The linear process of these quantities, functions flattened over their grids.
+
+        All share one state. Under `reduced` it holds only part of a density, so the density,
+        and outputs that read it or a lagged function, have no process: use `propagate`.
+        """
+        maps, count = self._operators, self._layout.columns.count
         transition, impact = np.asarray(maps.transition), np.asarray(maps.impact)
-        loading = np.vstack([transition[:0], *(maps.on_state[name] for name in names)])
-        direct = np.vstack([impact[:0], *(maps.on_shocks[name] for name in names)])
-        mean = np.array([self.steady_state[name] for name in names])
+        rules = [rule_of(maps, name) for name in names]
+        loading = np.vstack([transition[:0], *(rule[0] for rule in rules)])
+        direct = np.vstack([impact[:0], *(rule[1] for rule in rules)])
+        mean = np.concatenate([[], *(self.steady_state[name].ravel() for name in names)])
         return StateSpace(transition, impact[:, :count], loading, direct[:, :count], mean)  # type: ignore[arg-type]
 
     def _paths(self, innovations: np.ndarray) -> Paths:

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from .._errors import ModelError, unknown
 from .._jacobian.block import Block, accumulate
 from .._jacobian.economy import Economy, Jacobian
 from .._jacobian.factors import multiplier
@@ -76,6 +77,28 @@ def _solved_forward(economy: Economy, names: tuple[str, ...], jacobian: Jacobian
                 factor = Block.of(multiplier(entry, space, space, space))
                 accumulate(blocks, (name, column, date), factor.after(block))
     return blocks
+
+
+def rule_of(solution: Operators, name: str) -> tuple[Array, Array]:
+    """A quantity's loadings on s[t-1] and on e[t]."""
+    if name in solution.on_state:
+        return solution.on_state[name], solution.on_shocks[name]
+    sizes = dict(solution.derived)
+    if name not in sizes:
+        raise ModelError(unknown("variable", name, [*solution.on_state, *sizes]))
+    laws = jnp.hstack([solution.transition, solution.impact])
+    total = jnp.zeros((sizes[name], laws.shape[1]))
+    for (row, column, date), block in solution.blocks.items():
+        if row != name:
+            continue
+        if date < 0:
+            raise ModelError(
+                f"The solution's state does not determine '{name}', which reads {column}.lag. "
+                "For a density, solve with the doubling method; make an output a variable."
+            )
+        on_state, on_shocks = rule_of(solution, column)
+        total += block @ (on_state @ laws if date else jnp.hstack([on_state, on_shocks]))
+    return total[:, : len(laws)], total[:, len(laws) :]
 
 
 @jax.jit
