@@ -187,9 +187,9 @@ class Engine:
         if not anchor.found:
             raise SolutionError(explain_failure(self.search, anchor))
         x, found = traced_steady_state(self.search, anchor, theta)
-        at = self.dynamics.linearise(x, theta)
-        projected = self.dynamics.project(plan, at)
-        _, space, certain = self.dynamics.double(at, projected)
+        at = self.dynamics.linearise.inner(x, theta)
+        projected = self.dynamics.project.inner(plan, at)
+        _, space, certain = self.dynamics.double.inner(at, projected)
         certain &= projected.error <= 100 * self.tolerance
         status = jnp.select(
             [~found, ~certain], [Status.NO_STEADY_STATE, Status.NONFINITE], Status.OK

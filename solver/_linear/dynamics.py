@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._compile import Compiled
 from .._jacobian.economy import Economy, Jacobian
 from .._jacobian.stacked import offsets
 from .._state_space import StateSpace
@@ -50,18 +50,18 @@ class Dynamics:
     def __init__(self, economy: Economy, theta: np.ndarray) -> None:
         self.economy = economy
         self.innovations = Innovations(economy, theta)
-        self.linearise = jax.jit(self._linearise)
-        self.project = jax.jit(self._project, static_argnums=0)
-        self.fits = jax.jit(self._fits)
-        self.double = jax.jit(self._double)
-        self.finish = jax.jit(self._finish)
-        self.operators = jax.jit(self._operators, static_argnums=0)
+        self.linearise = Compiled(self._linearise)
+        self.project = Compiled(self._project, static=0)
+        self.fits = Compiled(self._fits)
+        self.double = Compiled(self._double)
+        self.finish = Compiled(self._finish)
+        self.operators = Compiled(self._operators, static=0)
 
     @cached_property
     def roles(self) -> list[Role]:
         """Raises `Irreducible` where reduction does not apply."""
         x, theta = np.zeros(self.economy.length), np.zeros(len(self.economy.parameters))
-        return roles(self.economy, self.linearise.eval_shape(x, theta).jacobian)
+        return roles(self.economy, self.linearise.inner.eval_shape(x, theta).jacobian)
 
     @property
     def generous(self) -> tuple[Budget, ...]:

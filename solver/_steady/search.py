@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._compile import Compiled
 from .._jacobian.economy import Economy
 from .._jacobian.stacked import Stacked
 from .newton import converged, improve
@@ -27,10 +28,10 @@ class Search:
 
     def __init__(self, economy: Economy) -> None:
         self.economy = economy
-        self.improve = jax.jit(partial(improve, economy))
-        self.residual = jax.jit(economy.residual)
-        self._guess = jax.jit(economy.guess)
-        self._iterate = jax.jit(partial(_time_iteration, economy), static_argnums=2)
+        self.improve = Compiled(partial(improve, economy))
+        self.residual = Compiled(economy.residual)
+        self._guess = Compiled(economy.guess)
+        self._iterate = Compiled(partial(_time_iteration, economy), static=2)
         self.everything = np.ones(len(economy.groups) + 1, bool)
         self._scalars = economy.span(economy.scalars)
 
