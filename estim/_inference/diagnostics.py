@@ -50,6 +50,13 @@ def effective_size(draws: Floats) -> float:
     return float(max(1.0, min(_arviz("ess", draws, "bulk"), together, draws.size)))
 
 
+def standard_error(draws: Floats, effective: float) -> float:
+    """The Monte Carlo error of the mean. Ranks hide long stays in a tail, so values count too."""
+    if effective > 1:
+        effective = min(effective, _arviz("ess", draws, "mean"))
+    return float(draws.std(ddof=1) / math.sqrt(effective))
+
+
 def draws_needed(draws: int, worst_r_hat: float, least_effective: float) -> int:
     """Steps after warm-up at which both tests should pass, with half as many again to spare.
 
@@ -87,10 +94,16 @@ def flat_directions(draws: Mapping[str, Floats], priors: Mapping[str, Prior]) ->
     matrix = np.array([scores[name] for name in names])
     combined = []
     for direction in np.linalg.eigh(np.cov(matrix))[1].T:
-        members = [name for name, w in zip(names, direction, strict=True) if abs(w) > 0.25]
-        if len(members) > 1 and _is_like_prior(direction @ matrix):
-            combined.append(f"a combination of {', '.join(members[:-1])} and {members[-1]}")
-    return alone + combined
+        inside = np.abs(direction) > 0.25
+        if inside.sum() > 1 and _is_like_prior(direction @ matrix) and _is_ridge(matrix[inside]):
+            *members, last = np.array(names)[inside]
+            combined.append(f"a combination of {', '.join(members)} and {last}")
+    return alone + list(dict.fromkeys(combined))
+
+
+def _is_ridge(scores: Floats) -> bool:
+    """Whether these parameters are tied to each other, and not just each loosely known."""
+    return bool(np.linalg.eigvalsh(np.corrcoef(scores))[0] < 0.1)
 
 
 def _is_like_prior(scores: Floats) -> bool:

@@ -7,12 +7,12 @@ from scipy.special import gammaln
 
 from .coordinates import Floats
 
-DEGREES = 10
+DEGREES = 6
 SIZES = (1, 2, 4, 8)
 MOST_POINTS = 6000
 ITERATIONS = 20
 # A wide component keeps the ratio of posterior to proposal bounded where the fit is poor.
-GUARD_WEIGHT, GUARD_SCALE = 0.08, 2.0
+GUARD_WEIGHT, GUARD_SCALE = 0.15, 1.75
 
 
 class Mixture(NamedTuple):

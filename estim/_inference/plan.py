@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import solver
-
 from .._errors import EstimWarning, InputError
 from .._store.chains import RESERVED, FitStore
 from .._store.fingerprint import fingerprint
 from .._workers.placement import local_capacity
+from .ranges import check_prior
 
 if TYPE_CHECKING:
     from .._run.run import Run
@@ -28,11 +27,10 @@ def check_run(run: "Run") -> None:
         raise InputError(f"{run.name} has no [priors], so there is nothing to estimate.")
     if run.observations is None:
         raise InputError(f"{run.name} has no [observables], so there is nothing to fit.")
-    for name, prior in priors.items():
+    for name in priors:
         if name in RESERVED or not name.isidentifier() or name.startswith("__"):
             raise InputError(f"{run.name}: a store cannot hold a parameter named '{name}'.")
-        if name in run.model.parameters:
-            check_support(run, name, *prior.support)
+        check_prior(run, name)
     walkers, fewest = walker_count(run), 2 * len(priors)
     if walkers < fewest:
         raise InputError(
@@ -47,16 +45,6 @@ def check_run(run: "Run") -> None:
             f"memory. The limit is {run.settings.sampler.max_memory_gb:g} GB; max_memory_gb in "
             "[sampler] raises it."
         )
-
-
-def check_support(run: "Run", name: str, low: float, high: float) -> None:
-    """Refuse a prior that reaches outside its parameter's range."""
-    try:
-        run.model.check_range(name, low, high)
-    except solver.ModelError as error:
-        raise InputError(
-            f"{run.name}: priors.{name}: {error} Choose another dist, or give it lower and upper."
-        ) from error
 
 
 def walker_count(run: "Run") -> int:

@@ -67,8 +67,9 @@ def _row(draws: Floats) -> list[float]:
     if not draws.size:
         return [np.nan] * len(COLUMNS)
     sd, effective = draws.std(ddof=1), diagnostics.effective_size(draws)
+    error = diagnostics.standard_error(draws, effective)
     quantiles = np.quantile(draws, [0.05, 0.5, 0.95])
-    return [draws.mean(), sd, *quantiles, sd / effective**0.5, effective, diagnostics.r_hat(draws)]
+    return [draws.mean(), sd, *quantiles, error, effective, diagnostics.r_hat(draws)]
 
 
 def _stuck(chain: Chain, kept: slice) -> list[int]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from solver import Status
 
-from .._workers.job import Crash, Job
+from .._workers.job import Crash, Job, off_anchor
 from .._workers.pool import Pool
 from .coordinates import Coordinates, Floats
 
@@ -37,14 +37,14 @@ def likelihood_at(names: Sequence[str], run: "Run", row: Sequence[float]) -> tup
     return loglik, int(status), int(concerns)
 
 
-def compile_likelihood(run: "Run", _: Sequence[Any]) -> None:
+def compile_likelihood(names: Sequence[str], run: "Run", _: Sequence[Any]) -> None:
     """Evaluate once, so that compilation is not charged to a proposal."""
-    _evaluate_once(run)
+    _evaluate_once(run, tuple(names))
 
 
 @lru_cache(maxsize=2)
-def _evaluate_once(run: "Run") -> None:
-    run.evaluate({})
+def _evaluate_once(run: "Run", names: tuple[str, ...]) -> None:
+    run.evaluate(off_anchor(run, names))
 
 
 class Target:
@@ -53,7 +53,10 @@ class Target:
     def __init__(self, coordinates: Coordinates, pool: Pool, time_limit: float | None) -> None:
         self.coordinates, self.pool = coordinates, pool
         self.crashes: Counter[str] = Counter()
-        self._job = Job(partial(likelihood_at, coordinates.names), compile_likelihood, time_limit)
+        names = coordinates.names
+        self._job = Job(
+            partial(likelihood_at, names), partial(compile_likelihood, names), time_limit
+        )
 
     def __call__(self, positions: Floats) -> Scores:
         values = self.coordinates.natural(positions)

@@ -41,6 +41,11 @@ class Done(NamedTuple):
     seconds: float
 
 
+def off_anchor(run: "Run", names: Iterable[str]) -> dict[str, float]:
+    """A point to compile at. The run's own parameters would skip the search for a steady state."""
+    return {name: 0.999 * run.parameters[name] for name in names}
+
+
 def evaluate(run: "Run", job: Job, points: Iterable[Any]) -> Done:
     """Apply a job. A point that is already a `Crash` is passed through."""
     started = time.perf_counter()

@@ -1,6 +1,7 @@
 """The sampler and its diagnostics, on densities whose answers are known."""
 
 import math
+from collections import defaultdict
 from types import SimpleNamespace
 
 import numpy as np
@@ -33,10 +34,10 @@ class Plain:
     """Stands in for a run."""
 
     def __init__(self, loglik):
-        self.loglik = loglik
+        self.loglik, self.parameters = loglik, defaultdict(lambda: 0.5)
 
     def evaluate(self, values):
-        value = self.loglik(SimpleNamespace(**values)) if values else 0.0
+        value = self.loglik(SimpleNamespace(**values))
         return (value, Status.OK, 0) if value is not None else (-math.inf, Status.EXPLOSIVE, 0)
 
 

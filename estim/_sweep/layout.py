@@ -1,0 +1,164 @@
+"""Laying out the store of a new sweep, once the form of its results is known."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import zarr
+
+from solver import Status
+
+from .._errors import InputError
+from .._store.blocks import Blocks
+from .._store.disk import add_array, add_values
+from .._store.flags import concern_attributes, status_attributes
+from .._store.sweeps import ALWAYS, Field
+from .._workers.job import Job
+from .._workers.pool import Pool
+from .design import POINT, Design
+from .limits import check_size
+from .points import Points, write_points
+from .results import LAG, PERIOD, TIME, Description, Recipe
+
+Descriptions = Sequence[Description | None]
+
+
+def lay_out_sweep(
+    root: zarr.Group, design: Design, recipe: Callable[[Points], Recipe], pool: Pool, folder: Path
+) -> None:
+    """The group `sweep`, with every point pending."""
+    group = root.create_group("sweep")
+    write_points(group, design)
+    points = Points(root)
+    asked = recipe(points)
+    described = _describe(design, points, asked, pool) if asked.solves else []
+    fields = _widest(described)
+    _check_names(design, fields)
+    fields |= ALWAYS
+    each = sum(math.prod(f.shape) * np.dtype(f.dtype).itemsize for f in fields.values())
+    check_size(design.count, each, design.settings, folder)
+
+    blocks = Blocks.choose(list(design.dimensions.values()), each)
+    for item in asked.save:
+        if item != "loglik":
+            _add_item(group.create_group(item), item, fields, design, described)
+    flags = {"status": status_attributes(), "concerns": concern_attributes()}
+    for path, field in fields.items():
+        add_array(
+            group,
+            path,
+            [*design.dimensions, *field.dimensions],
+            blocks.shape + field.shape,
+            blocks.chunks + field.shape,
+            field.dtype,
+            int(Status.PENDING) if path == "status" else None,
+            flags.get(path),
+        )
+    notes = {"arrays": list(fields), "save": list(asked.save)}
+    # xarray's convention for coordinates that are not dimensions.
+    group.update_attributes(
+        notes | ({"coordinates": " ".join(design.drawn)} if design.drawn else {})
+    )
+
+
+def _describe(design: Design, points: Points, recipe: Recipe, pool: Pool) -> Descriptions:
+    """Ask at the run's own parameters; if they fail, at the sweep's points until one solves."""
+    job = Job(recipe.describe, recipe.prepare, design.settings.time_limit)
+    anchor = [design.run.parameters[name] for name in points.names]
+    found = pool.map(job, [[number, *anchor] for number in range(len(points.grids))])
+    for number, result in enumerate(found):
+        if not isinstance(result, Description):
+            with closing(pool.stream(job, _candidates(points, number))) as stream:
+                results = (result for _, done in stream for result in done.results)
+                found[number] = next((r for r in results if isinstance(r, Description)), None)
+    return found
+
+
+def _candidates(points: Points, number: int) -> Iterator[tuple[int, list[list[float]]]]:
+    """Every point once, in an order that soon has looked everywhere."""
+    count = points.per_resolution
+    stride = next(
+        s for s in range(int(0.618 * count) + 1, 2 * count + 1) if math.gcd(s, count) == 1
+    )
+    first = 0
+    while first < count:
+        last = min(first + min(first + 1, 256), count)
+        flat = [number * count + i * stride % count for i in range(first, last)]
+        yield first, points.at(flat).tolist()
+        first = last
+
+
+def _widest(described: Descriptions) -> dict[str, Field]:
+    """Fields that hold the results at every resolution."""
+    fields: dict[str, Field] = {}
+    lengths: dict[str, int] = {}
+    for description in filter(None, described):
+        fields |= description.fields
+        for field in description.fields.values():
+            for name, length in zip(field.dimensions, field.shape, strict=True):
+                lengths[name] = max(length, lengths.get(name, 0))
+    return {
+        path: field._replace(shape=tuple(lengths[name] for name in field.dimensions))
+        for path, field in fields.items()
+    }
+
+
+def _check_names(design: Design, fields: dict[str, Field]) -> None:
+    """The store's own names and the model's share one space."""
+    swept = [*design.drawn, *design.grid]
+    taken = {*ALWAYS, *(path.partition("/")[0] for path in fields), *[POINT] * bool(design.drawn)}
+    clashes = [name for name in swept if name in taken or not name.isidentifier()]
+    for path, field in fields.items():
+        name = path.partition("/")[2]
+        names = [*{*swept, *design.dimensions}, *field.dimensions, name]
+        clashes += [name for name in names if names.count(name) > 1]
+    if clashes:
+        raise InputError(
+            f"A sweep's store needs the name '{clashes[0]}' for itself; rename it in the model."
+        )
+
+
+def _add_item(
+    group: zarr.Group, item: str, fields: dict[str, Field], design: Design, described: Descriptions
+) -> None:
+    """An item's coordinates, and what is needed to load a solution back."""
+    known = [description for description in described if description]
+    own = [field for path, field in fields.items() if path.startswith(f"{item}/")]
+    lengths = {d: n for field in own for d, n in zip(field.dimensions, field.shape, strict=True)}
+    for name, length in lengths.items():
+        if name in (PERIOD, TIME, LAG) and name not in design.run.model.axes:
+            add_values(group, name, np.arange(length) + (name == LAG))
+        elif name in known[0].labels:
+            if any(description.labels[name] != known[0].labels[name] for description in known):
+                raise InputError(f"The grids differ in their {name}s, so {item} cannot be saved.")
+            add_values(group, name, known[0].labels[name])
+        elif name in known[0].grids:
+            _add_axis(group, name, length, design, described)
+    if item == "solution":
+        group.update_attributes({"layouts": [_solution_layout(d) for d in described]})
+
+
+def _add_axis(
+    group: zarr.Group, axis: str, length: int, design: Design, described: Descriptions
+) -> None:
+    """A coordinate if the axis has one grid, and else its points by resolution."""
+    grids = [description.grids[axis] if description else [] for description in described]
+    if not any(key.startswith(f"{axis}.") for key in design.resolutions):
+        add_values(group, axis, max(grids, key=len))
+        return
+    padded = np.array([[*grid, *[np.nan] * (length - len(grid))] for grid in grids])
+    shape = [*map(len, design.resolutions.values()), length]
+    add_values(group, f"{axis}.points", padded.reshape(shape), [*design.resolutions, axis])
+
+
+def _solution_layout(description: Description | None) -> dict[str, object] | None:
+    if description is None:
+        return None
+    shapes = {
+        path: list(field.shape)
+        for path, field in description.fields.items()
+        if path.startswith("solution/")
+    }
+    return {"layout": description.layout, "shapes": shapes}
