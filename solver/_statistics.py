@@ -172,14 +172,26 @@ def _of_spread(
 
     def compute(*arrays: Array) -> Array:
         x, mass, place = (jnp.moveaxis(a, density.axes.index(along), 0) for a in arrays)
-        atom = _ATOM * jax.lax.stop_gradient(jnp.max(jnp.abs(x))) + 1e-300
+        atom = _ATOM * jax.lax.stop_gradient(jnp.max(jnp.abs(x))) + 1e-100
         width = _to_neighbours(x) * bool(continuous)
         width = jnp.where(jnp.abs(width) < atom, atom, width)
-        reach = jnp.abs(_to_neighbours(place)) if continuous else jnp.ones_like(width)
+        reach = _reach(width, _to_neighbours(place)) if continuous else jnp.ones_like(width)
         halves = mass / mass.sum() * reach / reach.sum(axis=0)
         return statistic(_Spread(jnp.stack([x, x]).ravel(), width.ravel(), halves.ravel(), atom))
 
     return functional(compute, quantity, mass, along)
+
+
+def _reach(width: Array, spacing: Array) -> Array:
+    """The proportions in which a point's mass goes to its two sides.
+
+    Where the quantity is smooth these are the widths, which makes its density continuous. At a
+    kink they are the spacings, so that an atom keeps its side of the point.
+    """
+    spacing = jnp.abs(spacing)
+    slope = jnp.abs(width) / jnp.where(spacing > 0, spacing, jnp.inf)
+    tilt = 2 * slope / slope.sum(axis=0) - 1
+    return spacing * (1 + tilt * (1 - tilt**2))
 
 
 def _to_neighbours(x: Array) -> Array:

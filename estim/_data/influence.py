@@ -4,13 +4,14 @@ To first order, a statistic's sampling error is the weighted mean of its influen
 """
 
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._run.observable import Observable
 
-Floats = NDArray[np.float64]
+# Loosely typed, because NumPy's stubs take the product of two vectors for an array.
+Floats = Any
 
 
 def estimate(observable: Observable, x: Floats, weights: Floats) -> tuple[float, Floats]:

@@ -59,7 +59,8 @@ def undated_rows(table: Table, options: FileSettings) -> list[int]:
         return any(looks_like_number(cell) or is_gap(cell, options) for cell in filled)
 
     data = _some(table, [row for row in range(len(rows)) if is_data(row)])
-    kept, notes = [], []
+    kept: list[int] = []
+    notes: list[int] = []
     for row, cells in enumerate(rows[: data[-1] + 1]):
         if any(cell != "" for cell in cells):
             (kept if row >= data[0] else notes).append(row)

@@ -35,6 +35,7 @@ class Counterparts:
         taken = {*model.scalars, *model.functions, *model.axes, *model.parameters}
         taken |= set(model.calibrated)
         added: dict[str, solver.Expression] = {}
+        shared: dict[tuple, str] = {}
 
         def add(name: str, expression: solver.Expression) -> str:
             while name in taken or name in added:
@@ -50,13 +51,15 @@ class Counterparts:
             scalar = str(observable.variable) if expression is None else add(name, expression)
             self.scalars.append(scalar)
             if ingredients and expression is not None and observable.statistic:
-                axes = expression.arguments[1].axes
-                self.ingredients[scalar] = [
-                    add(f"{scalar}_{part}", extend(argument, axes))
-                    for part, argument in zip(
-                        ("values", "masses", "grid"), expression.arguments, strict=False
-                    )
-                ]
+                masses = expression.arguments[1]
+                identity = (observable.variable, observable.of_log, observable.density)
+                parts = zip(("values", "masses", "grid"), expression.arguments, strict=False)
+                for part, argument in parts:
+                    if (identity, part) not in shared:
+                        shared[identity, part] = add(
+                            f"{scalar}_{part}", extend(argument, masses.axes)
+                        )
+                    self.ingredients.setdefault(scalar, []).append(shared[identity, part])
         self.model = model.with_outputs(**added) if added else model
 
     def rows(self, spans: Sequence[int]) -> tuple[Row, ...]:

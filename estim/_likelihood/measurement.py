@@ -63,7 +63,7 @@ def observed_space(space: StateSpace, rows: tuple[Row, ...]) -> StateSpace:
     now = np.array([row.weights[0] for row in rows])[:, None]
     padding = np.zeros((len(space.transition), count))
     return StateSpace(
-        jnp.block([[space.transition, padding], [feed @ loading, shift]]),
+        jnp.vstack([jnp.hstack([space.transition, padding]), jnp.hstack([feed @ loading, shift])]),
         jnp.vstack([space.impact, feed @ direct]),
         jnp.hstack([now * loading, past]),
         now * direct,

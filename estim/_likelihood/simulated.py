@@ -5,6 +5,8 @@ same random numbers at all parameters. The statistics are computed from those fu
 linearising. The data's summaries are scored under a normal fitted to the samples' summaries.
 """
 
+import math
+from itertools import chain
 from typing import Any
 
 import jax
@@ -16,19 +18,19 @@ from numpy.typing import NDArray
 
 import solver
 from solver import StateSpace, Status
-from solver._state_space import stationary_covariance
 
 from .._data.observations import Observations
 from .._errors import InputError
 from .._run.observable import Observable
 from .._run.schema import LikelihoodSettings
-from . import kalman
 from .counterparts import Counterparts
 from .measurement import has_log
 from .summaries import Summaries
 
-# The number of innovations drawn before each sample.
-_PAST = 1024
+Paths = dict[str, Array]
+
+# Samples are cut from paths of about this many periods, which bounds the memory.
+_PATH = 4000
 
 
 class SimulatedLikelihood:
@@ -40,86 +42,75 @@ class SimulatedLikelihood:
         self.counterparts, self.data, self.settings = counterparts, data, settings
         self.rows = counterparts.rows(data.spans)
         self.summaries = Summaries(data, list(counterparts.observables.values()), settings.lags)
-        self.observed = np.asarray(self.summaries(np.nan_to_num(data.values)))
+        self.observed = np.asarray(jax.jit(self.summaries)(np.nan_to_num(data.values)))
         if not np.isfinite(self.observed).all():
-            raise InputError("The simulated likelihood cannot summarise a series that is constant.")
+            raise InputError(
+                "The simulated likelihood cannot summarise a series that is constant, or one "
+                "that is a multiple of another."
+            )
         if settings.replications < 4 * len(self.observed):
             raise InputError(
                 f"The data have {len(self.observed)} summaries, whose covariance needs "
                 f"likelihood.replications of at least {4 * len(self.observed)}."
             )
-        self._score = jax.jit(self._traced_score, static_argnums=2)
+        self._length = len(data.values) + max(len(row.weights) for row in self.rows) - 1
+        self._summarise = jax.jit(self._summaries_of)
 
     def of_solution(self, solution: solver.Solution, errors: NDArray) -> tuple[Array, Array]:
-        names = [name for names in self.counterparts.ingredients.values() for name in names]
-        processes = {name: solution.process(name) for name in names}
-        shapes = tuple((name, np.shape(solution.steady_state[name])) for name in names)
-        return self._score(solution.state_space, processes, shapes, errors)
+        return _normal_score(self.observed, self.simulate(solution, errors), errors)
 
-    def _traced_score(
-        self, space: StateSpace, processes: dict[str, StateSpace], shapes: tuple, errors: Array
-    ) -> tuple[Array, Array]:
-        roots, vectors = jnp.linalg.eigh(stationary_covariance(space.transition, space.impact))
-        # A stationary draw depends on the state's coordinates, which may flip between nearby
-        # parameters. A long run of innovations after it does not, so the likelihood stays smooth.
-        length = 1 << max(_PAST // space.impact.shape[1], 1).bit_length() - 1
-        past = kalman.stacked(space, length)
-        root = vectors * jnp.sqrt(jnp.maximum(roots, 0)) @ vectors.T
-        start = jnp.hstack([past.transition @ root, past.impact])
-        keys = jax.random.split(jax.random.key(self.settings.seed), self.settings.replications)
-        summaries = jax.lax.map(
-            lambda key: self.summaries(
-                self._sample(key, space, start, processes, dict(shapes), errors)
-            ),
-            keys,
-            batch_size=10,
-        )
-        return normal_score(self.observed, summaries, jnp.all(errors >= 0))
+    def simulate(self, solution: solver.Solution, errors: NDArray) -> NDArray:
+        """The summaries of each sample."""
+        settings, counterparts = self.settings, self.counterparts
+        generator, space = np.random.default_rng(settings.seed), solution.state_space
+        count = math.ceil(settings.replications * self._length / _PATH)
+        each = math.ceil(settings.replications / count)
+        needed = {*counterparts.scalars, *chain(*counterparts.ingredients.values())}
+        steady = {name: solution.steady_state[name] for name in needed}
+        summaries = []
+        for _ in range(math.ceil(settings.replications / each)):
+            shape = (settings.burn_in + each * self._length, space.impact.shape[1])
+            paths = solution.propagate(generator.standard_normal(shape))
+            samples = {
+                name: paths[name][settings.burn_in :].reshape(each, self._length, *level.shape)
+                for name, level in steady.items()
+            }
+            noise = self._noise(generator, each, errors)
+            summaries.append(self._summarise(space, steady, samples, noise))
+        return np.concatenate(summaries)[: settings.replications]
 
-    def _sample(
-        self,
-        key: Array,
-        space: StateSpace,
-        start: Array,
-        processes: dict[str, StateSpace],
-        shapes: dict[str, tuple[int, ...]],
-        errors: Array,
+    def _noise(self, generator: np.random.Generator, count: int, errors: NDArray) -> NDArray:
+        draws = generator.standard_normal((2, count, *self.data.values.shape))
+        if self.data.sampling is None:
+            return errors * draws[0]
+        roots, vectors = np.linalg.eigh(self.data.sampling)
+        factors = vectors * np.sqrt(np.maximum(roots, 0))[:, None]
+        return errors * draws[0] + np.einsum("tij,rtj->rti", factors, draws[1])
+
+    def _summaries_of(
+        self, space: StateSpace, steady: Paths, samples: Paths, noise: Array
     ) -> Array:
-        """One table like the data."""
-        periods, count = self.data.values.shape
-        lead = max(len(row.weights) for row in self.rows) - 1
-        keys = jax.random.split(key, 4)
-        first = start @ jax.random.normal(keys[0], start.shape[1:])
-        innovations = jax.random.normal(keys[1], (lead + periods, space.impact.shape[1]))
-        states, scalars = kalman.path(space, first, innovations)
-        before = jnp.vstack([first, states[:-1]])
+        def summarise(sample: tuple[Paths, Array]) -> Array:
+            levels = {name: steady[name] + path for name, path in sample[0].items()}
+            return self.summaries(self._table(space, levels) + sample[1])
 
-        def levels(name: str) -> Array:
-            process = processes[name]
-            flat = process.mean + before @ process.loading.T + innovations @ process.direct.T
-            return flat.reshape(-1, *shapes[name])
+        return jax.lax.map(summarise, (samples, noise))
 
-        columns = []
-        for observable, scalar, row, span in zip(
-            self.counterparts.observables.values(),
-            self.counterparts.scalars,
-            self.rows,
-            self.data.spans,
-            strict=True,
-        ):
-            path, steady = scalars[:, row.scalar], space.mean[row.scalar]
-            if ingredients := self.counterparts.ingredients.get(scalar):
-                statistic: Any = self.counterparts.model.quantity(scalar)
-                path = jax.vmap(statistic.function)(*map(levels, ingredients))
+    def _table(self, space: StateSpace, levels: Paths) -> Array:
+        """One sample of the observables, before errors."""
+        counterparts, columns = self.counterparts, []
+        for i, observable in enumerate(counterparts.observables.values()):
+            scalar, row = counterparts.scalars[i], self.rows[i]
+            path, steady = levels[scalar], space.mean[row.scalar]
+            if ingredients := counterparts.ingredients.get(scalar):
+                statistic: Any = counterparts.model.quantity(scalar)
+                path = jax.vmap(statistic.function)(*(levels[name] for name in ingredients))
             if row.relative:
                 steady = jnp.where(has_log(space, row.scalar), steady, jnp.nan)
-            columns.append(_measured(observable, path, steady, span, bool(ingredients))[-periods:])
-        noise = errors * jax.random.normal(keys[2], (periods, count))
-        if self.data.sampling is not None:
-            roots, vectors = np.linalg.eigh(self.data.sampling)
-            factors = vectors * np.sqrt(np.maximum(roots, 0))[:, None]
-            noise += jnp.einsum("tij,tj->ti", factors, jax.random.normal(keys[3], (periods, count)))
-        return jnp.column_stack(columns) + noise
+            columns.append(
+                _measured(observable, path, steady, self.data.spans[i], bool(ingredients))
+            )
+        return jnp.column_stack(columns)[-len(self.data.values) :]
 
 
 def _measured(observable: Observable, path: Array, steady: Array, span: int, exact: bool) -> Array:
@@ -138,7 +129,8 @@ def _measured(observable: Observable, path: Array, steady: Array, span: int, exa
     return path - steady if observable.measure == "deviation" else path
 
 
-def normal_score(observed: NDArray, samples: Array, valid: Array) -> tuple[Array, Array]:
+@jax.jit
+def _normal_score(observed: Array, samples: Array, errors: Array) -> tuple[Array, Array]:
     """The log density of `observed` under the samples' mean and covariance, and a status."""
     scale = samples.std(axis=0, ddof=1)
     standard = (samples - samples.mean(axis=0)) / scale
@@ -147,7 +139,7 @@ def normal_score(observed: NDArray, samples: Array, valid: Array) -> tuple[Array
     total = -jnp.sum(z**2 / 2 + jnp.log(jnp.diag(root) * scale) + np.log(2 * np.pi) / 2)
     status = jnp.select(
         [
-            ~(valid & jnp.isfinite(samples).all()),
+            ~((errors >= 0).all() & jnp.isfinite(samples).all()),
             ~(jnp.diag(root) > 1e-6).all(),
             ~jnp.isfinite(total),
         ],

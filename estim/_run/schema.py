@@ -19,7 +19,7 @@ class GridSettings(Section):
     """One entry of [grids]. What is left out stays as the model has it."""
 
     basis: str | None = None
-    size: int | None = Field(None, ge=2)
+    size: int | None = Field(default=None, ge=2)
     bounds: tuple[Number, Number] | None = None
     crowding: Number | None = None
 
@@ -34,16 +34,17 @@ class SolverSettings(Section):
     """The [solver] table."""
 
     method: Literal["auto", "schur", "doubling", "reduced"] = "auto"
-    tolerance: float | None = Field(None, gt=0, lt=1)
+    tolerance: float | None = Field(default=None, gt=0, lt=1)
 
 
 class LikelihoodSettings(Section):
     """The [likelihood] table."""
 
     method: Literal["exact", "simulated"] = "exact"
-    replications: int = Field(200, ge=20, le=100_000)
-    lags: int = Field(1, ge=0)
-    seed: int = Field(0, ge=0)
+    replications: int = Field(default=200, ge=20, le=100_000)
+    lags: int = Field(default=1, ge=0)
+    burn_in: int = Field(default=500, ge=0, le=100_000)
+    seed: int = Field(default=0, ge=0)
 
     @model_validator(mode="after")
     def _has_no_idle_keys(self) -> Self:

@@ -10,7 +10,7 @@ from estim._run.parsing import validate
 
 @pytest.fixture
 def read(tmp_path):
-    """read(content, **keys of the observable x) gives the table; its messages are in `read.said`."""
+    """read(content, **keys of the observable x) gives the table; `read.said` has its messages."""
 
     def run(content, frequency="quarterly", data=None, others=None, **observable):
         file = content
