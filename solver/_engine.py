@@ -14,13 +14,15 @@ from ._errors import ModelError, SolutionError, unknown
 from ._jacobian.economy import Economy
 from ._language.graph import walk
 from ._language.model import Model
+from ._language.nodes import Interpolate
 from ._limits import require_memory
 from ._linear.coordinates import coordinate_sizes
-from ._linear.dynamics import Dynamics, Linearised, Plan, Projected
+from ._linear.directions import GENEROUS
+from ._linear.dynamics import Dynamics, Linearised, Projected
 from ._linear.explain import explain
 from ._linear.roles import Irreducible
 from ._linear.system import Rule
-from ._linear.tuning import GENEROUS, tune
+from ._linear.tuning import Tuned, tune, untuned
 from ._solution import Layout, Solution
 from ._state_space import StateSpace
 from ._status import Concern, Status
@@ -31,7 +33,8 @@ from ._steady.traced import traced_steady_state
 METHODS = ("auto", "schur", "doubling", "reduced")
 #: With fewer unknowns than this, reducing costs more than it saves.
 WORTH_REDUCING = 60
-TOLERANCE = 1e-5
+#: Kernels reduce at a geometric rate. Interpolation does not, and has larger errors of its own.
+TOLERANCES = {"kernels": 1e-5, "interpolation": 5e-4}
 
 Grids = Mapping[str, Mapping[str, Any]]
 
@@ -58,7 +61,7 @@ class Engine:
 
     So each result is a pure function of the values asked for, whatever was solved before.
     `grids` changes axes' resolutions, as in {"cash": {"size": 160}}. `tolerance` bounds the
-    relative residual of the `reduced` method.
+    error that `reduced` adds to a response, over its peak.
     """
 
     def __init__(
@@ -73,14 +76,15 @@ class Engine:
             raise ModelError("Expected a model: a function decorated with solver.model.")
         if method not in METHODS:
             raise ModelError(unknown("method", method, METHODS))
-        self.tolerance = TOLERANCE if tolerance is None else tolerance
-        if not 0 < self.tolerance < 1:
+        if tolerance is not None and not 0 < tolerance < 1:
             raise ModelError(f"The tolerance must lie between 0 and 1, not {tolerance}.")
         self.model, self.parameters = model, model.parameters
         self._theta = self._vector(parameters)
         self.parameters = dict(zip(model.parameters, self._theta.tolist(), strict=True))
         self.economy = economy = Economy(model, grids or {})
         roots = [*economy.conditions.values(), *economy.structure.outputs.values()]
+        interpolates = any(isinstance(node, Interpolate) for node in walk(roots))
+        self.tolerance = tolerance or TOLERANCES["interpolation" if interpolates else "kernels"]
         widest = max(economy.grid.size(node.axes) for node in walk(roots))
         require_memory(20 * widest + 2000 * economy.length, "This grid", "Use fewer points")
         self.search = Search(economy)
@@ -126,14 +130,17 @@ class Engine:
         return (self.search.walk(start, self._theta) or start) if start.found else point
 
     @cached_property
-    def plan(self) -> Plan:
+    def tuned(self) -> Tuned:
         """How functions are represented. It is fixed, so the likelihood does not jump."""
         if self.method != "reduced":
-            return "coefficients" if self.method == "schur" else "values"
+            return Tuned("coefficients" if self.method == "schur" else "values", np.zeros(0))
         if not self.anchor.found:
-            return self.dynamics.generous
+            return untuned(self.dynamics, self.tolerance)
         at = self.dynamics.linearise(self.anchor.x, self.anchor.theta)
-        return tune(lambda periods: self.dynamics.fits(at, periods), self.tolerance)
+        return tune(self.dynamics, at, self.tolerance)
+
+    def _trusted(self, projected: Projected) -> bool:
+        return bool(np.all(np.asarray(projected.errors) <= self.tuned.limits))
 
     def steady_point(self, theta: np.ndarray) -> Point:
         """The steady state at a vector of all the parameters."""
@@ -151,9 +158,9 @@ class Engine:
             return _Attempt(point, Status.NO_STEADY_STATE)
         dynamics = self.dynamics
         at = dynamics.linearise(point.x, theta)
-        projected = dynamics.project(self.plan, at)
-        if not float(projected.error) <= self.tolerance:
-            projected = dynamics.project(dynamics.generous, at)
+        projected = dynamics.project(self.tuned.plan, at, GENEROUS.horizon)
+        if not self._trusted(projected):
+            projected = dynamics.project(dynamics.generous, at, GENEROUS.horizon)
         status, rule, space = dynamics.solve(at, projected, self.method == "schur")
         return _Attempt(point, status, at, projected, rule, space)
 
@@ -161,11 +168,10 @@ class Engine:
         if attempt.at is None or attempt.projected is None:
             return []
         found = list(grid_concerns(self.economy, np.asarray(attempt.at.monitors)))
-        error = float(attempt.projected.error)
-        if error > self.tolerance:
+        if not self._trusted(attempt.projected):
             text = (
-                f"With {GENEROUS.size} directions the reduced model has a residual of {error:.1e}, "
-                f"over the tolerance of {self.tolerance:g}. Compare with the doubling method."
+                f"Even with {GENEROUS.size} directions, the reduced model may miss its tolerance "
+                f"of {self.tolerance:g}. Compare it with the doubling method."
             )
             found.append((Concern.REDUCTION, text))
         return found
@@ -183,14 +189,14 @@ class Engine:
         """
         theta = jnp.array(self._merged(values), dtype=float)
         with jax.core.eval_context():  # The anchor is computed now, not traced.
-            anchor, plan = self.anchor, self.plan
+            anchor, (plan, limits) = self.anchor, self.tuned
         if not anchor.found:
             raise SolutionError(explain_failure(self.search, anchor))
         x, found = traced_steady_state(self.search, anchor, theta)
         at = self.dynamics.linearise.inner(x, theta)
-        projected = self.dynamics.project.inner(plan, at)
+        projected = self.dynamics.project.inner(plan, at, GENEROUS.horizon)
         _, space, certain = self.dynamics.double.inner(at, projected)
-        certain &= projected.error <= 100 * self.tolerance
+        certain &= jnp.all((projected.errors <= 100 * limits) | (limits == 0))
         status = jnp.select(
             [~found, ~certain], [Status.NO_STEADY_STATE, Status.NONFINITE], Status.OK
         )

@@ -77,7 +77,7 @@ class Stacked:
         return assemble(self.rows, self.columns, parts)
 
     def split(self) -> tuple["PointwiseInverse | None", "Stacked"]:
-        """The inverse of the part that acts point by point, if each unknown has one, and the rest."""
+        """The inverse of the pointwise part, if each unknown has one, and the rest."""
         pieces = {key: block.split() for key, block in self.blocks.items()}
         diagonals = {key: part[0] for key, part in pieces.items() if part[0] is not None}
         rest = {key: part[1] for key, part in pieces.items() if part[1] is not None}

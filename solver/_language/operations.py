@@ -132,11 +132,11 @@ def evaluate_at(function: Expression, where: Value | Mapping[Axis, Value]) -> Ex
             raise ModelError(
                 f"f.at(): the function is one {describe_axes(function.axes)}, not on {axis!r}."
             )
-        if isinstance(position, Axis) and position.base is axis.base:
-            if position not in function.axes:
-                names[axis] = position
-                continue
-        positions[axis] = as_expression(position)
+        twin = isinstance(position, Axis) and position.base is axis.base
+        if isinstance(position, Axis) and twin and position not in function.axes:
+            names[axis] = position
+        else:
+            positions[axis] = as_expression(position)
     if names:
         function = Relabel(function, names)
     return Interpolate(function, positions, linear=False) if positions else function

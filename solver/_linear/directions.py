@@ -19,13 +19,20 @@ class Budget(NamedTuple):
     size: int
 
 
-class Fit(NamedTuple):
-    """How well orthonormal directions Q hold the iterates of x -> L x from the seeds."""
+#: Enough for any model that reduction suits. Draws that the tuned size fails on get this too.
+GENEROUS = Budget(seeds=16, horizon=1024, size=96)
 
+
+class Directions(NamedTuple):
+    """Orthonormal directions Q that hold the iterates of x -> L x from some seeds."""
+
+    vectors: Array
+    weighted: Array  # The same, each times its importance.
     operator: Array  # Q' L Q
     seeds: Array  # Q' seeds
-    leak: Array  # The Gram matrix of the part of L Q outside Q.
-    missed: Array  # The squared norm of the part of the seeds outside Q.
+    #: The relative residual of the reduced iteration, summed over all periods. It grows if the
+    #: directions are too few, the horizon too short, or the reduction unstable.
+    error: Array
 
 
 def _dominant(matrix: Array, count: int) -> tuple[Array, Array]:
@@ -45,17 +52,14 @@ def _dominant(matrix: Array, count: int) -> tuple[Array, Array]:
 
 def slots(horizon: int) -> np.ndarray:
     """The snapshot that stands for each period. Later iterates change slowly, so share one."""
-    strides = [1] * 2 + [2**octave for octave in range(12) for _ in range(6)]
+    strides = [1] * 8 + [2**octave for octave in range(7) for _ in range(8)]
     return np.repeat(np.arange(len(strides)), strides)[:horizon]
 
 
 def find_directions(
     operator: Callable[[Array], Array] | None, seeds: Array, budget: Budget, periods: Array | int
-) -> tuple[Array, Array, Fit]:
-    """The directions, the same weighted by importance, and their fit.
-
-    `periods` cuts the horizon short without compiling again.
-    """
+) -> Directions:
+    """`periods` cuts the horizon short without compiling again."""
     snapshots = seeds
     if operator is not None:
         start = _dominant(seeds, budget.seeds)[1] if budget.seeds < seeds.shape[1] else seeds
@@ -74,20 +78,13 @@ def find_directions(
     Q, weighted = _dominant(snapshots, budget.size)
     image = jnp.zeros_like(Q) if operator is None else operator(Q)
     reduced, within = Q.T @ image, Q.T @ seeds
-    outside = image - Q @ reduced
-    return (
-        Q,
-        weighted,
-        Fit(reduced, within, outside.T @ outside, jnp.sum((seeds - Q @ within) ** 2)),
+    error = _residual(
+        *jax.lax.stop_gradient((reduced, within, image - Q @ reduced, seeds - Q @ within))
     )
+    return Directions(Q, weighted, reduced, within, error)
 
 
-def fit_error(fit: Fit) -> Array:
-    """The relative residual of the reduced iteration, summed over all periods.
-
-    It grows if the directions are too few, the horizon too short, or the reduction unstable.
-    """
-    fit = jax.lax.stop_gradient(fit)
-    gramian = stationary_covariance(fit.operator, fit.seeds)
-    total = jnp.trace(gramian) + fit.missed
-    return jnp.sqrt(jnp.abs(fit.missed + jnp.sum(fit.leak * gramian)) / (total + 1e-300))
+def _residual(operator: Array, seeds: Array, leak: Array, missed: Array) -> Array:
+    gramian = stationary_covariance(operator, seeds)
+    squares = jnp.sum(missed**2) + jnp.sum((leak.T @ leak) * gramian)
+    return jnp.sqrt(jnp.abs(squares) / (jnp.trace(gramian) + jnp.sum(missed**2) + 1e-300))

@@ -15,14 +15,14 @@ from .._state_space import StateSpace
 from .._status import Status
 from . import schur
 from .coordinates import Frame, coordinate_sizes, linear_system, orthonormal_frames
-from .directions import Budget, Fit, fit_error
+from .directions import GENEROUS, Budget, Directions
 from .doubling import doubling
 from .innovations import Innovations
-from .operators import Operators, operators
+from .lifting import Solved, lift
+from .operators import Operators
 from .reduction import reduce
 from .roles import Role, roles
 from .system import Rule, System, balance
-from .tuning import GENEROUS
 
 #: How functions are represented: reduced within these budgets, or in full.
 Plan = tuple[Budget, ...] | str
@@ -37,11 +37,14 @@ class Linearised(NamedTuple):
 
 
 class Projected(NamedTuple):
+    """The system, balanced by `rows` and `scales`, and each reduced group's residual and seeds."""
+
     system: System
+    rows: Array
     scales: Array
     frames: dict[str, Frame]
-    #: The largest relative residual of a reduction.
-    error: Array
+    errors: Array
+    seeds: list[Array]
 
 
 class Dynamics:
@@ -52,7 +55,6 @@ class Dynamics:
         self.innovations = Innovations(economy, theta)
         self.linearise = Compiled(self._linearise)
         self.project = Compiled(self._project, static=0)
-        self.fits = Compiled(self._fits)
         self.double = Compiled(self._double)
         self.finish = Compiled(self._finish)
         self.operators = Compiled(self._operators, static=0)
@@ -78,24 +80,21 @@ class Dynamics:
             jnp.array([value(monitor.value) for monitor in structure.monitors]),
         )
 
-    def _fits(self, at: Linearised, periods: int) -> list[Fit]:
-        return reduce(self.economy, self.roles, self.generous, at.jacobian, at.x, periods).fits
-
-    def unbalanced(self, plan: Plan, at: Linearised) -> tuple[System, dict[str, Frame], Array]:
-        """The system in the plan's coordinates, their frames, and the reduction's error."""
-        economy, error = self.economy, jnp.zeros(())
+    def unbalanced(
+        self, plan: Plan, at: Linearised, periods: int = GENEROUS.horizon
+    ) -> tuple[System, dict[str, Frame], list[Directions]]:
+        """The system in the plan's coordinates, their frames, and any reduced directions."""
+        economy = self.economy
         if isinstance(plan, str):
-            frames, known = orthonormal_frames(economy) if plan == "coefficients" else {}, {}
-        else:
-            frames, known, fits = reduce(
-                economy, self.roles, plan, at.jacobian, at.x, GENEROUS.horizon
-            )
-            error = jnp.max(jnp.array([fit_error(fit) for fit in fits]))
-        return linear_system(economy, at.jacobian, at.loadings, frames, known), frames, error
+            frames = orthonormal_frames(economy) if plan == "coefficients" else {}
+            return linear_system(economy, at.jacobian, at.loadings, frames, {}), frames, []
+        frames, known, found = reduce(economy, self.roles, plan, at.jacobian, at.x, periods)
+        return linear_system(economy, at.jacobian, at.loadings, frames, known), frames, found
 
-    def _project(self, plan: Plan, at: Linearised) -> Projected:
-        system, frames, error = self.unbalanced(plan, at)
-        return Projected(*balance(system), frames, error)
+    def _project(self, plan: Plan, at: Linearised, periods: int) -> Projected:
+        system, frames, found = self.unbalanced(plan, at, periods)
+        errors = jnp.array([each.error for each in found])
+        return Projected(*balance(system), frames, errors, [each.seeds for each in found])
 
     def _double(self, at: Linearised, projected: Projected) -> tuple[Rule, StateSpace, Array]:
         rule, certain = doubling(projected.system)
@@ -123,7 +122,8 @@ class Dynamics:
         self, reduced: bool, at: Linearised, projected: Projected, rule: Rule
     ) -> Operators:
         parts = self.roles if reduced else []
-        return operators(self.economy, parts, rule, projected.frames, at.jacobian, at.loadings)
+        solved = Solved(rule, projected.frames, projected.system.state / projected.scales)
+        return lift(self.economy, parts, solved, at.jacobian, at.loadings)
 
     def solve(
         self, at: Linearised, projected: Projected, by_schur: bool

@@ -1,6 +1,5 @@
 """The solution as maps from the state and the shocks to every variable, functions included."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,13 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._errors import ModelError, unknown
-from .._jacobian.block import Block, accumulate
-from .._jacobian.economy import Economy, Jacobian
-from .._jacobian.factors import multiplier
-from .._jacobian.stacked import Stacked, offsets
-from .coordinates import Frame, coordinate_sizes
-from .roles import Role
-from .system import Rule
+from .._jacobian.economy import Jacobian
 
 
 @jax.tree_util.register_dataclass
@@ -33,50 +26,6 @@ class Operators:
     on_shocks: dict[str, Array]
     blocks: Jacobian
     derived: tuple[tuple[str, int], ...] = field(metadata={"static": True})
-
-
-def operators(
-    economy: Economy,
-    roles: list[Role],
-    rule: Rule,
-    frames: Mapping[str, Frame],
-    jacobian: Jacobian,
-    loadings: Mapping[str, Array],
-) -> Operators:
-    """Lift a rule from its coordinates back to the grid."""
-    places = offsets(coordinate_sizes(economy, frames))
-    outputs = [name for name, output in economy.structure.outputs.items() if output.axes]
-    blocks = {key: block for key, block in jacobian.items() if key[0] in outputs}
-    derived = []
-    for role in roles:
-        if role.downstream:
-            blocks |= _solved_forward(economy, role.names, jacobian)
-            derived += role.names
-    on_state = {name: jnp.zeros((len(m), len(rule.transition))) for name, m in loadings.items()}
-    on_shocks = dict(loadings)
-    for name in [*economy.structure.variables, *economy.model.scalars]:
-        if name not in derived:
-            rows = places[frames[name].name if name in frames else name]
-            for target, matrix in (on_state, rule.on_state), (on_shocks, rule.on_shocks):
-                target[name] = frames[name].right @ matrix[rows] if name in frames else matrix[rows]
-    order = tuple((name, economy.size(name)) for name in derived + outputs)
-    return Operators(rule.transition, rule.impact, on_state, on_shocks, blocks, order)
-
-
-def _solved_forward(economy: Economy, names: tuple[str, ...], jacobian: Jacobian) -> Jacobian:
-    """The group's equations, solved for its present values."""
-    sizes = {name: economy.size(name) for name in names}
-    inverse = Stacked.select(jacobian, sizes, names, names).split()[0]
-    assert inverse is not None
-    space = economy.grid.space(economy.axes(names[0]))
-    blocks: Jacobian = {}
-    for (row, column, date), block in jacobian.items():
-        if row in names and (column not in names or date):
-            for index, name in enumerate(names):
-                entry = -inverse.entries[index, names.index(row)].reshape([n for _, n in space])
-                factor = Block.of(multiplier(entry, space, space, space))
-                accumulate(blocks, (name, column, date), factor.after(block))
-    return blocks
 
 
 def rule_of(solution: Operators, name: str) -> tuple[Array, Array]:

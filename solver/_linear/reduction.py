@@ -12,7 +12,7 @@ from .._jacobian.factors import size
 from .._jacobian.stacked import Stacked, offsets
 from .._language.expression import Density
 from .coordinates import Frame
-from .directions import Budget, Fit, find_directions
+from .directions import Budget, Directions, find_directions
 from .roles import Role
 
 #: Points without mass still count a little, so that rules stay right there too.
@@ -23,7 +23,7 @@ class Reduction(NamedTuple):
     frames: dict[str, Frame]
     #: Each group's reduced dependence on its own lead or lag.
     own: dict[tuple[str, str, int], Array]
-    fits: list[Fit]
+    directions: list[Directions]
 
 
 def reduce(
@@ -40,7 +40,7 @@ def reduce(
     steady = economy.unpack(jax.lax.stop_gradient(x))
     scalar = {name: jnp.ones((1, 1)) for name, count in sizes.items() if count == 1}
     sources, readers = dict(scalar), dict(scalar)
-    frames, own, fits = {}, {}, {}
+    frames, own, found = {}, {}, {}
     upstream = [index for index, role in enumerate(roles) if not role.downstream]
     for index in upstream + [i for i in reversed(range(len(roles))) if i not in upstream]:
         role = roles[index]
@@ -56,7 +56,8 @@ def reduce(
             step = lambda v, i=inverse, d=dynamics: -(i @ (d @ v))  # noqa: E731
         operator = _scaled(step, scale, dynamics.holds_matrix) if role.date else None
         start = jnp.hstack([_unit(scale * seed) for seed in seeds or [0 * scale]])
-        Q, weighted, fits[index] = find_directions(operator, start, budgets[index], periods)
+        found[index] = find_directions(operator, start, budgets[index], periods)
+        Q, weighted = found[index][:2]
         if role.downstream:
             left, right, passed = inverse.T @ (Q / scale), Q * scale, inverse.T @ (weighted / scale)
         else:
@@ -66,9 +67,9 @@ def reduce(
             (readers if role.downstream else sources)[name] = passed[part]
         own[names[0], names[0], 0] = jnp.eye(Q.shape[1])
         if role.date:
-            reduced = fits[index].operator
+            reduced = found[index].operator
             own[names[0], names[0], role.date] = -(reduced.T if role.downstream else reduced)
-    return Reduction(frames, own, [fits[index] for index in range(len(roles))])
+    return Reduction(frames, own, [found[index] for index in range(len(roles))])
 
 
 def _seeds(

@@ -74,8 +74,8 @@ def _selection(sizes: Mapping[str, int], chosen: Mapping[str, int]) -> Array:
     return (jnp.asarray(rows)[:, None] == jnp.arange(len(every))).astype(float)
 
 
-def balance(system: System) -> tuple[System, Array]:
-    """The system with rows, unknowns and carried numbers of like size, and the unknowns' scales.
+def balance(system: System) -> tuple[System, Array, Array]:
+    """The system with rows, unknowns and carried numbers of like size, and the two scales.
 
     Powers of two add no rounding. Without this, pivots and root counts would depend on units.
     """
@@ -103,7 +103,7 @@ def balance(system: System) -> tuple[System, Array]:
         *carried(system.past, system.state),
         rows[:, None] * system.shocks,
     )
-    return balanced, columns
+    return balanced, rows, columns
 
 
 def _reciprocal(sizes: Array) -> Array:

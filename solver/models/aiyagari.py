@@ -5,7 +5,7 @@ from solver import Builder, Rouwenhorst, Transition, exp, integrate, minimum, mo
 
 @model
 def aiyagari(m: Builder) -> None:
-    """Households save in capital against persistent income risk (Auclert et al. 2021). Quarterly."""
+    """Saving in capital against persistent income risk (Auclert et al. 2021). Quarterly."""
     p = m.parameters(beta=0.982, gamma=1.0, alpha=0.11, delta=0.025, rho=0.8, sigma=0.01)
     m.parameters(rho_e=0.966, sd_e=0.5)
     m.ranges(beta=(0, inf), gamma=(0, inf), alpha=(0, 1), delta=(0, 1), sigma=(0, inf))

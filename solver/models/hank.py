@@ -35,7 +35,7 @@ def hank(m: Builder) -> None:
     discounted = Y.lead / Y * rise.lead / (1 + r.lead)
     m.equation("phillips curve", rise, p.kappa * (wage / Z - 1 / markup) + discounted)
 
-    # Households. They would consume `wanted` if they could borrow, and `most` if they saved nothing.
+    # Households would consume `wanted` if they could borrow, and `most` if they saved nothing.
     unearned = (1 + r) * assets + (dividend - r * p.B) * e
     wanted = m.function("wanted", skill, assets, guess=0.3 + 0.6 * e + 0.03 * assets)
     most = m.function("most", skill, assets, guess=e + assets)
