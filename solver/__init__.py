@@ -2,6 +2,7 @@
 
 import jax
 
+from ._engine import METHODS as METHODS
 from ._engine import Engine as Engine
 from ._engine import Outcome as Outcome
 from ._engine import solve as solve

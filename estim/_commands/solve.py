@@ -1,0 +1,47 @@
+"""estim solve"""
+
+from collections.abc import Mapping
+from numbers import Integral
+from pathlib import Path
+
+import xarray as xr
+
+from .._data.cells import tell
+from .._errors import InputError
+from .._solving import store
+from .._solving.results import labelled
+from .._solving.target import Target, as_target
+
+
+def solve(
+    model: Target,
+    parameters: Mapping[str, float] | None = None,
+    *,
+    size: int | None = None,
+    basis: str | None = None,
+    method: str | None = None,
+    order: int = 1,
+    horizon: int = 40,
+    out: str | Path | None = None,
+) -> xr.DataTree:
+    """The groups `steady_state`, `irf` (by `shock` and `period`) and `weights` (of quadrature).
+
+    `model` is a built-in name, `file.py:name`, a run file, a `Run` or a `solver.Model`. A failed
+    solve has no groups and writes no files: its attributes `status` and `message` say why.
+    """
+    if order == 2:
+        raise InputError("Second-order solutions are not available yet; use --order 1.")
+    if order != 1:
+        raise InputError(f"The order must be 1 or 2, not {order}.")
+    if not isinstance(horizon, Integral) or horizon < 0:
+        raise InputError(f"The horizon must be a whole number, at least 0, not {horizon!r}.")
+    if out is not None:
+        store.check_target(out := Path(out).expanduser())
+    run = as_target(model, parameters, size, basis, method)
+    solution = run.solve()
+    for warning in solution.warnings:
+        tell(warning)
+    result = labelled(solution, run.model.name, horizon)
+    if solution.ok and out is not None:
+        store.write(result, out)
+    return result

@@ -1,0 +1,1 @@
+"""What `solve`, `check` and `models` share: their argument, their results and their tables."""
