@@ -10,7 +10,7 @@ from scipy.integrate import quad
 
 from estim._inference.priors import Prior
 
-DYNARE = json.loads((Path(__file__).parents[1] / "reference/new_keynesian.json").read_text())
+DYNARE = json.loads((Path(__file__).parents[2] / "reference/new_keynesian.json").read_text())
 
 
 def integral(prior, function, high=None):
