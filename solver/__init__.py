@@ -11,6 +11,7 @@ from ._errors import SolutionError as SolutionError
 from ._language.builder import Builder as Builder
 from ._language.chains import Rouwenhorst as Rouwenhorst
 from ._language.chains import Tauchen as Tauchen
+from ._language.covariances import Covariance as Covariance
 from ._language.covariances import FractionalBrownian as FractionalBrownian
 from ._language.covariances import Matern as Matern
 from ._language.covariances import distance as distance
@@ -33,6 +34,7 @@ from ._language.operations import log as log
 from ._language.operations import pointwise as pointwise
 from ._language.operations import sqrt as sqrt
 from ._language.operations import weights as weights
+from ._language.sparse import SparseGrid as SparseGrid
 from ._language.transition import Markov as Markov
 from ._language.transition import Transition as Transition
 from ._solution import Moments as Moments

@@ -1,38 +1,79 @@
 """The cheap checks of a grid that every solve makes."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ._jacobian.economy import Economy
+from ._language.roughness import Roughness
+from ._language.transition import Monitor
 from ._status import Concern
 
-#: Above these, responses were seen to be off by more than about 1e-3 of their peaks.
-THRESHOLDS = {Concern.EDGE: 1e-5, Concern.COARSE: 1e-3}
+#: Measured by experiments/papers/thresholds.py; docs/diagnostics.md has the figures.
+THRESHOLDS = {"edge": 1e-5, "quadrature": 1e-3, "roughness": 0.4, "truncation": 0.01}
 
 
-def grid_concerns(economy: Economy, readings: np.ndarray) -> Iterator[tuple[Concern, str]]:
-    """Each monitor that is over its threshold, with a warning."""
-    for (concern, axis, _), reading in zip(economy.structure.monitors, readings, strict=True):
-        if reading <= THRESHOLDS[concern]:
-            continue
-        basis = economy.grid.basis(axis)
-        if concern is Concern.EDGE:
-            low, high = basis.bounds
-            yield (
-                concern,
-                (
-                    f"Mass reaches the edge of the '{axis.name}' grid: each period a share of "
-                    f"{reading:.2g} would land beyond its ends, near {low:g} and {high:g}, and is "
-                    "held inside. Results are distorted; widen the bounds."
-                ),
-            )
-        else:
-            yield (
-                concern,
-                (
-                    f"The '{axis.name}' grid is too coarse for its shock: on {basis.size} points the "
-                    f"transition's kernel misses unit mass by {reading:.2g} on average. Results may "
-                    "be inaccurate; use a larger size, or narrower bounds."
-                ),
-            )
+class Reading(NamedTuple):
+    """A measure of the grid. `kind` is a key of THRESHOLDS, and `subject` says what was read."""
+
+    kind: str
+    axis: str
+    subject: str
+    value: float
+
+    @property
+    def threshold(self) -> float:
+        return THRESHOLDS[self.kind]
+
+    @property
+    def fine(self) -> bool:
+        return self.value <= self.threshold
+
+
+def grid_readings(economy: Economy, values: np.ndarray) -> list[Reading]:
+    """The largest value of each kind, for each axis and subject."""
+    labels = list(map(_label, economy.structure.monitors))
+    labels += [("truncation", "", name) for name in economy.model.declared.function_shocks]
+    worst: dict[tuple[str, str, str], float] = {}
+    for label, value in zip(labels, values, strict=False):
+        worst[label] = float(np.maximum(value, worst.get(label, 0.0)))
+    return [Reading(*label, value) for label, value in worst.items()]
+
+
+def _label(monitor: Monitor) -> tuple[str, str, str]:
+    if isinstance(monitor.value, Roughness):
+        return "roughness", monitor.axis.name, monitor.value.what
+    kind = "edge" if monitor.concern is Concern.EDGE else "quadrature"
+    return kind, monitor.axis.name, "the transition"
+
+
+def grid_concerns(economy: Economy, values: np.ndarray) -> Iterator[tuple[Concern, str]]:
+    """Each reading that is over its threshold, with a warning."""
+    for reading in grid_readings(economy, values):
+        if not reading.fine:
+            yield _concern(economy, reading)
+
+
+def _concern(economy: Economy, reading: Reading) -> tuple[Concern, str]:
+    kind, axis, subject, value = reading
+    if kind == "truncation":
+        return Concern.TRUNCATION, (
+            f"At these parameters the expansion of the shock '{subject}' leaves out a further "
+            f"{value:.1%} of its variance. Give it more components."
+        )
+    basis = economy.grid.basis(economy.model.axes[axis])
+    if kind == "edge":
+        low, high = basis.bounds
+        return Concern.EDGE, (
+            f"Mass reaches the edge of the '{axis}' grid: each period a share of {value:.2g} would "
+            f"land beyond its ends, near {low:g} and {high:g}, and is held inside. Results are "
+            "distorted; widen the bounds."
+        )
+    cause = f"the transition's kernel misses unit mass by {value:.2g} on average"
+    if kind == "roughness":
+        cause = f"{subject} is about as narrow as one cell, or narrower"
+    return Concern.COARSE, (
+        f"The '{axis}' grid is too coarse: on {basis.size} points {cause}. Results may be "
+        "inaccurate; use a larger size, or narrower bounds."
+    )

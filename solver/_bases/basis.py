@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
+from numpy.polynomial.legendre import leggauss
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,28 @@ class Basis(ABC):
     @property
     def length(self) -> float:
         return self.bounds[1] - self.bounds[0]
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """The points and the bounds: a function of the basis is smooth between these."""
+        return np.union1d(self.points, self.bounds)
+
+    def gauss_rule(self, order: int) -> tuple[np.ndarray, np.ndarray]:
+        """Points and weights for integrals finer than the grid's: `order` between two edges."""
+        nodes, weights = leggauss(order)
+        half = np.diff(self.edges)[:, None] / 2
+        return (self.edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
+
+    def over_all_points(self, weights: Array) -> tuple[Array, Array]:
+        """The stencil in which every point has a weight."""
+        return jnp.broadcast_to(np.arange(self.size), weights.shape), weights
+
+    def reader(self, x: ArrayLike) -> np.ndarray:
+        """The matrix that takes values on the grid to values at `x`."""
+        indices, weights = map(np.asarray, jax.jit(self.stencil)(np.asarray(x, dtype=float)))
+        matrix = np.zeros((len(indices), self.size))
+        np.add.at(matrix, (np.arange(len(indices))[:, None], indices), weights)
+        return matrix
 
     def stencil(self, x: Array) -> tuple[Array, Array]:
         """Indices and weights, along a new last dimension, that evaluate a function at `x`."""

@@ -41,5 +41,4 @@ class Chebyshev(Basis):
         degrees = np.arange(self.size)
         to_chebyshev = 2 / self.size * np.cos(degrees[:, None] * np.arccos(self._roots))
         to_chebyshev[0] /= 2
-        weights = jnp.cos(degrees * jnp.arccos(t)[..., None]) @ to_chebyshev
-        return jnp.broadcast_to(degrees, weights.shape), weights
+        return self.over_all_points(jnp.cos(degrees * jnp.arccos(t)[..., None]) @ to_chebyshev)

@@ -11,19 +11,31 @@ from .._errors import ModelError, unknown
 from .basis import Basis, Discrete
 from .chebyshev import Chebyshev
 from .local import Histogram, Linear
+from .periodic import Coiflet, Daubechies, Fourier
+from .smolyak import Box, Smolyak
+from .spline import Spline
 
-BASES: dict[str, type[Basis]] = {"histogram": Histogram, "linear": Linear, "chebyshev": Chebyshev}
+BASES: dict[str, type[Basis]] = {
+    kind.__name__.lower(): kind
+    for kind in (Histogram, Linear, Spline, Chebyshev, Fourier, Coiflet, Daubechies)
+}
+#: These bases build a dense matrix before anything else can check the memory.
+MOST_POINTS: dict[str | None, int] = dict.fromkeys(("spline", "chebyshev", "sparse"), 5000)
 
 
 @dataclass(frozen=True)
 class Resolution:
-    """A basis by name, with its settings. `basis` is None on a discrete axis."""
+    """A basis by name, with its settings. `basis` is None on a discrete axis.
+
+    It is None on a sparse grid too, whose coordinates have the bounds in `box`.
+    """
 
     basis: str | None
     size: int
     bounds: tuple[float, float] = (0.0, 1.0)
     crowding: float = 1.0
     periodic: bool = False
+    box: Box = ()
 
     def changed(self, axis: str, changes: Mapping[str, Any]) -> "Resolution":
         """This resolution with some settings replaced; None leaves one as it is."""
@@ -41,27 +53,38 @@ class Resolution:
         problem = self._problem()
         if problem:
             raise ModelError(f"Grid of '{axis}': {problem}")
+        if self.box:
+            return Smolyak.with_at_least(int(self.size), self.box)
         if self.basis is None:
             return Discrete(int(self.size), (0, self.size - 1))
         bounds = (float(self.bounds[0]), float(self.bounds[1]))
-        return BASES[self.basis](int(self.size), bounds, self.periodic, float(self.crowding))
+        basis = BASES[self.basis](int(self.size), bounds, self.periodic, float(self.crowding))
+        if self.crowding != 1 and not basis.weights.min() > 0:
+            raise ModelError(
+                f"Grid of '{axis}': {self.size} points are too few for a crowding of "
+                f"{self.crowding:g} in the {self.basis} basis; some would have no positive weight."
+            )
+        return basis
 
     def _problem(self) -> str | None:
         least = 3 if self.basis else 1
         if not isinstance(self.size, Integral) or self.size < least:
             return f"size must be a whole number, at least {least}, not {self.size!r}."
+        if self.size > (most := MOST_POINTS.get("sparse" if self.box else self.basis, 10**7)):
+            return f"size can be at most {most:,} in this basis, not {self.size:,}."
+        for bounds in self.box or ([self.bounds] if self.basis else []):
+            numbers = np.ndim(bounds) == 1 and all(isinstance(b, Real) for b in bounds)
+            if not numbers or len(bounds) != 2 or not 0 < np.diff(bounds)[0] < np.inf:
+                return f"bounds must be two finite numbers, the lower first, not {bounds!r}."
         if self.basis is None:
             return None
         if self.basis not in BASES:
             return unknown("basis", self.basis, BASES)
-        numbers = np.ndim(self.bounds) == 1 and all(isinstance(b, Real) for b in self.bounds)
-        if not numbers or len(self.bounds) != 2 or not 0 < np.diff(self.bounds)[0] < np.inf:
-            return f"bounds must be two finite numbers, the lower first, not {self.bounds!r}."
         kind = BASES[self.basis]
         if not 0 < self.crowding < np.inf:
             return f"crowding must be a positive number, not {self.crowding!r}."
         if self.crowding != 1 and (self.periodic or not kind.can_crowd):
-            return "only a histogram or linear grid that is not periodic can be crowded."
+            return "only a histogram, linear or spline grid that is not periodic can be crowded."
         if self.periodic and not kind.can_wrap:
             return f"the axis is periodic, and the {self.basis} basis is not."
         if kind.must_wrap and not self.periodic:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from numbers import Real
+from numbers import Integral, Real
 from typing import NamedTuple
 
 from .._bases import Resolution
@@ -21,6 +21,8 @@ from .expression import (
     describe_axes,
 )
 from .operations import extend
+from .roughness import watch_impulses, watch_kernels
+from .sparse import SparseGrid
 
 
 class FunctionShock(NamedTuple):
@@ -101,6 +103,16 @@ class Builder:
         """Declare a continuous axis with its default grid."""
         return self._axis(name, Resolution(basis, size, bounds, crowding, periodic))
 
+    def sparse_grid(self, name: str, *, size: int, **bounds: tuple[float, float]) -> SparseGrid:
+        """Declare coordinates, each with its bounds, on a Smolyak grid of at least `size` nodes."""
+        if not bounds:
+            raise ModelError(f"The sparse grid '{name}' needs coordinates, as in x=(0, 1).")
+        box = tuple(tuple(ends) if isinstance(ends, list) else ends for ends in bounds.values())
+        resolution = Resolution(None, size, box=box)
+        resolution.build(name)
+        grid = self.declared.axes[name] = SparseGrid(self._new(name), resolution, tuple(bounds))
+        return grid
+
     def discrete(self, name: str, size: int) -> Axis:
         """Declare an axis with the states 0 to size - 1."""
         return self._axis(name, Resolution(None, size))
@@ -153,10 +165,14 @@ class Builder:
         which are not scaled, or else to the leading eigenfunction.
         """
         shock = self._shock(Shock(name, self._own(name, axes)))
+        if any(isinstance(axis, SparseGrid) for axis in axes):
+            raise ModelError(f"The shock '{name}' cannot be on a sparse grid.")
+        if components is not None and (not isinstance(components, Integral) or components < 1):
+            raise ModelError(f"The components of '{name}' must be a whole number, at least 1.")
         if isinstance(covariance, Covariance):
             covariance = covariance.on(shock.axes)
         both = (*shock.axes, *(axis.prime for axis in shock.axes))
-        self.declared.function_shocks[name] = FunctionShock(
+        declared = self.declared.function_shocks[name] = FunctionShock(
             _exogenous(f"The covariance of '{name}'", covariance, both),
             _exogenous(f"The scale of '{name}'", scale, shock.axes),
             {
@@ -165,7 +181,7 @@ class Builder:
             },
             components,
         )
-        return shock
+        return watch_impulses(shock, declared.impulses)
 
     def equation(self, name: str, left: Value, right: Value = 0.0) -> None:
         """State that left = right in every period, in expectation, at every point."""
@@ -173,7 +189,7 @@ class Builder:
             raise ModelError("Write an equation as m.equation('name', left, right), without ==.")
         if name in self.declared.equations:
             raise ModelError(f"There are two equations called '{name}'.")
-        self.declared.equations[name] = as_expression(left) - right
+        self.declared.equations[name] = watch_kernels(name, as_expression(left) - right)
 
     def calibrated(self, name: str, guess: Value) -> Expression:
         """Declare a parameter that the steady state solves for, to meet one `target`."""

@@ -14,7 +14,7 @@ from .expression import Axis, Expression, Pointwise, Value
 from .operations import exp
 
 
-class _Along(Pointwise):
+class Along(Pointwise):
     """function(basis, *values), for functions that need an axis's bounds."""
 
     def __init__(self, axis: Axis, function: Callable[..., Any], *arguments: Value) -> None:
@@ -33,7 +33,7 @@ def distance(axis: Axis, other: Value) -> Expression:
             return jnp.abs(x - y)
         return jnp.abs((x - y + basis.length / 2) % basis.length - basis.length / 2)
 
-    return _Along(axis, measure, axis, other)
+    return Along(axis, measure, axis, other)
 
 
 class Covariance(ABC):
@@ -64,7 +64,7 @@ class FractionalBrownian(Covariance):
             start = basis.bounds[0]
             return (power(x - start) + power(y - start) - power(jnp.abs(x - y))) / 2
 
-        return _Along(axis, kernel, axis, axis.prime, self.hurst)
+        return Along(axis, kernel, axis, axis.prime, self.hurst)
 
 
 @dataclass(frozen=True)
@@ -83,11 +83,11 @@ class Matern(Covariance):
             diameter = basis.length / np.pi
             return diameter * jnp.sin(arc / diameter) if basis.periodic else arc
 
-        r = _Along(axis, chord, distance(axis, axis.prime)) / self.length
+        if self.smoothness not in (0.5, 1.5, 2.5, np.inf):
+            raise ModelError("Matern's smoothness is 0.5, 1.5, 2.5 or math.inf.")
+        r = Along(axis, chord, distance(axis, axis.prime)) / self.length
         if self.smoothness == np.inf:
             return exp(-(r**2) / 2)
         r = float(np.sqrt(2 * self.smoothness)) * r
         polynomials: dict[float, Value] = {0.5: 1.0, 1.5: 1 + r, 2.5: 1 + r + r**2 / 3}
-        if self.smoothness not in polynomials:
-            raise ModelError("Matern's smoothness is 0.5, 1.5, 2.5 or math.inf.")
         return polynomials[self.smoothness] * exp(-r)

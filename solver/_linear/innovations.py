@@ -1,6 +1,6 @@
 """Shocks as combinations of independent standard normal innovations."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,8 @@ from .._jacobian.evaluate import Evaluation
 
 #: Unless a model says otherwise, a function-valued shock keeps this share of its variance.
 KEPT_VARIANCE = 0.999
+#: Eigenvalues this close, relative to their size, count as equal.
+TIE = 1e-6
 
 
 class Columns(NamedTuple):
@@ -74,23 +76,42 @@ class Innovations:
         shares = np.cumsum(values) / values.sum()
         width = shock.components or int(np.searchsorted(shares, KEPT_VARIANCE)) + 1
         width = min(width, int(np.sum(values > 1e-12 * values[0])))
+        # Keeping a sine without its cosine would favour some places over others.
+        width = int(np.sum(values >= (1 - TIE) * values[width - 1]))
         if not shock.covariance.leaves:
-            self._fixed[name] = (
-                np.asarray(_signed(vectors[:, :width])) * values[:width] ** 0.5 / root
-            )
+            kept = _canonical(values[:width], vectors[:, :width], np)
+            self._fixed[name] = kept * values[:width] ** 0.5 / root
         return width, max(0.0, float(1 - shares[width - 1]))
 
     def _factor(self, name: str, value: Evaluation, width: int) -> Array:
         if name in self._fixed:
             return jnp.asarray(self._fixed[name])
         operator, root = self._operator(name, value)
-        # Eigenvectors have no derivative where eigenvalues repeat, as they do on a circle. For
-        # fixed U, C U (U' C U)^-1/2 has one, and equals the usual factor.
-        vectors = _signed(jnp.linalg.eigh(jax.lax.stop_gradient(operator))[1][:, ::-1][:, :width])
+        # Eigenvectors have no derivative where eigenvalues repeat, as they do on a circle. The
+        # factor C U (U' C U)^-1/2 needs only that of their span, which the second term adds.
+        fixed = jax.lax.stop_gradient(operator)
+        values, every = (part[..., ::-1] for part in jnp.linalg.eigh(fixed))
+        vectors, rest = _canonical(values[:width], every[:, :width], jnp), every[:, width:]
+        gaps = values[:width] - values[width:, None]
+        gaps = jnp.where(gaps > TIE * jnp.abs(values[:width]), gaps, jnp.inf)
+        vectors += rest @ (rest.T @ ((operator - fixed) @ vectors) / gaps)
         image = operator @ vectors
         gram = vectors.T @ image
-        lower = jnp.linalg.cholesky(gram + 1e-15 * gram[0, 0] * np.eye(width))
+        lower = jnp.linalg.cholesky(gram + 1e-14 * gram[0, 0] * np.eye(width))
         return jax.scipy.linalg.solve_triangular(lower, image.T, lower=True).T / root
+
+    def extra_omitted(self, value: Evaluation) -> list[Array]:
+        """For each function-valued shock, how much larger a share is left out than at the start."""
+        extra = []
+        for name, omitted in self.columns.omitted.items():
+            if name in self._fixed:
+                extra.append(jnp.zeros(()))
+                continue
+            first, last = self.columns.spans[name]
+            values = jnp.linalg.eigvalsh(jax.lax.stop_gradient(self._operator(name, value)[0]))
+            # A negative eigenvalue is variance that no expansion can give.
+            extra.append(1 - values[first - last :].sum() / jnp.abs(values).sum() - omitted)
+        return extra
 
     def loadings(self, value: Evaluation) -> dict[str, Array]:
         """For each shock, its values (rows) under each column."""
@@ -108,7 +129,13 @@ class Innovations:
         return result
 
 
-def _signed(vectors: Array | np.ndarray) -> Array:
-    """Fix each eigenvector's arbitrary sign, so that simulations repeat on any machine."""
-    tilt = 1 + np.sqrt(np.arange(len(vectors)) / len(vectors))
-    return jnp.where(tilt @ vectors < 0, -vectors, vectors)
+def _canonical(values: Any, vectors: Any, xp: Any) -> Any:
+    """Fix the eigenvectors' signs, and their rotation where eigenvalues repeat.
+
+    Both are arbitrary, and simulations should repeat on any machine and move smoothly with the
+    parameters. Fixed probes are projected on each eigenspace and made orthonormal in turn.
+    """
+    probes = np.random.default_rng(0).uniform(size=vectors.shape[::-1]).T
+    tied = xp.abs(values[:, None] - values) <= TIE * xp.abs(values)
+    rotation, triangle = xp.linalg.qr(tied * (vectors.T @ probes))
+    return vectors @ (rotation * xp.where(xp.diag(triangle) < 0, -1, 1))

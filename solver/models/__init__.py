@@ -1,8 +1,14 @@
 """The built-in models. Each file uses only the public language, so a copy of it is a model file."""
 
 from .aiyagari import aiyagari
+from .geography import geography
 from .hank import hank
+from .huggett import huggett
 from .krusell_smith import krusell_smith
 from .new_keynesian import new_keynesian
+from .panel import panel
 
-BUILT_IN = {model.name: model for model in (krusell_smith, aiyagari, hank, new_keynesian)}
+BUILT_IN = {
+    model.name: model
+    for model in (krusell_smith, huggett, geography, panel, aiyagari, hank, new_keynesian)
+}

@@ -1,0 +1,96 @@
+"""Smolyak's sparse grid: polynomials in several coordinates, without the high mixed degrees."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count, product
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from .._errors import ModelError
+from .basis import Discrete
+
+Box = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
+class Smolyak(Discrete):
+    """`points` numbers the nodes, and `nodes` has their coordinates. Weights can be negative."""
+
+    box: Box = ()
+    level: int = 0
+
+    @staticmethod
+    def with_at_least(size: int, box: Box) -> "Smolyak":
+        """The first level with this many nodes."""
+        level = next(level for level in count() if len(_degrees(len(box), level)) >= size)
+        size = len(_degrees(len(box), level))
+        return Smolyak(size, (0, size - 1), box=box, level=level)
+
+    @cached_property
+    def degrees(self) -> np.ndarray:
+        """Each basis polynomial's degree in each coordinate."""
+        return np.array(_degrees(len(self.box), self.level))
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        """Chebyshev extrema, a row for each node."""
+        # In the order that the levels add them, so that a degree also numbers a point.
+        turns = [0.5, 0.0, 1.0]
+        for level in range(2, self.level + 1):
+            turns += list(np.arange(1, 2**level, 2) / 2**level)
+        low, high = np.array(self.box).T
+        return low + (high - low) * np.sin(np.pi / 2 * np.array(turns)[self.degrees]) ** 2
+
+    @cached_property
+    def transform(self) -> np.ndarray:
+        return np.linalg.inv(self._polynomials(self.nodes, np))
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return np.sqrt(np.prod(np.diff(self.box))) * self.transform[0]
+
+    def _polynomials(self, x: Any, xp: Any = jnp) -> Any:
+        """Orthonormal products of Legendre polynomials; beyond the box, at its nearest point."""
+        low, high = np.array(self.box).T
+        t = xp.clip(2 * (x - low) / (high - low) - 1, -1 - 1e-13, 1 + 1e-13)
+        terms = [xp.ones_like(t), t]
+        for n in range(1, self.degrees.max()):
+            terms.append(((2 * n + 1) * t * terms[-1] - n * terms[-2]) / (n + 1))
+        factors = xp.stack(terms, axis=-1)[..., np.arange(len(low)), self.degrees]
+        return xp.prod(factors * np.sqrt((2 * self.degrees + 1) / (high - low)), axis=-1)
+
+    def cardinal(self, x: Array) -> Array:
+        """Each node's weight in the value at `x`, whose last dimension has the coordinates."""
+        return self._polynomials(x) @ self.transform
+
+    def evaluate(self, values: ArrayLike, x: ArrayLike) -> Array:
+        return self.cardinal(jnp.asarray(x, dtype=float)) @ jnp.asarray(values)
+
+    def lottery(self, x: Array) -> tuple[Array, Array]:
+        raise ModelError("Read a function on a sparse grid with grid.read(f, name=x, ...).")
+
+
+def _degrees(dimensions: int, level: int) -> list[tuple[int, ...]]:
+    def added(level: int) -> range:
+        return range(_points(level - 1), _points(level))
+
+    return [d for levels in _levels(dimensions, level) for d in product(*map(added, levels))]
+
+
+def _points(level: int) -> int:
+    """The points on one coordinate: 1, 3, 5, 9, 17, ..."""
+    return 2**level + 1 if level > 0 else level + 1
+
+
+def _levels(dimensions: int, budget: int) -> Iterator[tuple[int, ...]]:
+    if not dimensions:
+        yield ()
+        return
+    for first in range(budget + 1):
+        for rest in _levels(dimensions - 1, budget - first):
+            yield (first, *rest)

@@ -1,0 +1,60 @@
+"""Watching whether the grid resolves hand-written kernels and named impulses."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from .._status import Concern
+from .expression import Axis, Expression
+from .graph import walk
+from .motion import FromKernel
+from .nodes import Contract, Functional, Weights
+from .transition import Monitor, Watched
+
+
+class Roughness(Functional):
+    """The size of second differences along an axis, over that of the values.
+
+    It is 1 for a peak on one point, and about (step / width)^2 / 4 for a smooth one.
+    """
+
+    def __init__(self, what: str, value: Expression, axis: Axis) -> None:
+        def measure(values: Array, weights: Array) -> Array:
+            masses = jnp.moveaxis(values * weights, value.axes.index(axis), 0)
+            if axis.resolution.periodic:
+                bends = jnp.diff(masses, 2, 0, masses[-1:], masses[:1])
+            else:
+                bends = jnp.diff(masses, 2, 0)
+            total = jnp.abs(masses).sum()
+            return jnp.abs(bends).sum() / (4 * jnp.where(total > 0, total, 1))
+
+        super().__init__(measure, [value, Weights(value.axes)])
+        self.what = what
+
+
+def _monitor(what: str, value: Expression, axis: Axis) -> Monitor:
+    return Monitor(Concern.COARSE, axis.base, Roughness(what, value, axis))
+
+
+def watch_kernels(label: str, equation: Expression) -> Expression:
+    """The equation, with a monitor on each kernel that it integrates against."""
+    found = {}
+    for node in walk([equation]):
+        if not isinstance(node, Contract) or isinstance(node.arguments[0], FromKernel):
+            continue
+        kernel = node.arguments[0]
+        for axis in kernel.axes:
+            paired = any(other.base is axis.base and other is not axis for other in node.axes)
+            if axis.continuous and axis not in node.axes and paired:
+                found[kernel, axis] = _monitor(f"a kernel in '{label}'", kernel, axis)
+    return Watched(equation, 0, list(found.values())) if found else equation
+
+
+def watch_impulses(shock: Expression, impulses: dict[str, Expression]) -> Expression:
+    """The shock, with a monitor on each of its named impulses."""
+    monitors = [
+        _monitor(f"the impulse '{name}'", shape, axis)
+        for name, shape in impulses.items()
+        for axis in shape.axes
+        if axis.continuous
+    ]
+    return Watched(shock, 0, monitors) if monitors else shock
