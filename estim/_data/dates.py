@@ -135,6 +135,8 @@ class _Column:
     def _parts(self, forms: dict[int, Form]) -> list[Form]:
         """1990:2 is a quarter if no year has a later part than 4."""
         parts = {form.first for form in forms.values()}
+        if len(forms) > 1 and all(f.first == (f.year + 1) % 100 for f in forms.values()):
+            self.refuse(next(iter(forms)), "looks like a year that spans two; date it by one")
         several_years = len({form.year for form in forms.values()}) > 1
         if parts <= {1, 2, 3, 4} and len(parts) > 1 and several_years:
             return [form._replace(kind="quarter") for form in forms.values()]

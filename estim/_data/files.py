@@ -1,5 +1,6 @@
 """The tables in a run's data files, each file read once."""
 
+import os
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,8 +27,8 @@ _SIGNATURES = {
     b"<stata_dta>": "Stata",
     b"\x1f\x8b": "gzip",
 }
-# Memory per byte of file (of its XML for xlsx), as measured on columns of short numbers.
-_EXPANSION = {"text": 25, "xlsx": 5, "xls": 15, "Stata": 10, "gzip": 0}
+# Memory per byte of file (of its XML for xlsx), for narrow tables of short numbers.
+_EXPANSION = {"text": 35, "xlsx": 5, "xls": 15, "Stata": 15, "gzip": 0}
 
 
 class Files:
@@ -45,7 +46,9 @@ class Files:
         if options.file is None:
             raise InputError(f"No file holds '{column}': give file under [data] or the observable.")
         path = locate(options.file, self.folder)
-        known = self._tables.setdefault((path, options.sheet, options.encoding), [])
+        known = self._tables.setdefault(
+            (Path(os.path.realpath(path)), options.sheet, options.encoding), []
+        )
         table = next((table for table in known if table.find(column)), None)
         if table is None:
             known.append(table := self._read(path, options, column))
@@ -91,7 +94,7 @@ class Files:
             raise InputError(f"{path.name} is compressed; unpack it first.")
         if kind == "Parquet":
             shape = pyarrow.parquet.read_metadata(path)
-            needed = shape.num_rows * (16 * shape.num_columns + 300) / 1e9
+            needed = shape.num_rows * (16 * shape.num_columns + 400) / 1e9
         else:
             needed = size * _EXPANSION[kind] / 1e9
         if needed > self.settings.max_memory_gb:

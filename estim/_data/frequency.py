@@ -39,7 +39,10 @@ def own_span(
         if steps.size and np.median(steps) <= 16:
             return DAILY
     rows = dates.span or _spacing(dates.months) or target
-    values = _spacing(months) if len(months) > 2 else rows
+    # Two values show a spacing only if the series is said to be aggregated.
+    values = _spacing(months) if len(months) > 2 or aggregation else rows
+    if not values and rows == target < 12 and aggregation != "last":
+        raise InputError(f"observables.{name} has one value; set the frequency that it stands for.")
     if values <= rows:
         return rows
     # A slower series among faster ones, whose value stands on the first or last row of its period.

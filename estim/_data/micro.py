@@ -28,6 +28,7 @@ class Survey:
     series: Series
     errors: Mapping[int, pd.Series]
     body: Body
+    cluster: str | None
 
 
 def read_survey(files: Files, observable: Observable, name: str) -> Survey:
@@ -66,7 +67,7 @@ def read_survey(files: Files, observable: Observable, name: str) -> Survey:
             small.append(label(period, span))
     if small:
         tell(f"{name}: {listed(small)} has an effective size under {_SMALL}; its error is rough.")
-    return Survey(Series(waves, span), errors, body)
+    return Survey(Series(waves, span), errors, body, observable.cluster)
 
 
 def _units(body: Body, which: NDArray, cluster: str | None) -> NDArray:
@@ -98,5 +99,12 @@ def _wave(
 def covariance(one: Survey, other: Survey, period: int) -> float:
     """Of two statistics' sampling errors in a wave; zero unless they share records."""
     if one.body.table is not other.body.table:
+        return 0.0
+    if (one.cluster, one.series.span) != (other.cluster, other.series.span):
+        raise InputError(
+            f"The statistics from {one.body.table.name} share their records, so they need the "
+            "same cluster and frequency."
+        )
+    if period not in other.errors:
         return 0.0
     return float(one.errors[period].mul(other.errors[period]).sum())

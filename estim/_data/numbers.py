@@ -18,18 +18,23 @@ _SENTINELS = (-99.99, -999.0, -9999.0, -99999.0)
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+[,]\d{{3}}"
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+"
+    if decimal == ".":
+        grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # Lakhs and crores.
     digits = rf"(?:(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)"
     return re.compile(rf"[+-]?{digits}(?:[eE][+-]?\d+)?", re.ASCII)
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 _PLAIN = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 _UNIT = re.compile(r"\s*([%$\u20ac\u00a3\u00a5])\s*")
 
 
 def _bare(text: str) -> str:
     """Without a unit, and with an ordinary sign."""
+    if text.replace(".", "").isdigit():  # The usual case, spared the rest.
+        return text
     text = _UNIT.sub("", text.translate(_PLAIN), count=1).removeprefix("'").strip()
     if text.startswith("(") and text.endswith(")"):
         return "-" + text[1:-1].strip()
@@ -39,8 +44,7 @@ def _bare(text: str) -> str:
 def _read(text: str, decimal: str) -> float | None:
     if not _PATTERNS[decimal].fullmatch(text):
         return None
-    thousands = "," if decimal == "." else "."
-    return float(re.sub(f"[{thousands} ']", "", text).replace(",", "."))
+    return float(text.translate(_TO_PYTHON[decimal]))
 
 
 def looks_like_number(cell: Cell) -> bool:
@@ -87,12 +91,14 @@ def _decimal_mark(
         return "."
     # Every number is like 1.234 or 1,234: ask the other columns, and then the delimiter.
     example, place = str(cells[marked[0]]), table.place(marked[0], column)
-    if "." in example and table.delimiter == ",":
-        return "."
     shown: set[str] = set()
     for other in map(table.cells, others):
         shown |= set(_proofs((row, other[row]) for row in body[:2000]))
     if len(shown) == 1:
+        if "." in example and "," in shown:
+            tell(
+                f"{place}: the point in '{example}' marks thousands, as decimals have commas here."
+            )
         return shown.pop()
     if "." in example and table.delimiter != ";":
         return "."

@@ -65,6 +65,11 @@ def read_observations(
     settings: DataSettings, observables: Mapping[str, Observable], folder: Path
 ) -> Observations:
     """Aggregate each series to the model's period, cut it to the sample, and transform it."""
+    if settings.prepared:  # The other keys describe the files that it stands in for.
+        kept = settings.model_dump(
+            include={"file", "frequency", "sample", "prepared", "max_memory_gb"}
+        )
+        settings = DataSettings.model_validate(kept)
     files, period = Files(settings, folder), MONTHS[settings.frequency]
     columns, spans = {}, {}
     surveys: dict[str, tuple[Survey, pd.Series]] = {}
@@ -132,8 +137,7 @@ def _sampling(
     names = list(spans)
     result = np.zeros((rows, len(names), len(names)))
     for (a, (one, slope)), (b, (other, other_slope)) in product(surveys.items(), repeat=2):
-        if spans[a] == spans[b]:
-            for wave in slope.index.intersection(other_slope.index):
-                entry = slope[wave] * other_slope[wave] * covariance(one, other, wave)
-                result[(wave + 1) * spans[a] - 1 - first, names.index(a), names.index(b)] = entry
+        for wave in slope.index:
+            entry = covariance(one, other, wave) * slope[wave] * other_slope.get(wave, 0)
+            result[(wave + 1) * spans[a] - 1 - first, names.index(a), names.index(b)] = entry
     return result

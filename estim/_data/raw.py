@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from .._run.observable import Observable
 from .cells import key
-from .settings import DataSettings, Transform
+from .periods import MONTHS
+from .settings import DataSettings, Source, Transform
 
 
 def raw_columns(
@@ -19,9 +20,11 @@ def raw_columns(
     """
     divisors = [step.ratio for o in observables.values() for step in o.transform if step.ratio]
     sources = [*observables.values(), *divisors]
-    if any(s.where or s.over(settings).date for s in sources) or any(
-        observable.micro for observable in observables.values()
+    if any(observable.micro for observable in observables.values()) or not all(
+        _reads_plain_table(source, settings) for source in sources
     ):
+        return None
+    if any(divisor.frequency not in (None, settings.frequency) for divisor in divisors):
         return None
     ones = {key(str(divisor.column)): str(divisor.column) for divisor in divisors}
     names = [key(str(observable.column)) for observable in observables.values()]
@@ -37,6 +40,13 @@ def raw_columns(
             return None
         columns[str(observable.column)] = values
     return columns | {name: np.ones(len(values)) for name in ones.values()}
+
+
+def _reads_plain_table(source: Source, settings: DataSettings) -> bool:
+    options = source.over(settings)
+    faster = MONTHS[source.frequency or settings.frequency] < MONTHS[settings.frequency]
+    dates = [key(name) for name in options.date or ["date"]]
+    return not (source.where or faster or options.decimal == "," or dates != ["date"])
 
 
 def _undone(step: Transform, values: NDArray) -> NDArray:

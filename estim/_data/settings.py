@@ -66,7 +66,7 @@ class DataSettings(FileSettings):
     frequency: Frequency
     sample: tuple[Text, Text] | None = None
     prepared: bool = False
-    max_memory_gb: float = Field(4, gt=0)
+    max_memory_gb: float = Field(8, gt=0)
 
 
 class Source(FileSettings):

@@ -108,15 +108,15 @@ class SimulatedLikelihood:
             if row.relative:
                 steady = jnp.where(has_log(space, row.scalar), steady, jnp.nan)
             columns.append(
-                _measured(observable, path, steady, self.data.spans[i], bool(ingredients))
+                measured(observable, path, steady, self.data.spans[i], bool(ingredients))
             )
         return jnp.column_stack(columns)[-len(self.data.values) :]
 
 
-def _measured(observable: Observable, path: Array, steady: Array, span: int, exact: bool) -> Array:
+def measured(observable: Observable, path: Array, steady: Array, span: int, exact: bool) -> Array:
     """The path, aggregated and measured; its first entries wrap around and are not to be used.
 
-    A plain scalar stays linear, since its own process is.
+    With `exact`, logs are not linearised: that is for statistics, not for the model's scalars.
     """
     if observable.aggregation in ("mean", "sum"):
         divisor = span if observable.aggregation == "mean" else 1

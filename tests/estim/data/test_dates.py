@@ -100,6 +100,7 @@ def test_day_or_month_first_is_not_guessed(read):
     [
         (["31/1/1990", "2/28/1990"], "row 3.*orders day and month unlike"),
         (["1990-01-31", "1990-02-30"], "row 3.*is not a date"),
+        (["2000-01", "2001-02", "2002-03"], "row 2.*a year that spans two"),
         (["1990:1", "1990:2"], "row 2.*a quarter or a month"),
         (["1990", "1991", "1992", "1993", "2994"], "row 6.*centuries away"),
         (["1990.0", "1990.25", "1990.37"], "row 4.*neither a quarter nor a month"),

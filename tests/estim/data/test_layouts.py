@@ -113,6 +113,8 @@ def test_refuses_with_the_place(read, content, message):
 def test_three_digits_after_a_mark(read):
     assert list(read("date,x\n1990Q1,1.234\n")["x"]) == [1.234]
     assert list(read("date;x;y\n1990Q1;1.234;0,5\n")["x"]) == [1234]
+    assert list(read('date,x,y\n1990Q1,1.234,"0,5"\n')["x"]) == [1234]
+    assert "marks thousands" in read.said
     assert list(read("date;x;y\n1990Q1;1.234;0.5\n")["x"]) == [1.234]
     assert list(read("date;x\n1990Q1;1,234\n")["x"]) == [1.234]
     assert "is read as 1.234" in read.said
@@ -205,7 +207,7 @@ def test_stata_floats_and_value_labels(read, tmp_path):
 def test_size_limit_names_memory_and_setting(read, tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(10**9)
-    with pytest.raises(InputError, match=r"about 25 GB.*max_memory_gb"):
+    with pytest.raises(InputError, match=r"about 35 GB.*max_memory_gb"):
         read(tmp_path / "huge.csv")
 
 

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ from scipy import stats
 
 from estim import InputError
 from estim._data.influence import estimate
+from estim._data.observations import Observations
 from estim._run.observable import Observable
 
 STATISTICS = {
@@ -61,6 +64,8 @@ def test_errors_of_waves_follow_their_size_and_the_transforms(read):
     for row, wave in ((0, x[:50]), (3, x[50:])):
         expected = np.cov(-100 * wave / wave.mean(), wave >= 1) / len(wave)
         assert_allclose(read.data.sampling[row], expected, rtol=1e-12)
+    copy = Observations.from_portable(json.loads(json.dumps(read.data.portable(), allow_nan=False)))
+    assert (copy.sampling == read.data.sampling).all()
 
 
 def test_copies_within_a_cluster_add_nothing(read):
@@ -90,3 +95,10 @@ def test_incomplete_records_and_small_waves_are_reported(read):
 def test_refusals(read, x, keys, message):
     with pytest.raises(InputError, match=message):
         read(records(year=1990, x=x), "annual", micro=True, **keys)
+
+
+def test_statistics_of_one_survey_share_its_clusters(read):
+    content = records(year=1990, x=[1, 2, 3, 5], household=[1, 1, 2, 2])
+    other = {"column": "x", "micro": True, "statistic": "sd", "cluster": "household"}
+    with pytest.raises(InputError, match="same cluster"):
+        read(content, "annual", others={"spread": other}, micro=True, statistic="mean")

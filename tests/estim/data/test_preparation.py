@@ -125,3 +125,10 @@ def test_names_stay_text_and_read_back(read):
     content = to_csv(["1990Q1", "1990Q2"], {"=1+1": [0.1 + 0.2, 1e-300]})
     assert content.startswith("date,'=1+1\n")
     assert list(read(content, column="=1+1")["x"]) == [0.1 + 0.2, 1e-300]
+
+
+def test_a_stated_aggregation_is_not_lost_on_a_short_series(read):
+    read("date,x\n1990Q4,1\n1991Q4,2\n", aggregation="mean")
+    assert read.data.spans == [4]
+    with pytest.raises(InputError, match="has one value"):
+        read("date,x\n1990Q4,1\n", aggregation="mean")

@@ -1,7 +1,9 @@
 """simulate and loglik, and the checks before sampling, on an AR(1) around a level."""
 
 import json
+from dataclasses import replace
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,9 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import estim
+from estim._data.observations import Observations
+from estim._likelihood.singularity import refuse_singular
+from estim._run.observable import Observable
 
 MODEL = """
 from solver import model
@@ -150,3 +155,18 @@ def test_there_is_no_log_deviation_from_zero(write, cli):
     result = cli("loglik", write('[observables.x]\nmeasure = "log_deviation"', x=PLAUSIBLE))
     assert result.code == 2
     assert 'use measure = "deviation"' in result.err
+
+
+def test_sampling_error_alone_makes_an_observation_inexact():
+    observables = {name: Observable(micro=True, statistic="mean") for name in "ab"}
+    data = Observations(["a", "b"], np.ones((1, 2)), 1990, "annual", [1, 1], np.eye(2)[None])
+    refuse_singular(observables, data, shocks=1)
+    with pytest.raises(estim.InputError, match="in 1990, 2 series"):
+        refuse_singular(observables, replace(data, sampling=np.zeros((1, 2, 2))), shocks=1)
+
+
+def test_the_traceable_twin_may_be_the_first_call(write):
+    run = estim.load(write("[observables.x]", x=PLAUSIBLE))
+    traced = jax.jit(run.log_likelihood_jax)
+    assert traced({"rho": 0.7}) == pytest.approx(run.log_likelihood({"rho": 0.7}), rel=1e-12)
+    assert traced({"rho": 1.2}) == -np.inf

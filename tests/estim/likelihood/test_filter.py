@@ -11,6 +11,7 @@ from estim._data.observations import Observations
 from estim._likelihood import kalman
 from estim._likelihood.exact import ExactLikelihood
 from estim._likelihood.measurement import row_of
+from estim._likelihood.simulated import measured
 from estim._run.observable import Observable
 from solver import StateSpace, Status
 
@@ -105,6 +106,20 @@ def test_smoother(space, likelihood):
     assert_allclose(smoothed.states, states[BEFORE:], atol=1e-9)
     assert_allclose(smoothed.scalars, scalars[BEFORE:], atol=1e-9)
     assert_allclose(smoothed.fitted, observed, atol=1e-9)
+
+
+def test_simulated_paths_are_measured_alike(space):
+    causes = np.random.default_rng(4).normal(size=STATES + (BEFORE + PERIODS) * SHOCKS)
+    _, y, observed = run_forward(space, causes)
+
+    @jax.jit
+    def measure(y):
+        return [
+            measured(Observable(**keys), y[:, scalar], space.mean[scalar], span, False)
+            for scalar, span, keys, _ in CASES
+        ]
+
+    assert_allclose(np.transpose(measure(y))[BEFORE:], observed, atol=1e-12)
 
 
 def test_failure_is_a_status(space, likelihood):
