@@ -29,6 +29,7 @@ class Concern(IntFlag):
     EDGE = 1
     COARSE = 2
     REDUCTION = 4
+    TRUNCATION = 8
 
     def describe(self) -> str:
         """The concerns in words."""
@@ -36,5 +37,6 @@ class Concern(IntFlag):
             Concern.EDGE: "mass reaches the edge of the grid",
             Concern.COARSE: "the grid is too coarse for a transition's kernel",
             Concern.REDUCTION: "the reduced model misses its tolerance",
+            Concern.TRUNCATION: "a function-valued shock's expansion leaves out too much variance",
         }
         return "; ".join(text for concern, text in words.items() if concern in self)

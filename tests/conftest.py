@@ -6,6 +6,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 os.environ["XDG_CACHE_HOME"] = str(ROOT / ".jax_cache")
+# Compiling is most of the tests' time. The solver sets this for its own functions only.
+os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 
 from estim._environment import prepare_process  # noqa: E402
 

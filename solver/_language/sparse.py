@@ -12,6 +12,10 @@ from .expression import Axis, Expression, Value, as_expression, describe_axes
 from .nodes import Contract, Relabel
 
 
+class Read(Contract):
+    """A sum over the nodes that interpolates, and so is no integral."""
+
+
 class SparseGrid(Axis):
     """An axis whose points are the nodes of a sparse grid. Integrals over it are over the box."""
 
@@ -46,4 +50,4 @@ class SparseGrid(Axis):
             return basis.cardinal(jnp.concatenate(columns, axis=-1))
 
         weights = Along(self, weigh, source, *where.values())
-        return Contract(weights, Relabel(function, {self: source}), [source])
+        return Read(weights, Relabel(function, {self: source}), [source])

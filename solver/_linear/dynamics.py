@@ -72,12 +72,13 @@ class Dynamics:
     def _linearise(self, x: Array, theta: Array) -> Linearised:
         structure = self.economy.structure
         value = self.economy.evaluation(x, theta)
+        monitors = [value(monitor.value) for monitor in structure.monitors]
         return Linearised(
             x,
             self.economy.jacobian(value, structure.equations | structure.outputs),
             self.innovations.loadings(value),
             {name: jnp.asarray(value(output)) for name, output in structure.outputs.items()},
-            jnp.array([value(monitor.value) for monitor in structure.monitors]),
+            jnp.array([*monitors, *self.innovations.extra_omitted(value)]),
         )
 
     def unbalanced(

@@ -1,0 +1,71 @@
+"""Do other calibrations solve from the models' own rough guesses?
+
+Draws parameters from wide priors, and solves each draw from cold and from the default anchor.
+Usage: python experiments/checks/calibrations.py MODEL [DRAWS]
+"""
+
+import sys
+from collections import Counter
+
+from estim._environment import prepare_process
+
+prepare_process()
+
+import numpy as np  # noqa: E402
+
+import solver  # noqa: E402
+from solver.models import BUILT_IN  # noqa: E402
+
+INCOME = {"rho_e": (0.9, 0.985), "sd_e": (0.3, 0.8)}
+RANGES = {
+    "krusell_smith": {
+        "beta": (0.9, 0.97),
+        "gamma": (1, 6),
+        "alpha": (0.25, 0.4),
+        "delta": (0.08, 0.25),
+    },
+    "aiyagari": {
+        "beta": (0.96, 0.99),
+        "gamma": (1, 4),
+        "alpha": (0.08, 0.36),
+        "delta": (0.015, 0.04),
+        **INCOME,
+    },
+    "hank": {
+        "gamma": (1, 4),
+        "frisch": (0.25, 1.5),
+        "B": (2, 10),
+        "mu": (1.1, 1.4),
+        "kappa": (0.02, 0.3),
+        "phi": (1.2, 2.5),
+        **INCOME,
+    },
+}
+#: Wide enough for the most patient economies above.
+GRIDS = {
+    "krusell_smith": {"cash": {"bounds": (0.2, 100), "size": 400}},
+    "aiyagari": {"assets": {"bounds": (0, 1500), "crowding": 5000}},
+    "hank": {"assets": {"bounds": (0, 300)}},
+}
+
+
+def main(name: str, draws: int) -> None:
+    engine = solver.Engine(BUILT_IN[name], grids=GRIDS[name])
+    random = np.random.default_rng(0)
+    tally: Counter[str] = Counter()
+    for _ in range(draws):
+        values = {key: random.uniform(*ends) for key, ends in RANGES[name].items()}
+        theta = np.array(list((engine.parameters | values).values()))
+        cold = engine.search.from_guess(theta)
+        _, status, concerns = engine.state_space(values)
+        tally[f"from the guess: {'found' if cold.found else 'not found'}"] += 1
+        tally[f"from the anchor: {status}"] += 1
+        for concern in concerns:
+            tally[f"warned: {concern.describe()}"] += 1
+        if not cold.found or status != solver.Status.OK:
+            print(cold.found, status, {key: round(value, 4) for key, value in values.items()})
+    print(*(f"{count:4d} {what}" for what, count in sorted(tally.items())), sep="\n")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], int(sys.argv[2]) if len(sys.argv) > 2 else 100)

@@ -1,0 +1,26 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """Figures from other programs, by model; each file names its source."""
+    folder = Path(__file__).parents[1] / "reference"
+    return lambda name: json.loads((folder / f"{name}.json").read_text())
+
+
+@pytest.fixture(scope="session")
+def worst_error():
+    """The largest gap between two sets of responses, over the expected response's peak."""
+
+    def measure(found, expected, scale=1.0):
+        return max(
+            np.abs(scale * found[shock][name] - path).max() / np.abs(path).max()
+            for shock, paths in expected.items()
+            for name, path in paths.items()
+        )
+
+    return measure
