@@ -79,7 +79,12 @@ def _sample(
     if store is None:
         warmup = steps // 2 if sampler.warmup is None else sampler.warmup
         lay_out = partial(
-            lay_out_fit, priors=priors, walkers=walkers, warmup=warmup, observations=run.data.table
+            lay_out_fit,
+            priors=priors,
+            walkers=walkers,
+            warmup=warmup,
+            steps=steps,
+            observations=run.data.table,
         )
         store = FitStore(held.create(run.portable(), plan.fit_fingerprint(run), lay_out), held.path)
     store.make_room(steps)

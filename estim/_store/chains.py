@@ -26,10 +26,11 @@ def lay_out_fit(
     priors: Mapping[str, Prior],
     walkers: int,
     warmup: int,
+    steps: int,
     observations: "pd.DataFrame",
 ) -> None:
-    """Empty arrays for the warm-up; `FitStore.make_room` adds the steps after it."""
-    for prefix, length in (("warmup_", warmup), ("", 0)):
+    """The groups of a fit, with no step done."""
+    for prefix, length in (("warmup_", warmup), ("", steps - warmup)):
         draws = root.create_group(f"{prefix}posterior", attributes={"inference_library": "emcee"})
         stats = root.create_group(f"{prefix}sample_stats")
         layout = (RESERVED, (walkers, length), (walkers, STEPS_PER_CHUNK))
@@ -45,6 +46,7 @@ def lay_out_fit(
     sampler = root.create_group(
         "sampler",
         attributes={
+            "steps": steps,
             "steps_done": 0,
             "warmup": warmup,
             "priors": [[name, _as_text(prior)] for name, prior in priors.items()],
@@ -56,8 +58,8 @@ def lay_out_fit(
     for name, array in template.arrays().items():
         names = ["step", "status" if name == "proposals" else "chain", "parameter"][: array.ndim]
         notes = concern_attributes() if name == "concerns" else None
-        chunks = (STEPS_PER_CHUNK, *array.shape[1:])
-        add_array(sampler, name, names, array.shape, chunks, array.dtype, attributes=notes)
+        shape, chunks = (steps, *array.shape[1:]), (STEPS_PER_CHUNK, *array.shape[1:])
+        add_array(sampler, name, names, shape, chunks, array.dtype, attributes=notes)
 
     observed = root.create_group("observed_data")
     dates = "date" if "date" not in observations else "date_of_period"
@@ -89,7 +91,8 @@ class FitStore:
         self.priors = {name: Prior.model_validate(entry) for name, entry in notes["priors"]}
         self.coordinates = Coordinates(self.priors)
         self._arrays: dict[str, zarr.Array] = {}
-        self.steps, self.walkers = self.array("sampler/log_density").shape
+        self.steps: int = notes["steps"]
+        self.walkers = self.array("sampler/log_density").shape[1]
 
     def array(self, name: str) -> zarr.Array:
         """One array, opened once."""
@@ -110,6 +113,8 @@ class FitStore:
         """Resize every array for `steps` steps. Doing it again completes an interrupted call."""
         kept = steps - self.warmup
         with writing(self.path):
+            if steps != self.steps:
+                self.root["sampler"].update_attributes({"steps": steps})
             for name in Chain.empty(0, 0, 0, 0).arrays():
                 self._resize(f"sampler/{name}", 0, steps)
             for name in self._chain_names():

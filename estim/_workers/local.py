@@ -13,6 +13,8 @@ from distributed import Client, LocalCluster
 
 from .._environment import ONE_THREAD
 
+# Dask tells glibc to give freed memory back at once, and every solve then faults it in again.
+KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 SETTINGS = {
     # Hear of a dead worker at once, instead of after the same batch has killed three more.
     "distributed.scheduler.allowed-failures": 0,
@@ -28,9 +30,9 @@ SETTINGS = {
 @contextmanager
 def local_client(workers: int) -> Iterator[Client]:
     """A client of a new cluster of single-threaded processes."""
-    environment = {**dask.config.get("distributed.nanny.pre-spawn-environ"), **ONE_THREAD}
+    environment = dask.config.get("distributed.nanny.pre-spawn-environ") | ONE_THREAD | KEEP_MEMORY
     with ExitStack() as stack:
-        stack.enter_context(_environment_restored(list(environment)))
+        stack.enter_context(_environment_restored([*environment, "PYTHONHASHSEED"]))
         stack.enter_context(_main_script_hidden())
         stack.enter_context(
             dask.config.set({**SETTINGS, "distributed.nanny.pre-spawn-environ": environment})

@@ -6,6 +6,7 @@ import pickle
 import socket
 import threading
 import warnings
+from contextlib import closing
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -47,9 +48,10 @@ def run_batch(session: str, payload: bytes, trail_name: str | None) -> bytes:
             job.prepare(run, points)
         if trail:
             points = trail.follow(points)
-        if job.time_limit and client_process != process_name():
-            points = limited(points, job.time_limit)
-        return pickle.dumps(evaluate(run, job, points), protocol=5)
+        watched = job.time_limit if client_process != process_name() else None
+        with closing(limited(points, watched)) as points:
+            done = evaluate(run, job, points)
+        return pickle.dumps(done, protocol=5)
 
 
 @lru_cache(maxsize=8)
