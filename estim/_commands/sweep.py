@@ -120,7 +120,8 @@ def _compute(
 
 def _items(run: Run, settings: SweepSettings) -> list[str]:
     """What to save, in one fixed order."""
-    asked = settings.save or ["steady_state", *["loglik"] * bool(run.observables)]
+    usual = {"steady_state", "loglik"} if run.observables else {"steady_state"}
+    asked = set(settings.save or usual)
     if "loglik" in asked and not run.observables:
         raise InputError(f'{run.name}: sweep.save has "loglik", which needs [observables].')
     return [item for item in get_args(Item) if item in asked]

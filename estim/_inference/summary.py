@@ -80,7 +80,8 @@ def _stuck(chain: Chain, kept: slice) -> list[int]:
 
 def cautions(summary: xr.Dataset) -> list[str]:
     """Reasons not to take the table at its word."""
-    notes, said = summary.attrs, []
+    notes = summary.attrs
+    said: list[str] = []
     kept = max(notes["done"] - notes["warmup"], 0) * notes["walkers"]
     if not kept:
         return said

@@ -64,8 +64,8 @@ def lay_out_fit(
     observed = root.create_group("observed_data")
     dates = "date" if "date" not in observations else "date_of_period"
     add_values(observed, dates, [str(date) for date in observations.index])
-    for name in observations:
-        add_values(observed, _as_key(str(name)), observations[name].to_numpy(float), [dates])
+    for series in observations:
+        add_values(observed, _as_key(str(series)), observations[series].to_numpy(float), [dates])
 
 
 def _as_text(prior: Prior) -> dict[str, Any]:

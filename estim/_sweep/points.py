@@ -13,7 +13,7 @@ from .design import POINT, ROWS_AT_ONCE, Design
 
 def write_points(group: zarr.Group, design: Design) -> None:
     """The coordinates of the group `sweep`."""
-    for name, values in {**design.resolutions, **design.grid}.items():
+    for name, values in [*design.resolutions.items(), *design.grid.items()]:
         add_values(group, name, values)
     columns = {
         name: add_array(group, name, [POINT], [design.rows], [min(design.rows, ROWS_AT_ONCE)])

@@ -81,7 +81,8 @@ class Recipe:
                 arrays = _arrays(solution, self.save, self.horizon, self.periods, self.seed)
                 for path, _, array in arrays:
                     # Coarser grids fill the first corner, and leave the rest blank.
-                    record[path][(..., *map(slice, array.shape))] = array
+                    corner: Any = (..., *map(slice, array.shape))
+                    record[path][corner] = array
         if "loglik" in self.save and status == Status.OK:
             loglik, status, concerns = run.evaluate(values, solution)
             record["loglik"] = loglik if status == Status.OK else np.nan

@@ -65,7 +65,7 @@ class SweepSettings(Section):
         """TOML reads an unquoted `cash.size = [...]` as a table named cash."""
         if not isinstance(grid, dict):
             return grid
-        joined = {}
+        joined: dict[str, Any] = {}
         for name, values in grid.items():
             if isinstance(values, dict) and values and set(values) <= {"size", "basis"}:
                 joined |= {f"{name}.{key}": entry for key, entry in values.items()}

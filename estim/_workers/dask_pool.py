@@ -118,7 +118,7 @@ class DaskPool(Pool):
                 [trail] * len(batches),
                 key=[f"{self._session}-{next(self._numbers)}" for _ in batches],
             )
-        loop = self._client.loop.asyncio_loop
+        loop = self._client.loop.asyncio_loop  # type: ignore[union-attr]
         return {
             asyncio.run_coroutine_threadsafe(_fetch(future), loop): _Flight(*batch, trail, future)
             for batch, future in zip(batches, sent, strict=True)

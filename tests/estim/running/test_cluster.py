@@ -279,7 +279,7 @@ def test_the_scheduler_goes_away(project, unbroken, cluster, client, midway):
     cluster.scheduler.kill()
     cluster.scheduler.wait()
     midway.wait()
-    for command, future in running.items():
+    for future in running.values():
         with pytest.raises(ClusterError, match=r"Lost the connection .* resumes it"):
             future.result()
     for command in running:

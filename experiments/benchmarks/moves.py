@@ -1,0 +1,107 @@
+"""Effective draws per thousand evaluations, for estim's move, emcee's moves and DIME.
+
+    python experiments/benchmarks/moves.py                  densities in closed form
+    python experiments/benchmarks/moves.py RUN.toml ...     the posteriors of run files
+
+Evaluations are counted, warm-up included, and not timed. Every sampler starts from the same
+draws of the prior. The figure is that of the worst parameter, and the median over seeds; a star
+marks samplers that failed estim's convergence tests on most seeds.
+"""
+
+import argparse
+from pathlib import Path
+
+from estim._environment import prepare_process
+
+prepare_process()
+
+import emcee  # noqa: E402
+import numpy as np  # noqa: E402
+from dime_sampler import DIMEMove  # noqa: E402
+
+import estim  # noqa: E402
+from estim._inference import diagnostics  # noqa: E402
+from estim._inference.chain import Chain  # noqa: E402
+from estim._inference.coordinates import Coordinates, Floats  # noqa: E402
+from estim._inference.ensemble import Ensemble, first_state  # noqa: E402
+from estim._inference.priors import Prior  # noqa: E402
+from estim._inference.start import first_positions  # noqa: E402
+from estim._inference.target import Scores, Target  # noqa: E402
+from estim._workers.pool import InProcess  # noqa: E402
+from solver import Status  # noqa: E402
+
+OURS = ("independence", "differential_evolution", "stretch")
+THEIRS = {"walk": emcee.moves.WalkMove, "kde": emcee.moves.KDEMove, "dime": DIMEMove}
+
+
+class Closed(Target):
+    """A likelihood in closed form under wide normal priors."""
+
+    def __init__(self, kind: str, size: int) -> None:
+        priors = {f"x{i}": Prior(dist="normal", mean=0, sd=10) for i in range(size)}
+        self.coordinates, self.kind = Coordinates(priors), kind
+        rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0]
+        self.whiten = rotation * np.geomspace(0.5, 50, size)
+
+    def __call__(self, x: Floats) -> Scores:
+        if self.kind == "normal":
+            loglik = -0.5 * (((x - 3) @ self.whiten) ** 2).sum(1)
+        elif self.kind == "banana":
+            loglik = -0.5 * (x[:, ::2] ** 2 + 4 * (x[:, 1::2] - 0.5 * x[:, ::2] ** 2) ** 2).sum(1)
+        else:
+            loglik = np.logaddexp(-0.5 * ((x - 2) ** 2).sum(1), -0.5 * ((x + 2) ** 2).sum(1) - 1)
+        zeros = np.zeros(len(x), int)
+        return Scores(loglik - (x**2).sum(1) / 200, loglik, zeros, zeros)
+
+
+def sample(target: Target, move: str, walkers: int, steps: int, seed: int) -> Floats:
+    """Positions by step, walker and parameter."""
+    positions, scores = first_positions(target, walkers, seed)
+    if move in OURS:
+        chain = Chain.empty(steps, walkers, positions.shape[1], len(Status))
+        state = first_state(positions, scores)
+        for _ in Ensemble(target, chain, state, move, seed, steps // 2).steps():
+            pass
+        return chain.position
+    sampler = emcee.EnsembleSampler(
+        *positions.shape, lambda x: target(x).log_density, moves=THEIRS[move](), vectorize=True
+    )
+    random_state = np.random.RandomState(seed).get_state()
+    sampler.run_mcmc(emcee.State(positions, scores.log_density, None, random_state), steps)
+    return sampler.get_chain()
+
+
+def efficiency(target: Target, move: str, steps: int, seeds: int) -> str:
+    walkers = max(32, 4 * len(target.coordinates.names))
+    rates, passes = [], 0
+    for seed in range(seeds):
+        draws = sample(target, move, walkers, steps, seed)[steps // 2 :].T
+        effective = min(map(diagnostics.effective_size, draws))
+        worst = max(map(diagnostics.r_hat, draws))
+        rates.append(1000 * effective / (walkers * steps))
+        passes += worst <= diagnostics.MAX_R_HAT and effective >= diagnostics.MIN_EFFECTIVE
+    return f"{np.median(rates):.1f}{'' if 2 * passes > seeds else '*'}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("runs", nargs="*", type=Path)
+    parser.add_argument("--steps", type=int, default=2000)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--moves", nargs="+", default=[*OURS, *THEIRS])
+    options = parser.parse_args()
+    targets: dict[str, Target] = {}
+    for path in options.runs:
+        run = estim.load(path)
+        targets[str(path)] = Target(Coordinates(run.settings.priors), InProcess(run), None)
+    if not targets:
+        cases = [("normal", 6), ("normal", 30), ("banana", 6), ("two modes", 6)]
+        targets = {f"{kind}, {size} parameters": Closed(kind, size) for kind, size in cases}
+    print(f"| posterior | {' | '.join(options.moves)} |\n|{' --- |' * (len(options.moves) + 1)}")
+    for name, target in targets.items():
+        cells = [efficiency(target, move, options.steps, options.seeds) for move in options.moves]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
