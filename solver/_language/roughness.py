@@ -1,13 +1,13 @@
-"""Watching whether the grid resolves hand-written kernels and named impulses."""
+"""Watching whether the grid resolves hand-written kernels, kinks and named impulses."""
 
 import jax.numpy as jnp
 from jax import Array
 
 from .._status import Concern
-from .expression import Axis, Expression
+from .expression import Axis, Density, Expression
 from .graph import walk
 from .motion import FromKernel
-from .nodes import Contract, Functional, Weights
+from .nodes import CellRange, Contract, Functional, Weights
 from .transition import Monitor, Watched
 
 
@@ -31,14 +31,30 @@ class Roughness(Functional):
         self.what = what
 
 
+class KinkMass(Functional):
+    """The share of a density in the cell of a kink, which is treated as if it were even there."""
+
+    def __init__(self, kink: CellRange, density: Expression) -> None:
+        def measure(gap: Array, spread: Array, values: Array, weights: Array) -> Array:
+            near = jnp.maximum(spread - jnp.abs(gap), 0) / jnp.where(spread > 0, spread, 1)
+            return jnp.sum(jnp.where(near > 0, near * values * weights, 0))
+
+        super().__init__(measure, [*kink.arguments, kink, density, Weights(density.axes)])
+
+
 def _monitor(what: str, value: Expression, axis: Axis) -> Monitor:
     return Monitor(Concern.COARSE, axis.base, Roughness(what, value, axis))
 
 
-def watch_kernels(label: str, equation: Expression) -> Expression:
-    """The equation, with a monitor on each kernel that it integrates against."""
-    found = {}
+def watch_equation(label: str, equation: Expression) -> Expression:
+    """The equation, with a monitor on each kernel it integrates against, and each kink."""
+    found: dict[tuple, Monitor] = {}
+    densities = [node for node in walk([equation]) if isinstance(node, Density)]
     for node in walk([equation]):
+        if isinstance(node, CellRange) and (axes := [a for a in node.axes if a.continuous]):
+            for density in densities:
+                if density.axes == node.axes:
+                    found[node, density] = Monitor(Concern.COARSE, axes[0], KinkMass(node, density))
         if not isinstance(node, Contract) or isinstance(node.arguments[0], FromKernel):
             continue
         kernel = node.arguments[0]

@@ -8,7 +8,7 @@ from jax import Array
 from jax.scipy.linalg import lu_factor, lu_solve
 
 from .._jacobian.economy import Economy, Jacobian
-from .._jacobian.stacked import Stacked
+from .._jacobian.stacked import PointwiseInverse, Stacked
 from .krylov import solve_contraction
 
 #: Above this many unknowns, a group whose blocks are sparse is solved iteratively.
@@ -32,17 +32,20 @@ def _dense(matrix: Array) -> Solve:
     return solve
 
 
-def _group(own: Stacked) -> Solve:
+def _group(own: Stacked, units: Array) -> Solve:
     inverse, rest = own.split()
     if inverse is not None and not rest.blocks:
         return lambda right, transposed: (inverse.T if transposed else inverse) @ right
     if inverse is None or own.holds_matrix or sum(own.rows.values()) <= DENSE_LIMIT:
         return _dense(own.dense())
+    # Residuals are minimised in the unknowns' units.
+    scaled = PointwiseInverse(-inverse.entries / units.reshape(len(inverse.entries), 1, -1))
 
     def solve(right: Array, transposed: bool) -> Array:
         if transposed:
-            return inverse.T @ solve_contraction(lambda x: -(rest.T @ (inverse.T @ x)), right)
-        return solve_contraction(lambda x: -(inverse @ (rest @ x)), inverse @ right)
+            found = solve_contraction(lambda x: units * (rest.T @ (scaled.T @ x)), units * right)
+            return -(scaled.T @ found)
+        return units * solve_contraction(lambda x: scaled @ (rest @ (units * x)), -(scaled @ right))
 
     return solve
 
@@ -66,7 +69,7 @@ class Inverse:
             return Stacked.select(jacobian, sizes, rows, columns)
 
         self.spans = [economy.span(group) for group in economy.groups]
-        self.solves = [_group(part(group, group)) for group in economy.groups]
+        self.solves = [_group(part(g, g), units[economy.span(g), None]) for g in economy.groups]
         self.links = {
             (later, earlier): link
             for later, rows in enumerate(economy.groups)

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from .._jacobian.economy import Economy
+from .._language.expression import Density
 from .inverse import Inverse
 
 #: A correction this small, relative to each unknown's size, ends the search.
@@ -27,11 +28,13 @@ class Progress(NamedTuple):
 
 def units(economy: Economy, x: Array, guess: Array) -> Array:
     """Each unknown's typical size, so that no test depends on the units it is measured in."""
-    sizes = {}
+    sizes: dict[str, Any] = {}
     for name, part in economy.slices.items():
-        guessed = jnp.max(jnp.abs(guess[part]))
-        size = jnp.maximum(jnp.max(jnp.abs(x[part])), jnp.where(guessed > 0, 1e-3 * guessed, 1.0))
-        sizes[name] = jnp.full(economy.size(name), size)
+        if isinstance(economy.unknowns[name], Density):  # Measured by the mass at each point.
+            sizes[name] = 1 / economy.grid.weights(economy.axes(name)) / economy.size(name) ** 0.5
+            continue
+        guessed, size = jnp.max(jnp.abs(guess[part])), jnp.abs(x[part])
+        sizes[name] = jnp.maximum(size + size.mean(), jnp.where(guessed > 0, 1e-3 * guessed, 1.0))
     return economy.pack(sizes)
 
 

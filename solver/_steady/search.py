@@ -85,10 +85,10 @@ class Search:
     ) -> tuple[np.ndarray, bool]:
         for index, group in enumerate(self.economy.groups):
             alone = np.arange(len(self.everything)) == index
-            solved, found = self._newton(x, theta, guess, alone, rounds=25)
-            for _ in range(0 if found else 4):
+            solved, found = self._newton(x, theta, guess, alone, rounds=5)
+            for _ in range(0 if found else 3):
                 x = np.asarray(self._iterate(x, theta, group))
-                solved, found = self._newton(x, theta, guess, alone, rounds=25)
+                solved, found = self._newton(x, theta, guess, alone, rounds=12)
                 if found:
                     break
             if not found:
@@ -99,10 +99,13 @@ class Search:
     def _move_scalars(
         self, x: np.ndarray, theta: np.ndarray, guess: np.ndarray
     ) -> np.ndarray | None:
-        """A better point, or None once the step is small or no step helps."""
+        """A better point, or None once plain Newton steps will do or no step helps."""
         part = self._scalars
         scale = np.maximum(np.abs(x[part]), np.where(guess[part] == 0, 1, 1e-3 * abs(guess[part])))
-        jacobian = np.asarray(self.improve(x, theta, guess, self.everything).complement) * scale
+        progress = self.improve(x, theta, guess, self.everything)
+        if converged(progress.error, progress.moved):
+            return None
+        jacobian = np.asarray(progress.complement) * scale
         if not np.isfinite(jacobian).all():
             return None
         rows = np.maximum(np.abs(jacobian).max(axis=1), 1e-300)
