@@ -2,12 +2,16 @@
 
 import jax
 
+from ._diagnostics.diagnosis import Diagnosis as Diagnosis
+from ._diagnostics.diagnosis import diagnose as diagnose
+from ._diagnostics.guarantee import outside_guarantee as outside_guarantee
 from ._engine import METHODS as METHODS
 from ._engine import Engine as Engine
 from ._engine import Outcome as Outcome
 from ._engine import solve as solve
 from ._errors import ModelError as ModelError
 from ._errors import SolutionError as SolutionError
+from ._inputs import InputResponse as InputResponse
 from ._language.builder import Builder as Builder
 from ._language.chains import Rouwenhorst as Rouwenhorst
 from ._language.chains import Tauchen as Tauchen

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ._jacobian.economy import Economy
-from ._language.roughness import Roughness
+from ._language.roughness import KinkMass, Roughness
 from ._language.transition import Monitor
 from ._status import Concern
 
 #: Measured by experiments/papers/thresholds.py; docs/diagnostics.md has the figures.
-THRESHOLDS = {"edge": 1e-5, "quadrature": 1e-3, "roughness": 0.4, "truncation": 0.01}
+THRESHOLDS = {"edge": 1e-5, "quadrature": 1e-3, "roughness": 0.4, "kink": 0.08, "truncation": 0.01}
 
 
 class Reading(NamedTuple):
@@ -44,6 +44,8 @@ def grid_readings(economy: Economy, values: np.ndarray) -> list[Reading]:
 def _label(monitor: Monitor) -> tuple[str, str, str]:
     if isinstance(monitor.value, Roughness):
         return "roughness", monitor.axis.name, monitor.value.what
+    if isinstance(monitor.value, KinkMass):
+        return "kink", monitor.axis.name, "a kink"
     kind = "edge" if monitor.concern is Concern.EDGE else "quadrature"
     return kind, monitor.axis.name, "the transition"
 
@@ -73,6 +75,8 @@ def _concern(economy: Economy, reading: Reading) -> tuple[Concern, str]:
     cause = f"the transition's kernel misses unit mass by {value:.2g} on average"
     if kind == "roughness":
         cause = f"{subject} is about as narrow as one cell, or narrower"
+    if kind == "kink":
+        cause = f"the cell where a constraint starts to bind holds {value:.0%} of the mass"
     return Concern.COARSE, (
         f"The '{axis}' grid is too coarse: on {basis.size} points {cause}. Results may be "
         "inaccurate; use a larger size, or narrower bounds."

@@ -1,6 +1,6 @@
 """Commands that need only a model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -40,6 +40,7 @@ def solve(
     horizon: Annotated[int, typer.Option(help="The last period of the responses.")] = 40,
     json: Json = False,
     out: Annotated[Path | None, typer.Option(metavar="X.zarr", help="Save the result.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="X.png", help="Draw the result.")] = None,
 ) -> None:
     """Find the steady state and the impulse responses."""
     from .._solving.results import plain
@@ -54,13 +55,37 @@ def solve(
         order=order,
         horizon=horizon,
         out=out,
+        plot=plot,
     )
     if json:
         print_json(plain(result))
     else:
         print(solution_text(result))
-    if result.attrs["status"] != "ok":
-        raise NoSolutionError(f"{result.attrs['status']}: {result.attrs['message']}")
+    _require_ok(result.attrs)
 
 
-COMMANDS: list[Callable[..., None]] = [models, solve]
+def check(
+    model: Target,
+    settings: Set = None,
+    size: Size = None,
+    basis: Basis = None,
+    method: Method = None,
+    json: Json = False,
+) -> None:
+    """Test determinacy and the grid, and estimate the error from a finer grid."""
+    from .._solving.verdicts import check_text, plain_check
+
+    result = estim.check(model, overrides(settings), size=size, basis=basis, method=method)
+    if json:
+        print_json(plain_check(result))
+    else:
+        print(check_text(result))
+    _require_ok(result.attrs)
+
+
+def _require_ok(about: Mapping) -> None:
+    if about["status"] != "ok":
+        raise NoSolutionError(f"{about['status']}: {about['message']}")
+
+
+COMMANDS: list[Callable[..., None]] = [models, solve, check]

@@ -8,6 +8,7 @@ import xarray as xr
 
 from .._data.cells import tell
 from .._errors import InputError
+from .._pictures import files
 from .._solving import store
 from .._solving.results import labelled
 from .._solving.target import Target, as_target
@@ -23,6 +24,7 @@ def solve(
     order: int = 1,
     horizon: int = 40,
     out: str | Path | None = None,
+    plot: str | Path | None = None,
 ) -> xr.DataTree:
     """The groups `steady_state`, `irf` (by `shock` and `period`) and `weights` (of quadrature).
 
@@ -37,11 +39,17 @@ def solve(
         raise InputError(f"The horizon must be a whole number, at least 0, not {horizon!r}.")
     if out is not None:
         store.check_target(out := Path(out).expanduser())
+    if plot is not None:
+        files.check_target(plot := Path(plot).expanduser())
     run = as_target(model, parameters, size, basis, method)
     solution = run.solve()
     for warning in solution.warnings:
         tell(warning)
-    result = labelled(solution, run.model.name, horizon)
+    result = labelled(solution, run.model, horizon)
     if solution.ok and out is not None:
         store.write(result, out)
+    if solution.ok and plot is not None:
+        from .._pictures.solution import draw  # Matplotlib is slow to import.
+
+        files.save(draw(result), plot)
     return result

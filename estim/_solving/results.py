@@ -10,16 +10,20 @@ import solver
 MARK = "estim solve"
 
 
-def labelled(solution: solver.Solution, model: str, horizon: int) -> xr.DataTree:
+def labelled(solution: solver.Solution, model: solver.Model, horizon: int) -> xr.DataTree:
     """The groups `steady_state`, `weights` and `irf`; a failed solve has only attributes."""
     attributes = {
         "source": MARK,
-        "model": model,
+        "model": model.name,
         "status": str(solution.status),
         "message": solution.message,
         "method": solution.method,
         "parameters": solution.parameters,
         "warnings": solution.warnings,
+        "densities": list(model.densities),
+        "outputs": list(model.outputs),
+        "discrete": [name for name, axis in model.axes.items() if not axis.continuous],
+        "outside_guarantee": solver.outside_guarantee(model),
         "omitted_variance": solution.omitted_variance,
         "innovations": {n: span.stop - span.start for n, span in solution.innovations.items()},
     }

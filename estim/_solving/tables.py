@@ -1,7 +1,7 @@
 """Results as plain text."""
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -50,7 +50,19 @@ def solution_text(result: xr.DataTree) -> str:
             f"The shock {shock} is drawn from {count} eigenfunction{'s' * (count > 1)} of its "
             f"covariance, which leaves out {100 * share:.2g}% of its variance.",
         ]
+    if outside := guarantee_text(about["outside_guarantee"]):
+        lines += ["", "Convergence guarantee", *outside]
     return "\n".join(lines)
+
+
+def guarantee_text(outside: Mapping[str, list[str]]) -> list[str]:
+    """Which equations the guarantee does not cover, and why; nothing if it covers all."""
+    if not outside:
+        return []
+    lines = ["  These equations are solved without it, so a finer grid is the test of accuracy."]
+    for label, reasons in outside.items():
+        lines += wrapped(f"'{label}' {'; it '.join(reasons)}.")
+    return lines
 
 
 def _label(name: str, axes: Iterable) -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import solver
 import solver.models
+from solver._diagnostics.refinement import refinable
 from solver._errors import unknown
 
 from .._data.cells import tell
@@ -33,7 +34,7 @@ def as_target(
     changes = {key: value for key, value in (("size", size), ("basis", basis)) if value is not None}
     if not changes:
         return run
-    axes = {name: axis for name, axis in run.model.axes.items() if axis.continuous}
+    axes = {name: axis for name, axis in run.model.axes.items() if refinable(axis)}
     if not axes:
         tell(f"{run.model.name} has no continuous axis, so its size and basis change nothing.")
     grids = {}
@@ -41,7 +42,7 @@ def as_target(
         # Checked here, so that the message speaks of the grid and not of a run file.
         resolution = axis.resolution.changed(name, run.grids.get(name, {})).changed(name, changes)
         resolution.build(name)
-        grids[name] = changes | {"crowding": resolution.crowding}
+        grids[name] = changes | ({"crowding": resolution.crowding} if axis.continuous else {})
     return run.with_grids(grids)
 
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 from numpy.polynomial.legendre import leggauss
+
+from .._compile import Compiled
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,11 @@ class Basis(ABC):
         """The points and the bounds: a function of the basis is smooth between these."""
         return np.union1d(self.points, self.bounds)
 
+    @property
+    def coordinates(self) -> np.ndarray:
+        """The grid, as `evaluate` takes it."""
+        return self.points
+
     def gauss_rule(self, order: int) -> tuple[np.ndarray, np.ndarray]:
         """Points and weights for integrals finer than the grid's: `order` between two edges."""
         nodes, weights = leggauss(order)
@@ -62,7 +68,7 @@ class Basis(ABC):
 
     def reader(self, x: ArrayLike) -> np.ndarray:
         """The matrix that takes values on the grid to values at `x`."""
-        indices, weights = map(np.asarray, jax.jit(self.stencil)(np.asarray(x, dtype=float)))
+        indices, weights = map(np.asarray, Compiled(self.stencil)(np.asarray(x, dtype=float)))
         matrix = np.zeros((len(indices), self.size))
         np.add.at(matrix, (np.arange(len(indices))[:, None], indices), weights)
         return matrix

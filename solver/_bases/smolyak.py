@@ -71,6 +71,13 @@ class Smolyak(Discrete):
     def evaluate(self, values: ArrayLike, x: ArrayLike) -> Array:
         return self.cardinal(jnp.asarray(x, dtype=float)) @ jnp.asarray(values)
 
+    @property
+    def coordinates(self) -> np.ndarray:
+        return self.nodes
+
+    def reader(self, x: ArrayLike) -> np.ndarray:
+        return self._polynomials(np.asarray(x), np) @ self.transform
+
     def lottery(self, x: Array) -> tuple[Array, Array]:
         raise ModelError("Read a function on a sparse grid with grid.read(f, name=x, ...).")
 

@@ -21,7 +21,7 @@ from .expression import (
     describe_axes,
 )
 from .operations import extend
-from .roughness import watch_impulses, watch_kernels
+from .roughness import watch_equation, watch_impulses
 from .sparse import SparseGrid
 
 
@@ -189,7 +189,7 @@ class Builder:
             raise ModelError("Write an equation as m.equation('name', left, right), without ==.")
         if name in self.declared.equations:
             raise ModelError(f"There are two equations called '{name}'.")
-        self.declared.equations[name] = watch_kernels(name, as_expression(left) - right)
+        self.declared.equations[name] = watch_equation(name, as_expression(left) - right)
 
     def calibrated(self, name: str, guess: Value) -> Expression:
         """Declare a parameter that the steady state solves for, to meet one `target`."""

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._compile import Compiled
 from .._errors import ModelError
 from .._jacobian.economy import Economy, shock_column
 from .._jacobian.evaluate import Evaluation
@@ -65,7 +66,7 @@ class Innovations:
 
     def _truncate(self, name: str, theta: np.ndarray) -> tuple[int, float]:
         shock = self.economy.model.declared.function_shocks[name]
-        compute = jax.jit(lambda theta: self._operator(name, self.economy.evaluation(None, theta)))
+        compute = Compiled(lambda theta: self._operator(name, self.economy.evaluation(None, theta)))
         operator, root = map(np.asarray, compute(theta))
         size = np.abs(operator).max()
         if not (0 < size < np.inf and np.abs(operator - operator.T).max() <= 1e-10 * size):

@@ -1,0 +1,28 @@
+"""The true error beside `estim check`'s estimate: python accuracy.py MODEL [SIZE ...]
+
+Both are the largest error in a response over its peak, among the variables of the reference. The
+summary is the figure that `check` prints, which covers every aggregate.
+"""
+
+import sys
+
+from estim._environment import prepare_process
+
+prepare_process()
+
+from truth import true_errors  # noqa: E402
+
+import estim  # noqa: E402
+from estim._solving.target import as_target  # noqa: E402
+
+if len(sys.argv) < 2:
+    sys.exit(__doc__)
+print("| model | points | true error | estimate | summary | gap | dif | U22 |")
+for size in [int(size) for size in sys.argv[2:]] or [None]:
+    run = as_target(sys.argv[1], size=size)
+    errors, found = true_errors(sys.argv[1], run.solve()), estim.check(run)
+    points = max(found.attrs["sizes"].values())
+    estimate = found["response_errors"].sel(variable=list(errors)).max()
+    cells = [f"{float(x):.1e}" for x in (max(errors.values()), estimate, found["response_error"])]
+    cells += [f"{float(found[name]):.2g}" for name in ("spectral_gap", "dif", "u22")]
+    print(f"| {sys.argv[1]} | {points} |", " | ".join(cells), "|", flush=True)

@@ -1,0 +1,79 @@
+"""Every check of one solution, together."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._concerns import Reading, grid_readings
+from .._engine import Engine
+from .._errors import ModelError
+from .._linear.schur import LIMIT
+from .._solution import Solution
+from .._status import Status
+from .criteria import Criteria, criteria, system_in_coefficients
+from .guarantee import outside_guarantee
+from .refinement import Errors, errors, refinement, rescaled, sizes
+
+
+@dataclass
+class Diagnosis:
+    """What could not be computed is None, and `gaps` says why."""
+
+    solution: Solution
+    outside_guarantee: dict[str, list[str]]
+    readings: list[Reading] = field(default_factory=list)
+    criteria: Criteria | None = None
+    errors: Errors | None = None
+    #: The points on each continuous axis: as solved, for the criteria, and on the finer grid.
+    sizes: dict[str, int] = field(default_factory=dict)
+    criteria_sizes: dict[str, int] = field(default_factory=dict)
+    finer_sizes: dict[str, int] = field(default_factory=dict)
+    gaps: list[str] = field(default_factory=list)
+
+
+def diagnose(engine: Engine, horizon: int = 40) -> Diagnosis:
+    """Solve at the engine's parameters, test determinacy, and compare with a finer grid."""
+    solution = engine.solve()
+    found = Diagnosis(solution, outside_guarantee(engine.model), sizes=sizes(engine))
+    if solution.status in (Status.NO_STEADY_STATE, Status.NONFINITE):
+        return found
+    theta = np.array(list(engine.parameters.values()))
+    at = engine.dynamics.linearise(engine.steady_point(theta).x, theta)
+    found.readings = grid_readings(engine.economy, np.asarray(at.monitors))
+    for part, step in ("determinacy criteria", _add_criteria), ("error estimate", _add_errors):
+        try:
+            problem = step(found, engine, horizon)
+        except ModelError as error:
+            problem = str(error)
+        if problem:
+            found.gaps.append(f"No {part}. {problem}")
+    return found
+
+
+def _add_criteria(found: Diagnosis, engine: Engine, _: int) -> str | None:
+    length, axes = engine.economy.length, len(found.sizes)
+    if length > LIMIT and axes:
+        engine = rescaled(engine, (LIMIT / length) ** (1 / axes), "schur")
+    if engine.economy.length > 2 * LIMIT:
+        return f"No grid has few enough unknowns; the least tried had {engine.economy.length:,}."
+    found.criteria_sizes = sizes(engine)
+    theta = np.array(list(engine.parameters.values()))
+    point = engine.steady_point(theta)
+    if not point.found:
+        return "No steady state was found on the coarser grid that they need."
+    at = engine.dynamics.linearise(point.x, theta)
+    found.criteria = criteria(system_in_coefficients(engine, at))
+    return None if found.criteria else "The equations are singular, or too nearly so."
+
+
+def _add_errors(found: Diagnosis, engine: Engine, horizon: int) -> str | None:
+    if not (found.solution.ok and found.sizes):
+        return None
+    factor = refinement(engine)
+    finer = rescaled(engine, factor)
+    found.finer_sizes = sizes(finer)
+    fine = finer.solve()
+    if not fine.ok:
+        return f"The finer grid gives {fine.status}, so do not trust this one. {fine.message}"
+    found.errors = errors((engine, finer), found.solution, fine, factor, horizon)
+    return None
