@@ -129,6 +129,11 @@ class _Spread(NamedTuple):
         tip = self._left(t) ** 2
         return self.mass @ jnp.where(self.width > 0, 1 - tip, tip)
 
+    def density(self, t: Array) -> Array:
+        # On the peak itself, each of a point's two triangles counts half.
+        share = jnp.heaviside(jax.lax.stop_gradient((t - self.peak) / self.width), 0.5)
+        return self.mass @ (2 * share * self._left(t) / jnp.abs(self.width))
+
     def under(self, t: float) -> Array:
         """Strictly below t, so that an atom on a bin's lower edge is in the bin."""
         return jnp.asarray(float(t > 0)) if np.isinf(t) else self.below(t - 2 * self.atom)
@@ -145,8 +150,8 @@ class _Spread(NamedTuple):
         t = jax.lax.fori_loop(0, 54, halve, ends)[1]
         # Two Newton steps from the root leave it there, and give it its first three derivatives.
         for _ in range(2):
-            share, density = jax.value_and_grad(self.below)(t)
-            t -= (share - rank) / jnp.where(density > 0, density, 1)
+            density = self.density(t)
+            t -= (self.below(t) - rank) / jnp.where(density > 0, density, 1)
         return t
 
     def held(self, rank: float) -> Array:

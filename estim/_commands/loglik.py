@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from solver import Status
+from solver._compile import Compiled
 
 from .._data.cells import tell
 from .._errors import InputError
@@ -57,7 +58,7 @@ def _explain(status: Status) -> str:
 
 def _gradient(run: Run, names: list[str], expected: float) -> np.ndarray:
     point = {name: run.parameters[name] for name in names}
-    value, slopes = jax.jit(jax.value_and_grad(run.log_likelihood_jax))(point)
+    value, slopes = Compiled(jax.value_and_grad(run.log_likelihood_jax))(point)
     result = np.array([slopes[name] for name in names])
     # The traceable path has none of the fall-backs that gave `expected`.
     if not np.isclose(value, expected, rtol=1e-4, atol=1e-2):

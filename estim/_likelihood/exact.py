@@ -3,12 +3,12 @@
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
 from solver import Solution, StateSpace
+from solver._compile import Compiled
 
 from .._data.observations import Observations
 from . import kalman
@@ -39,6 +39,10 @@ class ExactLikelihood:
     def __call__(self, space: StateSpace, errors: ArrayLike) -> tuple[Array, Array]:
         return _log_density(self.rows, space, errors, self.blocks)
 
+    def traced(self, space: StateSpace, errors: ArrayLike) -> tuple[Array, Array]:
+        """The same as a call, for use inside `jax.jit` and `jax.grad`."""
+        return _log_density.inner(self.rows, space, errors, self.blocks)
+
     def of_solution(self, solution: Solution, errors: ArrayLike) -> tuple[Array, Array]:
         return self(solution.state_space, errors)
 
@@ -47,14 +51,14 @@ class ExactLikelihood:
         return Smoothed(*map(np.asarray, smoothed)), status
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(Compiled, static=0)
 def _log_density(
     rows: tuple[Row, ...], space: StateSpace, errors: Array, blocks: kalman.Blocks
 ) -> tuple[Array, Array]:
     return kalman.log_density(observed_space(space, rows), errors, blocks)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(Compiled, static=(0, 1))
 def _smooth(
     rows: tuple[Row, ...], periods: int, space: StateSpace, errors: Array, blocks: kalman.Blocks
 ) -> tuple[tuple[Array, ...], Array]:

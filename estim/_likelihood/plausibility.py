@@ -1,6 +1,7 @@
 """Warnings about series that the model, at its starting values, could hardly have produced."""
 
 from dataclasses import replace
+from functools import partial
 
 import jax
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.signal import correlate
 
 from solver import StateSpace, Status
+from solver._compile import Compiled
 from solver._state_space import stationary_covariance
 
 from .._data.cells import tell
@@ -57,7 +59,7 @@ def explain_singularity(likelihood: ExactLikelihood, space: StateSpace, errors: 
     )
 
 
-@jax.jit(static_argnums=(1, 2))
+@partial(Compiled, static=(1, 2))
 def _autocovariances(space: StateSpace, rows: tuple[Row, ...], lags: int) -> tuple:
     T, R, Z, D, mean = observed_space(space, rows)
     P = stationary_covariance(T, R)

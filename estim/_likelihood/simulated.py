@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 import solver
 from solver import StateSpace, Status
+from solver._compile import Compiled
 
 from .._data.observations import Observations
 from .._errors import InputError
@@ -42,7 +43,7 @@ class SimulatedLikelihood:
         self.counterparts, self.data, self.settings = counterparts, data, settings
         self.rows = counterparts.rows(data.spans)
         self.summaries = Summaries(data, list(counterparts.observables.values()), settings.lags)
-        self.observed = np.asarray(jax.jit(self.summaries)(np.nan_to_num(data.values)))
+        self.observed = np.asarray(Compiled(self.summaries)(np.nan_to_num(data.values)))
         if not np.isfinite(self.observed).all():
             raise InputError(
                 "The simulated likelihood cannot summarise a series that is constant, or one "
@@ -54,7 +55,7 @@ class SimulatedLikelihood:
                 f"likelihood.replications of at least {4 * len(self.observed)}."
             )
         self._length = len(data.values) + max(len(row.weights) for row in self.rows) - 1
-        self._summarise = jax.jit(self._summaries_of)
+        self._summarise = Compiled(self._summaries_of)
 
     def of_solution(self, solution: solver.Solution, errors: NDArray) -> tuple[Array, Array]:
         return _normal_score(self.observed, self.simulate(solution, errors), errors)
@@ -129,7 +130,7 @@ def measured(observable: Observable, path: Array, steady: Array, span: int, exac
     return path - steady if observable.measure == "deviation" else path
 
 
-@jax.jit
+@Compiled
 def _normal_score(observed: Array, samples: Array, errors: Array) -> tuple[Array, Array]:
     """The log density of `observed` under the samples' mean and covariance, and a status."""
     scale = samples.std(axis=0, ddof=1)

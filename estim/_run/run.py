@@ -151,7 +151,7 @@ class Run:
         with jax.core.eval_context():
             likelihood = self._exact
         space, status = self.engine.state_space_jax(self._of_model(full))
-        value, _ = likelihood(space, jnp.array(self.counterparts.errors(full), dtype=float))
+        value, _ = likelihood.traced(space, jnp.array(self.counterparts.errors(full), dtype=float))
         return jnp.where(status == Status.OK, value, -jnp.inf)
 
     def log_prior(self, values: Values = None) -> float:

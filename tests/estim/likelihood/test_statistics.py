@@ -90,6 +90,12 @@ def test_an_atom_stays_one():
     assert_allclose(measures(0.1)[1], [1, 1, -0.5, 0.0625 / 0.35**2], atol=1e-6)
 
 
+def test_a_quantile_on_a_grid_point_moves_with_the_quantity():
+    u = np.linspace(-1, 1, 5)
+    median = jax.jit(jax.grad(lambda shift: on_grid("quantile", 0.5)(u + shift, 2 - u**2, u)))
+    assert_allclose([median(0.0), median(0.3)], 1)
+
+
 def test_a_mixture_over_a_discrete_axis():
     """Uniform on (0, 1) with weight 1/4, and on (0, 2) with weight 3/4."""
     u = np.linspace(0, 1, 51)[:, None]
