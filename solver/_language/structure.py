@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cache
 from graphlib import TopologicalSorter
 
 import numpy as np
@@ -33,6 +34,8 @@ class Structure:
     targets: dict[str, Expression]
     outputs: dict[str, Expression]
     monitors: list[Monitor]
+    #: The variables that the user did not declare.
+    internal: set[str] = field(default_factory=set)
     #: Dates further away are a stand-in variable's lead or lag.
     stand_ins: dict[Dated, Dated] = field(default_factory=dict)
     #: Functions that must be solved together, each group after those it depends on.
@@ -64,6 +67,7 @@ def analyse(declared: Declarations) -> Structure:
 def _add(structure: Structure, label: str, value: Expression, guess: Expression) -> Variable:
     """Add an internal variable that equals `value`."""
     name = f"_{len(structure.variables)}"
+    structure.internal.add(name)
     variable = structure.variables[name] = Variable(name, value.axes)
     structure.guesses[name] = guess
     structure.equations[name] = variable - value
@@ -72,21 +76,39 @@ def _add(structure: Structure, label: str, value: Expression, guess: Expression)
 
 
 def _name_aggregates(structure: Structure) -> None:
-    """Make a variable of each aggregate of functions that a function's equation uses.
+    """Make a variable of each price or integral that a function's equation uses.
 
-    Functions that meet only through aggregates can then be solved one after the other.
+    Functions that meet only through aggregates can then be solved one after the other, and their
+    Jacobians do not depend on how a price is made up: on a Taylor rule, say.
     """
-    names = [name for name, equation in structure.equations.items() if equation.axes]
-    roots = [structure.equations[name] for name in names]
     moving = moving_leaves()
     replacements: dict[Expression, Expression] = {}
-    for node in walk(roots):
-        dates = [date for leaf, date in moving(node) if not isinstance(leaf, Parameter)]
-        if not node.axes and any(a.axes for a in node.arguments) and functions_in(node) and dates:
-            # Dated by its latest input, the variable is known when the aggregate is.
-            variable = _add(structure, "an integral", Shift(node, -max(dates)), node)
-            replacements[node] = Shift(variable, max(dates))
-    structure.equations.update(zip(names, substitute(roots, replacements), strict=True))
+
+    def dates(node: Expression) -> list[int]:
+        return [date for leaf, date in moving(node) if not isinstance(leaf, Parameter)]
+
+    @cache
+    def visit(node: Expression) -> None:
+        inputs = [argument for argument in node.arguments if dates(argument)]
+        if node.axes or (len(inputs) < 2 and not any(argument.axes for argument in inputs)):
+            for argument in inputs:
+                visit(argument)
+            return
+        # Dated by its latest input, the variable is known when the aggregate is.
+        latest = max(dates(node))
+        variable = _add(structure, "a price or integral", Shift(node, -latest), node)
+        replacements[node] = Shift(variable, latest)
+
+    for equation in list(structure.equations.values()):
+        if equation.axes:
+            visit(equation)
+    # A market's equation reads the same prices as the households in it.
+    added = structure.internal
+    for rows in structure.equations, structure.outputs:
+        names = [name for name, row in rows.items() if functions_in(row) and name not in added]
+        rows.update(
+            zip(names, substitute([rows[name] for name in names], replacements), strict=True)
+        )
 
 
 def unit_mass(density: Expression) -> Expression:

@@ -24,6 +24,7 @@ class Progress(NamedTuple):
     moved: Array
     #: At the starting point: the scalars' Jacobian with the functions solved out.
     complement: Array
+    units: Array
 
 
 def units(economy: Economy, x: Array, guess: Array) -> Array:
@@ -34,6 +35,8 @@ def units(economy: Economy, x: Array, guess: Array) -> Array:
             sizes[name] = 1 / economy.grid.weights(economy.axes(name)) / economy.size(name) ** 0.5
             continue
         guessed, size = jnp.max(jnp.abs(guess[part])), jnp.abs(x[part])
+        if name in economy.structure.internal:  # It follows the others, and may be a difference.
+            guessed = jnp.zeros(())
         sizes[name] = jnp.maximum(size + size.mean(), jnp.where(guessed > 0, 1e-3 * guessed, 1.0))
     return economy.pack(sizes)
 
@@ -102,7 +105,7 @@ def improve(economy: Economy, x: Array, theta: Array, guess: Array, active: Any)
     # A scalar that was guessed to be zero and is zero but for rounding should read as zero.
     scalar = np.arange(len(x)) >= economy.span(economy.scalars).start
     x = jnp.where(scalar & (guess == 0) & (jnp.abs(end.x) < 1e-14), 0.0, end.x)
-    return Progress(x, end.error, end.accepted > 0, inverse.complement)
+    return Progress(x, end.error, end.accepted > 0, inverse.complement, inverse.units[:, 0])
 
 
 def converged(error: Any, moved: Any) -> Any:

@@ -3,15 +3,12 @@
 from functools import partial
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from .._compile import Compiled
 from .._jacobian.economy import Economy
-from .._jacobian.stacked import Stacked
 from .newton import converged, improve
+from .time_iteration import time_iteration
 
 
 class Point(NamedTuple):
@@ -31,7 +28,7 @@ class Search:
         self.improve = Compiled(partial(improve, economy))
         self.residual = Compiled(economy.residual)
         self._guess = Compiled(economy.guess)
-        self._iterate = Compiled(partial(_time_iteration, economy), static=2)
+        self._iterate = Compiled(partial(time_iteration, economy), static=2)
         self.everything = np.ones(len(economy.groups) + 1, bool)
         self._scalars = economy.span(economy.scalars)
 
@@ -101,10 +98,10 @@ class Search:
     ) -> np.ndarray | None:
         """A better point, or None once plain Newton steps will do or no step helps."""
         part = self._scalars
-        scale = np.maximum(np.abs(x[part]), np.where(guess[part] == 0, 1, 1e-3 * abs(guess[part])))
         progress = self.improve(x, theta, guess, self.everything)
         if converged(progress.error, progress.moved):
             return None
+        scale = np.asarray(progress.units)
         jacobian = np.asarray(progress.complement) * scale
         if not np.isfinite(jacobian).all():
             return None
@@ -118,37 +115,10 @@ class Search:
         size = np.linalg.norm(step)
         if not size > 1e-6:
             return None
-        for damping in min(1, 0.5 / size) * 0.4 ** np.arange(12):
+        for damping in min(1, 0.25 / size) * 0.4 ** np.arange(12):
             trial = x.copy()
             trial[part] += damping * step * scale
             trial, settled = self._functions(trial, theta, guess)
             if settled and np.linalg.norm(correction(trial)) < size:
                 return trial
         return None
-
-
-def _time_iteration(economy: Economy, x: Array, theta: Array, group: tuple[str, ...]) -> Array:
-    """Solve for this period's functions given the last iterate for the other dates, 100 times.
-
-    It is slow, but unlike Newton's method it converges from almost anywhere.
-    """
-    sizes = {name: economy.size(name) for name in group}
-    rows = {name: economy.conditions[name] for name in group}
-    part = economy.span(group)
-
-    def step(_: int, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        x, last, damping = carry
-        value = economy.evaluation(x, theta)
-        present = Stacked.select(economy.jacobian(value, rows), sizes, group, group)
-        residual = jnp.concatenate([value(row).ravel() for row in rows.values()])[:, None]
-        inverse, rest = present.split()
-        if inverse is None or rest.holds_matrix:
-            change = jnp.linalg.solve(present.dense(), residual)[:, 0]
-        else:
-            change = (inverse @ residual)[:, 0]
-        valid = jnp.isfinite(change).all()
-        forward = x.at[part].add(-damping * change)
-        damping = jnp.where(valid, jnp.minimum(1.0, 1.2 * damping), damping / 4)
-        return jnp.where(valid, forward, last), jnp.where(valid, x, last), damping
-
-    return jax.lax.fori_loop(0, 100, step, (x, x, jnp.array(0.5)))[1]

@@ -44,7 +44,7 @@ def _continue(search: Search, anchor: Point, theta: Array) -> tuple[Array, Array
         x, last, done, stride, rounds = state
         share = jnp.minimum(done + stride, 1.0)
         between = jnp.where(share == 1, theta, anchor.theta + share * (theta - anchor.theta))
-        x, error, moved, _ = search.improve.inner(x, between, anchor.guess, search.everything)
+        x, error, moved, *_ = search.improve.inner(x, between, anchor.guess, search.everything)
         found = converged(error, moved)
         failed = ~found & (~moved | (rounds >= 7))
         return (
