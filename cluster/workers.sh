@@ -6,13 +6,14 @@ scheduler=${1:?usage: workers.sh ADDRESS|SCHEDULER_FILE [COUNT [options of dask 
 count=${2:-$(env -u OMP_NUM_THREADS nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)}
 source "$(dirname "${BASH_SOURCE[0]}")/environment.sh"
 
+if [[ $scheduler != *://* ]]; then
+    for _ in {1..120}; do [[ -s $scheduler ]] || sleep 1; done
+    [[ -s $scheduler ]] || { echo "No scheduler has written $scheduler." >&2; exit 2; }
+    scheduler=$(python3 -c 'import json, sys; print(json.load(sys.stdin)["address"])' <"$scheduler")
+fi
 if [[ ! -r $ESTIM_CLUSTER/member.key ]]; then
     echo "No certificates in $ESTIM_CLUSTER: copy that folder from the scheduler's machine." >&2
     exit 2
-fi
-if [[ $scheduler != *://* ]]; then
-    for _ in {1..120}; do [[ -s $scheduler ]] || sleep 1; done
-    scheduler=$(python3 -c 'import json, sys; print(json.load(sys.stdin)["address"])' <"$scheduler")
 fi
 # Left to itself a worker listens on every interface. This asks for the route and sends nothing.
 host=$(python3 -c '

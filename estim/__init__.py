@@ -18,6 +18,7 @@ _HOMES = {
     "data": "_commands.data",
     "loglik": "_commands.loglik",
     "simulate": "_commands.simulate",
+    "mode": "_commands.mode",
     "fit": "_commands.fit",
     "sweep": "_commands.sweep",
     "load_solution": "_commands.sweep",

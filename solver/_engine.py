@@ -20,6 +20,7 @@ from ._linear.coordinates import coordinate_sizes
 from ._linear.directions import GENEROUS
 from ._linear.dynamics import Dynamics, Linearised, Projected
 from ._linear.explain import explain
+from ._linear.reuse import Reuse
 from ._linear.roles import Irreducible
 from ._linear.system import Rule
 from ._linear.tuning import Tuned, tune, untuned
@@ -149,8 +150,7 @@ class Engine:
             return anchor
         return self.search.near(anchor, theta) if anchor.found else self.search.from_guess(theta)
 
-    def _attempt(self, values: Mapping[str, float] | None) -> _Attempt:
-        theta = self._vector(values)
+    def _attempt(self, theta: np.ndarray) -> _Attempt:
         if not np.isfinite(theta).all():
             return _Attempt(self.anchor._replace(theta=theta, found=False), Status.NONFINITE)
         point = self.steady_point(theta)
@@ -178,9 +178,24 @@ class Engine:
 
     def state_space(self, values: Mapping[str, float] | None = None) -> Outcome:
         """The linear process of the scalars, which is all that a likelihood needs."""
-        attempt = self._attempt(values)
-        concerns = Concern(sum({concern for concern, _ in self._concerns(attempt)}))
-        return Outcome(attempt.space, attempt.status, concerns)
+        theta = self._vector(values)
+        if self._reuse and (space := self._reuse[0].state_space(theta)):
+            return Outcome(space, Status.OK, self._reuse[1])
+        attempt = self._attempt(theta)
+        return Outcome(attempt.space, attempt.status, self._flags(attempt))
+
+    def _flags(self, attempt: _Attempt) -> Concern:
+        return Concern(sum({concern for concern, _ in self._concerns(attempt)}))
+
+    @cached_property
+    def _reuse(self) -> tuple[Reuse, Concern] | None:
+        if self.method == "schur" or (self.method == "doubling" and self.economy.groups):
+            return None
+        attempt = self._attempt(self.anchor.theta)
+        at, projected = attempt.at, attempt.projected
+        if not at or not projected or not projected.projections:
+            return None
+        return Reuse(self.dynamics, self.anchor.theta, at, projected), self._flags(attempt)
 
     def state_space_jax(self, values: Mapping[str, Any] | None = None) -> tuple[StateSpace, Array]:
         """The traceable, differentiable twin of `state_space`, with its status as an integer.
@@ -204,14 +219,14 @@ class Engine:
 
     def solve(self, values: Mapping[str, float] | None = None) -> Solution:
         """The steady state and the linear solution, or the reason that there is none."""
-        attempt = self._attempt(values)
+        attempt = self._attempt(self._vector(values))
         point, status, at, projected, rule, _ = attempt
         parameters = dict(zip(self.parameters, point.theta.tolist(), strict=True))
         concerns = list(dict.fromkeys(self._concerns(attempt)))
         if at is None or projected is None or rule is None:
             return Solution(self._layout, parameters, status, self._explain(attempt), concerns)
-        steady = self.economy.unpack(point.x) | at.outputs
-        steady = {name: np.asarray(steady[name]) for name in self._layout.dimensions}
+        known = self.economy.unpack(point.x) | at.outputs
+        steady = {name: np.asarray(known[name]) for name in self._layout.dimensions}
         maps = self.dynamics.operators(self.method == "reduced", at, projected, rule)
         if not all(np.isfinite(np.asarray(a)).all() for a in jax.tree.leaves((steady, maps))):
             message = explain_nonfinite(self.economy, at.jacobian, at.outputs)

@@ -6,6 +6,7 @@ barely see the rest, so that goes through what remains of the system: its pointw
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
+from typing import Any
 
 import jax
 import numpy as np
@@ -153,12 +154,12 @@ class InputResponse:
         paths, identity = np.zeros((count, horizon + 2, size)), np.eye(count)
         for point in np.flatnonzero(matrices[:, 1, :, -1].any(axis=1)):
             past, present, future = matrices[point, :, :, :-1]
-            parts = present, future, identity, past, identity, matrices[point, 1, :, -1:]
+            parts: Any = present, future, identity, past, identity, matrices[point, 1, :, -1:]
             rule, status = schur.schur(System(*parts))
             if rule is None:
                 raise SolutionError(f"The pointwise part of the model is not solvable: {status}.")
             paths[:, :, point] = _iterate(rule, np.ones(1), horizon).T
-        blocks = {key: part[:, None].__mul__ for key, part in self._pointwise.items()}
+        blocks: dict = {key: part[:, None].__mul__ for key, part in self._pointwise.items()}
         wanted = [name for name in self._names if economy.axes(name) == self._axes]
         return self._with_outputs(
             dict(zip(names, paths, strict=True)), np.ones(size), blocks, wanted

@@ -116,7 +116,7 @@ class Solution:
         All share one state. Under `reduced` it holds only part of a density, so the density,
         and outputs that read it or a lagged function, have no process: use `propagate`.
         """
-        maps, count = self._operators, self._layout.columns.count
+        maps, count = self._operators, self._layout.columns.independent
         transition, impact = np.asarray(maps.transition), np.asarray(maps.impact)
         rules = [rule_of(maps, name) for name in names]
         loading = np.vstack([transition[:0], *(rule[0] for rule in rules)])
@@ -153,7 +153,7 @@ class Solution:
 
     def propagate(self, innovations: ArrayLike) -> Paths:
         """Deviations from the steady state under innovations [period, column], starting there."""
-        given, count = np.asarray(innovations, float), self._layout.columns.count
+        given, count = np.asarray(innovations, float), self._layout.columns.independent
         if given.ndim != 2 or given.shape[1] != count:
             raise ModelError(f"Innovations need the shape (periods, {count}), not {given.shape}.")
         padded = np.pad(given, ((0, 0), (0, self._operators.impact.shape[1] - count)))
@@ -167,7 +167,7 @@ class Solution:
             burn_in = int(min(5000, np.log(1e-3) / np.log(radius)))
             burn_in = -(-burn_in // 250) * 250  # Few lengths, so few compilations.
         _require_count("burn_in", burn_in, 0)
-        count = self._layout.columns.count
+        count = self._layout.columns.independent
         require_memory(periods * count, f"{periods:,} periods", "Ask for fewer")
         # Separate streams, so that the shocks in the sample do not depend on the burn-in.
         sample, earlier = np.random.default_rng(seed).spawn(2)

@@ -8,7 +8,7 @@ import typer
 
 from .._environment import prepare_process
 from .._errors import EstimWarning, InputError, NoSolutionError
-from . import evaluating, running, solving
+from . import evaluating, reporting, running, solving
 
 app = typer.Typer(
     help="Solve, sweep and estimate macroeconomic models whose variables are functions.",
@@ -16,7 +16,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (solving, evaluating, running):
+for module in (solving, evaluating, running, reporting):
     for command in module.COMMANDS:
         app.command()(command)
 

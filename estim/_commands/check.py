@@ -54,9 +54,9 @@ def check(
     result["steady_state_error"], result["response_error"] = summary
     names = list(errors.steady_state) if errors else []
     result.coords["variable"] = np.array(names, dtype=str)
-    for index, key in enumerate(("steady_state_errors", "response_errors")):
-        column = [errors[index].get(name, np.nan) for name in names] if errors else []
-        result[key] = ("variable", np.array(column, dtype=float))
+    columns = (errors.steady_state, errors.responses) if errors else ({}, {})
+    for key, column in zip(("steady_state_errors", "response_errors"), columns, strict=True):
+        result[key] = ("variable", np.array([column.get(n, np.nan) for n in names], dtype=float))
     for key in ("kind", "axis", "subject", "value", "threshold"):
         result[f"reading_{key}"] = ("reading", [getattr(reading, key) for reading in readings])
     return result

@@ -15,6 +15,8 @@ from .._inference.ensemble import Ensemble, first_state, last_state
 from .._inference.start import first_positions
 from .._inference.summary import cautions, summarise
 from .._inference.target import Target
+from .._posterior import stage, stored
+from .._posterior.start import near_mode
 from .._run.run import Run, as_run
 from .._store.chains import FitStore, lay_out_fit
 from .._store.checkpoints import checkpoints
@@ -41,6 +43,7 @@ def fit(
 
     The work is done by `workers` local processes (0 is this one), by the workers of a
     `scheduler` or of a Dask `client`, or by default wherever on this machine it is fastest.
+    Once the chain is done, what [results] asks for is added to the store.
     Returns the store's groups, and the posterior table as the group `summary`.
     """
     run, out = as_run(run, parameters), Path(out).expanduser()
@@ -53,13 +56,17 @@ def fit(
         left = steps - (store.done if store else 0)
         if store and not left:
             store.make_room(steps)
-        else:
+        if left or store is None or stored.is_due(store, run.settings.results):
             run.check_data()
+            stage.check_size(run)
             with placement.open(run, partial(plan.fastest_workers, run, left)) as pool:
-                store = _sample(run, pool, held, store, steps, progress)
+                if left or store is None:
+                    store = _sample(run, pool, held, store, steps, progress)
+                if stored.is_due(store, run.settings.results):
+                    stage.add_results(run, pool, store, progress)
         summary = summarise(store)
         tree = open_tree(out).load()
-    for caution in cautions(summary):
+    for caution in [*cautions(summary), *stored.stored_notes(out).get("cautions", [])]:
         warnings.warn(caution, EstimWarning, 2)
     tree["summary"] = summary
     return tree
@@ -73,7 +80,9 @@ def _sample(
     priors = store.priors if store else run.settings.priors
     target = Target(Coordinates(priors), pool, sampler.time_limit)
     state = None
-    if not (store and store.done):
+    if not (store and store.done) and sampler.start == "mode":
+        state = first_state(*near_mode(target, walkers, sampler.seed, run.parameters))
+    elif not (store and store.done):
         around = run.parameters if sampler.start == "parameters" else None
         state = first_state(*first_positions(target, walkers, sampler.seed, around))
     if store is None:
@@ -87,6 +96,7 @@ def _sample(
             observations=run.data.table,
         )
         store = FitStore(held.create(run.portable(), plan.fit_fingerprint(run), lay_out), held.path)
+    stored.discard(held.path)
     store.make_room(steps)
     chain = store.read(steps)
     state = last_state(chain) if state is None else state

@@ -15,7 +15,7 @@ class SamplerSettings(Section):
     warmup: int | None = Field(default=None, ge=0)
     seed: int = Field(default=0, ge=0)
     move: Literal["independence", "differential_evolution", "stretch"] = "independence"
-    start: Literal["prior", "parameters"] = "prior"
+    start: Literal["prior", "parameters", "mode"] = "prior"
     time_limit: float = Field(default=300, gt=0)
     checkpoint_seconds: float = Field(default=5, ge=0)
     max_memory_gb: float = Field(default=8, gt=0)

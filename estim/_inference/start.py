@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.special import ndtri
 
 from solver import Status
 
@@ -16,9 +17,16 @@ BALL = 0.05  # The spread around a given point, as a share of the prior's.
 
 
 def first_positions(
-    target: Target, walkers: int, seed: int, around: Mapping[str, float] | None = None
+    target: Target,
+    walkers: int,
+    seed: int,
+    around: Mapping[str, float] | None = None,
+    scale: Floats | None = None,
 ) -> tuple[Floats, Scores]:
-    """Positions with a likelihood, drawn from the prior or close `around` some parameters."""
+    """Positions with a likelihood, drawn from the prior or close `around` some parameters.
+
+    `scale`, a root of a covariance in unbounded coordinates, says how close.
+    """
     coordinates = target.coordinates
     random = np.random.default_rng([seed, 0])
     centre = None if around is None else centre_of(coordinates, around)
@@ -28,7 +36,9 @@ def first_positions(
     for _ in range(ROUNDS):
         cube = random.uniform(1e-6, 1 - 1e-6, (walkers, len(coordinates.names)))
         positions = coordinates.unbounded(coordinates.quantiles(cube))
-        if centre is not None:
+        if centre is not None and scale is not None:
+            positions = centre + ndtri(cube) @ scale.T
+        elif centre is not None:
             positions = centre + BALL * (positions - np.median(positions, axis=0))
         scores = target(positions)
         ok = scores.status == Status.OK

@@ -13,6 +13,7 @@ from solver import Status
 from .._workers.job import Crash, Job, off_anchor
 from .._workers.pool import Pool
 from .coordinates import Coordinates, Floats
+from .ranges import within_ranges
 
 if TYPE_CHECKING:
     from .._run.run import Run
@@ -33,7 +34,10 @@ class Scores(NamedTuple):
 
 def likelihood_at(names: Sequence[str], run: "Run", row: Sequence[float]) -> tuple[float, int, int]:
     """What a worker does with one proposal."""
-    loglik, status, concerns = run.evaluate(dict(zip(names, row, strict=True)))
+    values = dict(zip(names, row, strict=True))
+    if not within_ranges(run, values):
+        return -np.inf, int(Status.OUTSIDE_PRIOR), 0
+    loglik, status, concerns = run.evaluate(values)
     return loglik, int(status), int(concerns)
 
 

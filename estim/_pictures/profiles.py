@@ -26,7 +26,7 @@ class Profile(NamedTuple):
 
 def profiles(result: xr.DataTree) -> Iterator[Profile]:
     """Each function along each of its continuous axes, then the distributions of outputs."""
-    steady = result["steady_state"]
+    steady = result.children["steady_state"].dataset
     functions = [str(name) for name, value in steady.data_vars.items() if value.ndim]
     for name in functions:
         axes = [str(axis) for axis in steady[name].dims]
@@ -43,23 +43,27 @@ def _is_spread(values: np.ndarray) -> bool:
 
 
 def _density_on(result: xr.DataTree, name: str) -> str | None:
-    steady = result["steady_state"]
+    steady = result.children["steady_state"].dataset
     return next((d for d in result.attrs["densities"] if steady[d].dims == steady[name].dims), None)
 
 
 def _weights(result: xr.DataTree, axes: tuple) -> np.ndarray:
-    return np.asarray(math.prod(np.ix_(*(result["weights"][f"{a}_weights"].values for a in axes))))
+    return np.asarray(
+        math.prod(
+            np.ix_(*(result.children["weights"].dataset[f"{a}_weights"].values for a in axes))
+        )
+    )
 
 
 def _paths(result: xr.DataTree, name: str) -> dict[str, np.ndarray]:
-    if name not in result["irf"]:
+    if name not in result.children["irf"].dataset:
         return {}
-    paths = result["irf"][name]
+    paths = result.children["irf"].dataset[name]
     return dict(zip(paths[paths.dims[0]].values, paths.values, strict=True))
 
 
 def _along(result: xr.DataTree, name: str, axis: str) -> Profile:
-    value = result["steady_state"][name]
+    value = result.children["steady_state"].dataset[name]
     place = value.dims.index(axis) - value.ndim
     others = " and ".join(str(other) for other in value.dims if other != axis)
     size = value.shape[place]
@@ -70,9 +74,9 @@ def _along(result: xr.DataTree, name: str, axis: str) -> Profile:
 
     density = _density_on(result, name)
     weights = masses = rows(_weights(result, value.dims))
-    points, keep = result[axis].values, np.ones(size, bool)
+    points, keep = result.dataset[axis].values, np.ones(size, bool)
     if density:
-        masses = np.abs(weights * rows(result["steady_state"][density].values))
+        masses = np.abs(weights * rows(result.children["steady_state"].dataset[density].values))
         below = np.cumsum(masses.sum(axis=1)[0])
         keep = (below >= TAIL) & (np.append(0, below[:-1]) <= below[-1] - TAIL)
         keep |= keep.sum() < 3
@@ -83,7 +87,7 @@ def _along(result: xr.DataTree, name: str, axis: str) -> Profile:
         lines = steady[0, np.unique(np.linspace(0, steady.shape[1] - 1, 9).astype(int))]
         pooled = others and f"mean over {others}"
         return Profile(name, axis, points[keep], lines[:, keep], paths, others, pooled)
-    own = result["weights"][f"{axis}_weights"].values
+    own = result.children["weights"].dataset[f"{axis}_weights"].values
     # Mass on a constraint has no density, and would dwarf the rest.
     atom = masses[..., 0].sum() > 0.01 and own[0] < 0.05 * own.mean()
 
@@ -101,9 +105,9 @@ def _distribution(result: xr.DataTree, name: str, density: str) -> Profile:
 
     Each grid point's mass is spread as a normal curve, about as wide as the output's range there.
     """
-    value = result["steady_state"][name]
+    value = result.children["steady_state"].dataset[name]
     weights, values = _weights(result, value.dims).ravel(), value.values.ravel()
-    masses = weights * result["steady_state"][density].values.ravel()
+    masses = weights * result.children["steady_state"].dataset[density].values.ravel()
     order = np.argsort(values)
     low, high = np.interp([5 * TAIL, 1 - 5 * TAIL], np.cumsum(np.abs(masses[order])), values[order])
     span = max(high - low, 1e-3 * np.ptp(values))

@@ -108,7 +108,9 @@ class Run:
     @cached_property
     def _exact(self) -> ExactLikelihood:
         data = self.data
-        refuse_singular(self.observables, data, self.engine.dynamics.innovations.columns.count)
+        refuse_singular(
+            self.observables, data, self.engine.dynamics.innovations.columns.independent
+        )
         return ExactLikelihood(self.counterparts.rows(data.spans), data)
 
     @property

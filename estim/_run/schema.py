@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from .._data.settings import DataSettings
 from .._inference.priors import Prior
 from .._inference.settings import SamplerSettings
+from .._posterior.settings import ResultsSettings
 from .._sweep.settings import SweepSettings
 from .observable import Observable, spelled_out
 from .section import Section
@@ -66,6 +67,7 @@ class RunSettings(Section):
     likelihood: LikelihoodSettings = Field(default_factory=LikelihoodSettings)
     priors: dict[str, Prior] = Field(default_factory=dict)
     sampler: SamplerSettings = Field(default_factory=lambda: SamplerSettings.model_validate({}))
+    results: ResultsSettings = Field(default_factory=ResultsSettings)
     sweep: SweepSettings | None = None
 
     @model_validator(mode="after")

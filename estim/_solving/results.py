@@ -61,7 +61,7 @@ def responses_of(result: xr.DataTree) -> dict[str, dict[str, xr.DataArray]]:
 
 def plain(result: xr.DataTree) -> dict[str, Any]:
     """What `solve --json` prints."""
-    attributes = {key: value for key, value in result.attrs.items() if key != "source"}
+    attributes = {str(key): value for key, value in result.attrs.items() if key != "source"}
     report = {"status": attributes.pop("status"), "steady_state": None, "irf": None}
     report["grids"] = {axis: points.values for axis, points in result.coords.items()}
     if report["status"] == "ok":

@@ -12,11 +12,13 @@ from .tables import guarantee_text, table, wrapped
 
 #: An estimated relative error above this draws a warning.
 LARGE_ERROR = 0.01
-#: For each criterion: its name, the least value that is clear of zero, and what less would mean.
+#: Below this, a criterion is called small.
+SMALL = 1e-4
+#: For each criterion: its name, the value under which it draws a warning, and what that means.
 CRITERIA = {
     "spectral_gap": ("spectral gap", 1e-3, "a root is near the unit circle, and may cross it"),
-    "dif": ("dif constant", 1e-6, "small errors can mix stable and unstable directions"),
-    "u22": ("U22", 1e-6, "the stable directions barely determine the forward-looking variables"),
+    "dif": ("dif constant", 1e-10, "small errors can mix stable and unstable directions"),
+    "u22": ("U22", 1e-10, "the stable directions barely determine the forward-looking variables"),
 }
 CLEAR = {
     "spectral_gap": "no root is near the unit circle",
@@ -114,7 +116,11 @@ def _determinacy(result: xr.Dataset) -> list[str]:
     lines = wrapped(text)
     for key, (name, least, meaning) in CRITERIA.items():
         value = float(result[key])
-        verdict = f"small: {meaning}" if value < least else f"clear of zero: {CLEAR[key]}"
+        verdict = f"clear of zero: {CLEAR[key]}"
+        if value < least:
+            verdict = f"too small: {meaning}"
+        elif value < SMALL:
+            verdict = "small, though far above rounding: see that a finer grid agrees"
         lines.append(
             f"  {name:<14}" + ("not defined" if math.isnan(value) else f"{value:<10.3g}{verdict}")
         )

@@ -18,7 +18,8 @@ def digest(content: str | bytes) -> str:
 def fingerprint(run: "Run", with_data: bool, **own: Any) -> dict[str, Any]:
     """The run's part, with `own` for the command's. File names and comments do not count."""
     tables = run.settings.model_dump(
-        exclude={"model", "parameters", "data", "sampler", "sweep"}, exclude_defaults=True
+        exclude={"model", "parameters", "data", "sampler", "results", "sweep"},
+        exclude_defaults=True,
     )
     for observable in tables.get("observables", {}).values():
         observable.pop("file", None)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import zarr
@@ -13,7 +14,8 @@ from .design import POINT, ROWS_AT_ONCE, Design
 
 def write_points(group: zarr.Group, design: Design) -> None:
     """The coordinates of the group `sweep`."""
-    for name, values in [*design.resolutions.items(), *design.grid.items()]:
+    along: dict[str, Any] = {**design.resolutions, **design.grid}
+    for name, values in along.items():
         add_values(group, name, values)
     columns = {
         name: add_array(group, name, [POINT], [design.rows], [min(design.rows, ROWS_AT_ONCE)])

@@ -9,6 +9,7 @@ import numpy as np
 
 from solver import Solution, Status
 
+from .._inference.ranges import within_ranges
 from .._store.sweeps import Field, blank_record, record_type
 from .._workers.job import off_anchor
 
@@ -73,8 +74,8 @@ class Recipe:
         """The results at one point."""
         run, values = self._run_at(run, int(point[0])), self._values(point)
         record = self._blank.copy()
-        status, solution = Status.OK, None
-        if self.solves:
+        status, solution = Status.OK if within_ranges(run, values) else Status.OUTSIDE_PRIOR, None
+        if self.solves and status == Status.OK:
             solution = run.solve(values)
             status, record["concerns"] = solution.status, int(solution.concerns)
             if status == Status.OK:
@@ -104,12 +105,12 @@ class Recipe:
         return _regridded(run, tuple((axis, tuple(grid.items())) for axis, grid in grids.items()))
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _regridded(run: "Run", grids: tuple[tuple[str, tuple[Any, ...]], ...]) -> "Run":
     return run.with_grids({axis: dict(items) for axis, items in grids})
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _compile(run: "Run", names: tuple[str, ...], save: tuple[str, ...]) -> None:
     values = off_anchor(run, names)
     solution = run.solve(values) if set(save) - {"loglik"} else None

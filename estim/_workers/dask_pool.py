@@ -41,7 +41,7 @@ class DaskPool(Pool):
     def __init__(self, portable: Mapping[str, Any], client: Client) -> None:
         self._client = client
         self._session = f"estim-{uuid4().hex}"
-        self._numbers = count()
+        self._numbers, self._bereaved = count(), False
         self._workers, self._counted_at = 0, -RECOUNT_SECONDS
         self._staffed_at: float | None = time.monotonic()
         environment = {**versions(), "precision": "float64"}
@@ -92,7 +92,8 @@ class DaskPool(Pool):
                     try:
                         with self._explained():
                             done = pickle.loads(arrival.result())
-                    except KilledWorker:
+                    except KilledWorker as death:
+                        self._tell_of(death)
                         trail = flight.trail or str(flight.future.key)
                         flying |= self._launch([(flight.label, flight.payload)], trail)
                     else:
@@ -123,6 +124,12 @@ class DaskPool(Pool):
             asyncio.run_coroutine_threadsafe(_fetch(future), loop): _Flight(*batch, trail, future)
             for batch, future in zip(batches, sent, strict=True)
         }
+
+    def _tell_of(self, death: KilledWorker) -> None:
+        if not self._bereaved:
+            self._bereaved = True
+            message = f"The worker at {death.last_worker.address} died; its batches run again."
+            warnings.warn(message, EstimWarning, 2)
 
     def _check_workers(self, environment: dict[str, str]) -> None:
         for address, found in self._client.run(worker_environment, on_error="return").items():

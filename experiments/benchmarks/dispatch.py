@@ -81,9 +81,7 @@ def main() -> None:
             rates[item] = store_rate(estim.load(path), Path(folder, f"{item}.zarr"))
         trip, per_batch, per_point = scheduler_costs(estim.load(path), options.tasks)
     print(f"round trip to two workers: {1e3 * trip:.1f} ms")
-    print(
-        f"client and scheduler: {1e3 * per_batch:.2f} ms per batch, {1e6 * per_point:.1f} us per point"
-    )
+    print(f"dispatch: {1e3 * per_batch:.2f} ms per batch, {1e6 * per_point:.1f} us per point")
     print(f"projection for {WORKERS} workers at {1e3 * EVALUATION_SECONDS:g} ms per point:")
     load = per_batch / SECONDS_PER_WORKER + demand * per_point
     print(f"  sweep, loglik: dispatch takes {load:.0%} of one core")
@@ -96,9 +94,7 @@ def main() -> None:
         work = walkers / 2 * EVALUATION_SECONDS
         best = min(range(1, min(WORKERS, walkers // 2) + 1), key=lambda n: work / n + n * per_batch)
         speed = work / (work / best + best * per_batch + trip)
-        print(
-            f"  fit, {walkers} walkers: a half step is quickest on {best} workers, {speed:.0f} times one"
-        )
+        print(f"  fit, {walkers} walkers: quickest on {best} workers, {speed:.0f} times one")
 
 
 if __name__ == "__main__":

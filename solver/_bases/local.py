@@ -5,6 +5,7 @@ from functools import cached_property
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from .basis import Basis
 
@@ -14,6 +15,13 @@ class _Crowded(Basis):
 
     can_crowd = True
     can_wrap = True
+
+    def reader(self, x: ArrayLike) -> np.ndarray:
+        period = self.length if self.periodic else None
+        x = np.asarray(x, dtype=float)
+        return np.array(
+            [np.interp(x, self.points, one, period=period) for one in np.eye(self.size)]
+        ).T
 
     def _place(self, fraction: np.ndarray) -> np.ndarray:
         if self.crowding != 1:

@@ -5,6 +5,7 @@ from functools import cached_property
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from .local import Linear
@@ -30,6 +31,10 @@ class Spline(Linear):
         x, weights = self.gauss_rule(4)
         values = self._cardinal(x)
         return np.linalg.cholesky(values.T @ (weights[:, None] * values)).T
+
+    def reader(self, x: ArrayLike) -> np.ndarray:
+        x = np.asarray(x, dtype=float)
+        return self._cardinal(x if self.periodic else np.clip(x, *self.bounds))
 
     def stencil(self, x: Array) -> tuple[Array, Array]:
         indices, shares = self.lottery(x)

@@ -1,6 +1,7 @@
 """The error of a grid, estimated by solving again on a finer one."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import NamedTuple
 
@@ -52,7 +53,40 @@ def rescaled(engine: Engine, factor: float, method: str = "auto") -> Engine:
             grids[name]["size"] = max(3, math.floor(factor * size))
         else:  # A sparse grid rounds up to its next level, which has about twice the nodes.
             grids[name]["size"] = size + 1 if factor > 1 else max(1, int(factor * size / 3))
-    return Engine(engine.model, engine.parameters, grids, method)
+    other = Engine(engine.model, engine.parameters, grids, method)
+    _start_from(engine, other)
+    return other
+
+
+def _start_from(engine: Engine, other: Engine) -> None:
+    """Search from the steady state at hand, which is surer than the model's rough guess."""
+    point = engine.steady_point(np.array(list(engine.parameters.values())))
+    readers = _readers(engine, other)
+
+    def moved(x: np.ndarray) -> np.ndarray:
+        values, economy = engine.economy.unpack(x), other.economy
+        axes = {name: [axis.name for axis in economy.axes(name)] for name in economy.order}
+        return np.concatenate([_read(values[n], axes[n], readers).ravel() for n in economy.order])
+
+    start = point._replace(x=moved(point.x), guess=moved(point.guess))
+    other.anchor = other.search.near(start, point.theta)
+
+
+def _readers(source: Engine, target: Engine) -> dict[str, np.ndarray]:
+    """By axis, the matrix that takes values on one engine's grid to the other's."""
+    old, new = source.economy.grid, target.economy.grid
+    return {
+        name: old.basis(axis).reader(new.basis(axis).coordinates)
+        for name, axis in source.model.axes.items()
+        if refinable(axis)
+    }
+
+
+def _read(values: np.ndarray, axes: Sequence[str], readers: dict[str, np.ndarray]) -> np.ndarray:
+    for place, axis in enumerate(axes, -len(axes)):
+        if axis in readers:
+            values = np.moveaxis(np.moveaxis(values, place, -1) @ readers[axis].T, -1, place)
+    return values
 
 
 def refinement(engine: Engine) -> float:
@@ -65,12 +99,7 @@ def errors(
     engines: tuple[Engine, Engine], coarse: Solution, fine: Solution, factor: float, horizon: int
 ) -> Errors:
     """Errors are taken to fall with the square of the step, as they do at a kink."""
-    model, grids = engines[0].model, [engine.economy.grid for engine in engines]
-    readers = {
-        name: grids[1].basis(axis).reader(grids[0].basis(axis).coordinates)
-        for name, axis in model.axes.items()
-        if refinable(axis)
-    }
+    model, readers = engines[0].model, _readers(engines[1], engines[0])
     declared = model.declared
     aggregated = any(
         functions_in(part) and not part.axes
@@ -79,7 +108,10 @@ def errors(
     # A density may hold atoms, whose height grows with the grid. Its aggregates speak for it.
     names = [n for n in coarse.dimensions if not (aggregated and n in model.densities)]
     irfs = [solution.impulse_responses(horizon) for solution in (coarse, fine)]
-    noise = 1e-9 * max((np.abs(p).max() for r in irfs[0].values() for p in r.values()), default=0)
+    noise = (
+        1e-9 * max((np.abs(p).max() for r in irfs[0].values() for p in r.values()), default=0)
+        or 1e-300
+    )
     steady, moving = {}, {}
     for name in names:
         comparison = _Comparison(coarse, name, readers, model.densities)
@@ -93,8 +125,9 @@ def errors(
         # Floors, so that what is zero but for rounding has no relative error.
         steady[name] = gap / max(level, peak, 1e-9) / (1 - factor**-2)
         if pairs:
-            floor = max(1e-4 * peak, noise, 1e-300)
-            moving[name] = max(gap / max(top, floor) for gap, top in pairs) / (1 - factor**-2)
+            floor = max(1e-6 * peak, noise)
+            shares = (gap / (top if top > floor else max(peak, 1e9 * noise)) for gap, top in pairs)
+            moving[name] = max(shares) / (1 - factor**-2)
     return Errors(
         steady, moving, tuple(n for n in names if not (aggregated and coarse.dimensions[n]))
     )
@@ -115,9 +148,7 @@ class _Comparison:
 
     def sizes(self, coarse: np.ndarray, fine: np.ndarray) -> tuple[float, float]:
         """The size of the difference, and of the fine values; the largest over any periods."""
-        for place, axis in enumerate(self.axes, -len(self.axes)):
-            if axis in self.readers:
-                fine = np.moveaxis(np.moveaxis(fine, place, -1) @ self.readers[axis].T, -1, place)
+        fine = _read(fine, self.axes, self.readers)
         return self._size(coarse - fine), self._size(fine)
 
     def _size(self, values: np.ndarray) -> float:

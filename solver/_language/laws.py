@@ -142,7 +142,7 @@ def gauss_rule(law: Law, count: int) -> tuple[Array, Array]:
     x, probabilities = law.nodes()
     probabilities = probabilities / probabilities.sum()
 
-    def recur(carry: tuple[Array, Array, Array], _: None) -> tuple[tuple[Array, ...], Array]:
+    def recur(carry: tuple, _: None) -> tuple[tuple, Array]:
         previous, current, link = carry
         centre = probabilities @ (x * current**2)
         following = (x - centre) * current - link * previous

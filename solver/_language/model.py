@@ -99,7 +99,7 @@ class Model:
         return f"<model {self.name}: {', '.join(self.variables)}>"
 
 
-def model(function: Callable[[Builder], None]) -> Model:
+def model(function: Callable[[Builder], object]) -> Model:
     """Decorate a function that declares a model on the builder it is given."""
     builder = Builder()
     try:

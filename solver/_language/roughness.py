@@ -18,16 +18,16 @@ class Roughness(Functional):
     """
 
     def __init__(self, what: str, value: Expression, axis: Axis) -> None:
-        def measure(values: Array, weights: Array) -> Array:
-            masses = jnp.moveaxis(values * weights, value.axes.index(axis), 0)
+        def measure(values: Array) -> Array:
+            values = jnp.moveaxis(values, value.axes.index(axis), 0)
             if axis.resolution.periodic:
-                bends = jnp.diff(masses, 2, 0, masses[-1:], masses[:1])
+                bends = jnp.diff(values, 2, 0, values[-1:], values[:1])
             else:
-                bends = jnp.diff(masses, 2, 0)
-            total = jnp.abs(masses).sum()
+                bends = jnp.diff(values, 2, 0)
+            total = jnp.abs(values).sum()
             return jnp.abs(bends).sum() / (4 * jnp.where(total > 0, total, 1))
 
-        super().__init__(measure, [value, Weights(value.axes)])
+        super().__init__(measure, [value])
         self.what = what
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import reduce
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -49,21 +50,24 @@ def coordinate_sizes(economy: Economy, frames: Mapping[str, Frame]) -> dict[str,
     }
 
 
-def linear_system(
+class Projections(NamedTuple):
+    """The Jacobian's matrices by (row, column, date), and each row's response to the shocks."""
+
+    matrices: dict[tuple[str, str, int], Array]
+    impacts: dict[str, Array]
+
+
+def project_blocks(
     economy: Economy,
     jacobian: Jacobian,
     loadings: Mapping[str, Array],
     frames: Mapping[str, Frame],
     known: Matrices,
-) -> System:
-    """Project every block. A variable without a frame keeps its values on the grid.
-
-    `known` holds projections that are at hand already.
-    """
+) -> Projections:
+    """A variable without a frame keeps its values on the grid. `known` is projected already."""
     sizes = coordinate_sizes(economy, frames)
-    outputs = [name for name in economy.structure.outputs if name in sizes]
-    matrices = dict(known) | {(name, name, 0): -jnp.ones((1, 1)) for name in outputs}
-    impacts: dict[tuple[str, str], Array] = {}
+    matrices = dict(known)
+    impacts: dict[str, Array] = {}
     for (row, column, date), block in jacobian.items():
         down, across = (frames[name].name if name in frames else name for name in (row, column))
         if down not in sizes or (down, across, date) in known:
@@ -71,11 +75,20 @@ def linear_system(
         left = frames[row].left if row in frames else None
         if column in loadings:
             part = _project(left, block, None) @ loadings[column]
-            impacts[down, "all"] = impacts.get((down, "all"), 0) + part
+            impacts[down] = impacts.get(down, 0) + part
         else:
             part = _project(left, block, frames[column].right if column in frames else None)
             matrices[down, across, date] = matrices.get((down, across, date), 0) + part
-    count = next((loading.shape[1] for loading in loadings.values()), 0)
+    return Projections(matrices, impacts)
+
+
+def to_system(economy: Economy, frames: Mapping[str, Frame], parts: Projections) -> System:
+    """Each scalar output joins the system as an unknown that equals its expression."""
+    sizes = coordinate_sizes(economy, frames)
+    outputs = [name for name in economy.structure.outputs if name in sizes]
+    matrices = parts.matrices | {(name, name, 0): -jnp.ones((1, 1)) for name in outputs}
+    impacts = {(row, "all"): impact for row, impact in parts.impacts.items()}
+    count = next((impact.shape[1] for impact in impacts.values()), 0)
     return compact(sizes, matrices, assemble(sizes, {"all": count}, impacts))
 
 

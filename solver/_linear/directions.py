@@ -71,7 +71,7 @@ def find_directions(
             return (operator(current), kept), None
 
         empty = jnp.zeros((slot[-1] + 1, *start.shape))
-        (_, kept), _ = jax.lax.scan(advance, (start, empty), slot)
+        (_, kept), _ = jax.lax.scan(advance, (start, empty), jnp.asarray(slot))
         counts = np.bincount(slot)
         weights = np.sqrt(counts) * (jnp.cumsum(counts) <= periods)
         snapshots = (kept * weights[:, None, None]).transpose(1, 0, 2).reshape(len(seeds), -1)

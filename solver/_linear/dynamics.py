@@ -14,13 +14,20 @@ from .._jacobian.stacked import offsets
 from .._state_space import StateSpace
 from .._status import Status
 from . import schur
-from .coordinates import Frame, coordinate_sizes, linear_system, orthonormal_frames
+from .coordinates import (
+    Frame,
+    Projections,
+    coordinate_sizes,
+    orthonormal_frames,
+    project_blocks,
+    to_system,
+)
 from .directions import GENEROUS, Budget, Directions
 from .doubling import doubling
 from .innovations import Innovations
 from .lifting import Solved, lift
 from .operators import Operators
-from .reduction import reduce
+from .reduction import Reduction, reduce
 from .roles import Role, roles
 from .system import Rule, System, balance
 
@@ -45,6 +52,8 @@ class Projected(NamedTuple):
     frames: dict[str, Frame]
     errors: Array
     seeds: list[Array]
+    #: What the system was assembled from, if that is small enough to keep.
+    projections: Projections | None
 
 
 class Dynamics:
@@ -83,19 +92,23 @@ class Dynamics:
 
     def unbalanced(
         self, plan: Plan, at: Linearised, periods: int = GENEROUS.horizon
-    ) -> tuple[System, dict[str, Frame], list[Directions]]:
-        """The system in the plan's coordinates, their frames, and any reduced directions."""
+    ) -> tuple[System, dict[str, Frame], list[Directions], Projections]:
+        """The system in the plan's coordinates, their frames, any directions, and its parts."""
         economy = self.economy
         if isinstance(plan, str):
             frames = orthonormal_frames(economy) if plan == "coefficients" else {}
-            return linear_system(economy, at.jacobian, at.loadings, frames, {}), frames, []
-        frames, known, found = reduce(economy, self.roles, plan, at.jacobian, at.x, periods)
-        return linear_system(economy, at.jacobian, at.loadings, frames, known), frames, found
+            reduction = Reduction(frames, {}, [])
+        else:
+            reduction = reduce(economy, self.roles, plan, at.jacobian, at.x, periods)
+        frames, known, found = reduction
+        parts = project_blocks(economy, at.jacobian, at.loadings, frames, known)
+        return to_system(economy, frames, parts), frames, found, parts
 
     def _project(self, plan: Plan, at: Linearised, periods: int) -> Projected:
-        system, frames, found = self.unbalanced(plan, at, periods)
-        errors = jnp.array([each.error for each in found])
-        return Projected(*balance(system), frames, errors, [each.seeds for each in found])
+        system, frames, found, parts = self.unbalanced(plan, at, periods)
+        errors, seeds = jnp.array([each.error for each in found]), [each.seeds for each in found]
+        small = found or not self.economy.groups
+        return Projected(*balance(system), frames, errors, seeds, parts if small else None)
 
     def _double(self, at: Linearised, projected: Projected) -> tuple[Rule, StateSpace, Array]:
         rule, certain = doubling(projected.system)
@@ -107,7 +120,7 @@ class Dynamics:
         scales = projected.scales[:, None]
         rule = rule._replace(on_state=scales * rule.on_state, on_shocks=scales * rule.on_shocks)
         places = offsets(coordinate_sizes(self.economy, projected.frames))
-        names, count = self.economy.model.scalars, self.innovations.columns.count
+        names, count = self.economy.model.scalars, self.innovations.columns.independent
         rows = np.array([places[name].start for name in names], dtype=int)
         steady: Mapping[str, Array] = self.economy.unpack(at.x) | at.outputs
         space = StateSpace(
@@ -140,11 +153,8 @@ class Dynamics:
             return Status.NONFINITE, None, None
         if by_schur or len(system.state) + len(system.forward) <= schur.LIMIT:
             found, status = schur.schur(system)
-            return (
-                (status, None, None)
-                if found is None
-                else (status, *self.finish(at, projected, found))
-            )
+            rule, space = (None, None) if found is None else self.finish(at, projected, found)
+            return status, rule, space
         matrices = schur.pencil(system)
         status = Status.RANK_FAILURE
         if matrices.regular:

@@ -19,9 +19,9 @@ TIE = 1e-6
 
 
 class Columns(NamedTuple):
-    """The columns of the shock matrix: `count` innovations, then the named impulses."""
+    """The columns of the shock matrix: `independent` innovations, then the named impulses."""
 
-    count: int
+    independent: int
     #: Each shock's innovations, as (first, past the last).
     spans: dict[str, tuple[int, int]]
     #: The column that each impulse response follows.

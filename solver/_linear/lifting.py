@@ -47,7 +47,7 @@ def lift(
 
     outputs = [name for name, output in economy.structure.outputs.items() if output.axes]
     blocks = {key: block for key, block in jacobian.items() if key[0] in outputs}
-    derived = []
+    derived: list[str] = []
     for role in roles:
         if role.downstream:
             blocks |= _solved_forward(economy, role.names, jacobian)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -115,7 +115,7 @@ def _responses(
     shocks = np.column_stack([shocks, *(rows * np.eye(len(rows))[places[n].start] for n in probes)])
     ahead = future[keep].any(axis=0) & forward[:, keep].any(axis=1)
     behind = past[keep].any(axis=0) & state[:, keep].any(axis=1)
-    parts = [present[keep][:, keep], future[keep][:, ahead], forward[ahead][:, keep]]
+    parts: list[Any] = [present[keep][:, keep], future[keep][:, ahead], forward[ahead][:, keep]]
     parts += [past[keep][:, behind], state[behind][:, keep], shocks[keep]]
     rule, status = schur(System(*parts))
     if rule is None or status != Status.OK:

@@ -11,7 +11,7 @@ from .._language.expression import Density
 from .search import Point, Search
 
 
-def place(economy: Economy, name: str, index: int) -> str:
+def place(economy: Economy, name: str, index: int | np.integer) -> str:
     """' at cash = 1.2' for a flat index into a function; nothing for a scalar."""
     axes = economy.axes(name)
     indices = np.unravel_index(index, economy.grid.shape(axes))
@@ -44,7 +44,7 @@ def explain_failure(search: Search, point: Point) -> str:
             )
     name = max(economy.order, key=lambda name: np.abs(residual[economy.slices[name]]).max())
     worst = residual[economy.slices[name]]
-    index = int(np.abs(worst).argmax())
+    index = np.abs(worst).argmax()
     return (
         f"No steady state was found. The search stopped with the equation '{labels[name]}' off "
         f"by {worst[index]:.3g}{place(economy, name, index)}. There may be none with these "

@@ -9,11 +9,11 @@ from jax import Array
 
 from .._jacobian.economy import Economy
 from .._language.expression import Density
-from .inverse import Inverse
+from .inverse import Inverse, Memories
 
 #: A correction this small, relative to each unknown's size, ends the search.
 TOLERANCE = 1e-11
-STEPS = 14
+STEPS = 20
 
 
 class Progress(NamedTuple):
@@ -51,6 +51,7 @@ class _Search(NamedTuple):
     accepted: Array
     tries: Array
     stop: Array
+    memories: Memories
 
 
 def improve(economy: Economy, x: Array, theta: Array, guess: Array, active: Any) -> Progress:
@@ -69,7 +70,8 @@ def improve(economy: Economy, x: Array, theta: Array, guess: Array, active: Any)
 
     def attempt(s: _Search) -> _Search:
         trial = s.x + s.step * scale
-        correction = inverse.solve(economy.residual(trial, theta)) / scale
+        correction, memories = inverse.solve(economy.residual(trial, theta), s.memories)
+        correction = correction / scale
         error = jnp.linalg.norm(correction)
         better, first = error < s.error, s.accepted < 0
 
@@ -96,11 +98,22 @@ def improve(economy: Economy, x: Array, theta: Array, guess: Array, active: Any)
             accepted=s.accepted + better,
             tries=s.tries + 1,
             stop=stop,
+            memories=memories,
         )
 
     zero, updates = jnp.zeros_like(x), jnp.zeros((STEPS, len(x)))
     counts = jnp.array(-1), jnp.array(0)
-    start = _Search(x, zero, jnp.array(jnp.inf), zero, updates, updates, *counts, jnp.array(False))
+    start = _Search(
+        x,
+        zero,
+        jnp.array(jnp.inf),
+        zero,
+        updates,
+        updates,
+        *counts,
+        jnp.array(False),
+        inverse.blank,
+    )
     end = jax.lax.while_loop(lambda s: ~s.stop & (s.tries < STEPS), attempt, start)
     # A scalar that was guessed to be zero and is zero but for rounding should read as zero.
     scalar = np.arange(len(x)) >= economy.span(economy.scalars).start

@@ -30,15 +30,30 @@ class Search:
         self._guess = Compiled(economy.guess)
         self._iterate = Compiled(partial(time_iteration, economy), static=2)
         self.everything = np.ones(len(economy.groups) + 1, bool)
+        self._slopes: dict[tuple[bytes, int], np.ndarray] = {}
         self._scalars = economy.span(economy.scalars)
 
     def near(self, anchor: Point, theta: np.ndarray) -> Point:
-        """Newton from the anchor; failing that, from the guess; failing that, by continuation."""
-        x, found = self._newton(anchor.x, theta, anchor.guess, self.everything, rounds=8)
-        if found:
-            return Point(theta, x, anchor.guess, True)
+        """Newton from a linear prediction; else from the guess; else by continuation."""
+        start = anchor.x.copy()
+        for index in np.flatnonzero(theta != anchor.theta):
+            start += (theta[index] - anchor.theta[index]) * self._slope(anchor, int(index))
+        for trial in start, anchor.x:
+            x, found = self._newton(trial, theta, anchor.guess, self.everything, rounds=8)
+            if found:
+                return Point(theta, x, anchor.guess, True)
         point = self.from_guess(theta)
         return point if point.found else self.walk(anchor, theta) or point
+
+    def _slope(self, anchor: Point, index: int) -> np.ndarray:
+        """How the steady state moves with one parameter, by a difference that is kept."""
+        key = anchor.theta.tobytes(), index
+        if key not in self._slopes:
+            step = 1e-4 * (abs(anchor.theta[index]) or 1.0)
+            theta = anchor.theta + step * (np.arange(len(anchor.theta)) == index)
+            x, found = self._newton(anchor.x, theta, anchor.guess, self.everything, rounds=4)
+            self._slopes[key] = (x - anchor.x) / step if found else np.zeros_like(x)
+        return self._slopes[key]
 
     def walk(self, anchor: Point, theta: np.ndarray) -> Point | None:
         """Move the parameters from the anchor's to theta in as many steps as it takes."""

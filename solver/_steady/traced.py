@@ -31,7 +31,7 @@ def traced_steady_state(search: Search, anchor: Point, theta: Array) -> tuple[Ar
         _, pushed = jax.jvp(lambda theta: economy.residual(x, theta), (theta,), (direction,))
         _, exact = jax.linearize(lambda x: economy.residual(x, theta), x)
         change = jax.lax.custom_linear_solve(
-            exact, -pushed, _refined(inverse.solve), _refined(inverse.solve_transposed)
+            exact, -pushed, _refined(inverse, False), _refined(inverse, True)
         )
         return (x, found), (change, jnp.zeros(()))
 
@@ -57,21 +57,23 @@ def _continue(search: Search, anchor: Point, theta: Array) -> tuple[Array, Array
 
     start = (anchor.x, anchor.x, jnp.zeros(()), jnp.ones(()), jnp.zeros((), int))
     _, x, done, _, _ = jax.lax.while_loop(lambda s: (s[2] < 1) & (s[3] > 2e-3), advance, start)
-    return x, (done == 1).astype(float)
+    return jnp.asarray(x), (done == 1).astype(float)
 
 
-def _refined(approximate: Callable[[Array], Array]) -> Callable[..., Array]:
+def _refined(inverse: Inverse, transposed: bool) -> Callable[..., Array]:
     """An exact solve from an approximate one: ours holds kinks' cells fixed, and may iterate."""
+
+    approximate = inverse.solve_transposed if transposed else inverse.solve
 
     def solve(matrix: Callable[[Array], Array], right: Array) -> Array:
         def refine(state: tuple) -> tuple:
-            x, _, count = state
-            change = approximate(right - matrix(x))
+            x, _, count, memories = state
+            change, memories = approximate(right - matrix(x), memories)
             x = x + change
-            return x, jnp.linalg.norm(change) > 1e-10 * jnp.linalg.norm(x), count + 1
+            return x, jnp.linalg.norm(change) > 1e-10 * jnp.linalg.norm(x), count + 1, memories
 
-        start = (jnp.zeros_like(right), jnp.array(True), 0)
-        x, unfinished, _ = jax.lax.while_loop(lambda s: s[1] & (s[2] < 60), refine, start)
+        start = (jnp.zeros_like(right), jnp.array(True), 0, inverse.blank)
+        x, unfinished, *_ = jax.lax.while_loop(lambda s: s[1] & (s[2] < 100), refine, start)
         return jnp.where(unfinished, jnp.nan, x)
 
     return solve

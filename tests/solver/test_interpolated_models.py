@@ -6,6 +6,7 @@ import pytest
 
 import solver
 from solver import Status
+from solver._linear.reuse import reaching_functions
 from solver.models import BUILT_IN
 
 
@@ -33,6 +34,30 @@ def test_hank_clears_the_goods_market_that_it_never_states(engines):
 
 def test_hank_with_a_passive_rule_is_indeterminate(engines):
     assert engines["hank"].solve({"phi": 0.5}).status == Status.INDETERMINATE
+
+
+def test_only_household_parameters_reach_the_functions(engines):
+    reaching = reaching_functions(engines["hank"].economy)
+    assert reaching == {"gamma", "frisch", "B", "rho_e", "sd_e"}
+
+
+@pytest.mark.parametrize(
+    ("values", "redone"),
+    [
+        ({"phi": 2.0, "kappa": 0.05, "rho_tfp": 0.5, "sigma_rate": 0.02}, False),
+        ({"mu": 1.25}, True),
+    ],
+)
+def test_a_draw_redoes_only_what_it_reaches(engines, monkeypatch, values, redone):
+    engine, calls = engines["hank"], []
+    expected = engine.solve(values).state_space
+    engine.state_space()
+    linearise = engine.dynamics.linearise
+    monkeypatch.setattr(engine.dynamics, "linearise", lambda *a: calls.append(a) or linearise(*a))
+    found = engine.state_space(values).space
+    assert bool(calls) == redone
+    for view in (lambda s: s.mean), (lambda s: s.direct), (lambda s: s.loading @ s.impact):
+        np.testing.assert_allclose(view(found), view(expected), atol=1e-9)
 
 
 def test_a_calibrated_parameter_cannot_be_set(engines):

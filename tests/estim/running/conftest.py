@@ -35,6 +35,10 @@ steps = 40
 warmup = 20
 seed = 3
 
+[results]
+mode = false
+draws = 0
+
 [sweep]
 save = ["steady_state", "loglik"]
 

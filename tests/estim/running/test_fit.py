@@ -12,6 +12,7 @@ from scipy import stats
 import estim
 import solver
 from estim._inference import plan
+from estim._inference.target import likelihood_at
 
 
 def test_the_posterior_is_that_of_quadrature(project, cli):
@@ -127,6 +128,17 @@ def test_bad_input_leaves_nothing(project, cli, old, new, message):
     assert (result.code, result.out) == (2, "")
     assert message in result.err
     assert not list(project.folder.glob("*out.zarr*"))
+
+
+def test_a_thin_tail_outside_the_range_is_rejected_draw_by_draw(project):
+    project.edit('"gamma", mean = 1, sd = 0.5', '"normal", mean = 1, sd = 0.42')
+    project.set_sweep('[sweep]\ndesign = "prior"\npoints = 400\nsave = ["loglik"]')
+    found = project.call("sweep")["sweep"]
+    negative = found["sigma"].values < 0
+    assert negative.any()
+    assert np.array_equal(found["status"].values == solver.Status.OUTSIDE_PRIOR, negative)
+    run = estim.load(project.run)
+    assert likelihood_at(["sigma"], run, [-0.5]) == (-np.inf, solver.Status.OUTSIDE_PRIOR, 0)
 
 
 def test_a_prior_without_solutions_exits_1(project, cli):

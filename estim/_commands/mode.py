@@ -1,0 +1,48 @@
+"""`estim mode`: the posterior mode, without a chain."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from .._errors import EstimWarning, InputError
+from .._inference.coordinates import Coordinates
+from .._inference.ranges import check_prior
+from .._inference.target import Target
+from .._posterior.mode import mode_from_parameters
+from .._run.run import Run, as_run
+from .._workers.placement import Placement
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def mode(
+    run: Run | str | Path,
+    *,
+    parameters: Mapping[str, float] | None = None,
+    workers: int | None = None,
+    scheduler: str | Path | None = None,
+    client: "Client | None" = None,
+) -> xr.Dataset:
+    """A local maximum of the posterior, with its `hessian`, `sd` and `laplace` value.
+
+    Those three are NaN, with a warning, where the posterior has no normal approximation.
+    The work is done in this process unless `workers`, `scheduler` or `client` is given.
+    """
+    run, placement = as_run(run, parameters), Placement(workers, scheduler, client)
+    priors, sampler = run.settings.priors, run.settings.sampler
+    if not priors:
+        raise InputError(f"{run.name} has no [priors], so there is nothing to estimate.")
+    for name in priors:
+        check_prior(run, name)
+    run.check_data()
+    with placement.open(run, lambda: 0) as pool:
+        target = Target(Coordinates(priors), pool, sampler.time_limit)
+        table = mode_from_parameters(target, run.parameters, sampler.seed).table
+    crashes = [f"{count} evaluations crashed: {why}" for why, count in target.crashes.items()]
+    for caution in [*table.attrs["cautions"], *crashes[:3]]:
+        warnings.warn(caution, EstimWarning, 2)
+    return table

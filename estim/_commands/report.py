@@ -1,0 +1,80 @@
+"""`estim report`: one self-contained web page about a store."""
+
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+import zarr
+
+from .._errors import EstimWarning, InputError
+from .._report.fit import fit_page
+from .._report.page import MARK, Section, Table, render
+from .._report.sweep import sweep_page
+from .._store.chains import FitStore
+from .._store.disk import read, writing
+from .._store.root import open_root, open_tree
+from .status import read_status
+
+
+def report(store: str | Path, out: str | Path) -> Path:
+    """Write the page of a fit or a sweep, finished or not, and return its path.
+
+    No model code is run. `out` may replace an earlier report, and nothing else.
+    """
+    store, out = Path(store).expanduser(), Path(out).expanduser()
+    root = open_root(store)
+    _check_target(out, store)
+    summary, cautions = read_status(store)
+    try:
+        tree = open_tree(store)
+        if summary.attrs["kind"] == "fit":
+            page = fit_page(FitStore(root, store), tree, summary, cautions)
+        else:
+            page = sweep_page(tree, summary, cautions)
+        versions = Table(["made with", "version"], list(tree.attrs["versions"].items()))
+        values = [(n, f"{v:g}") for n, v in tree.attrs["fingerprint"]["parameters"].items()]
+        fixed = Table(["parameter", "value, unless estimated or swept"], values)
+        run = Section("The run", tables=[fixed, versions], code=tree.attrs["run_file"])
+        text = render(page._replace(sections=[*page.sections, run]))
+    except (RuntimeError, ValueError, OSError):
+        # Arrays are read as they are drawn. Name a damaged one; any other fault is ours.
+        _read_everything(root)
+        raise
+    draft = out.with_name(f".{out.name}.{os.getpid()}")
+    with writing(out):
+        out.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_text(text, encoding="utf-8")
+            draft.replace(out)
+        finally:
+            draft.unlink(missing_ok=True)
+    for caution in page.cautions:
+        warnings.warn(caution, EstimWarning, 2)
+    return out
+
+
+def _check_target(out: Path, store: Path) -> None:
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out} must end in .html.")
+    with writing(out):
+        if out.resolve().is_relative_to(store.resolve()):
+            raise InputError(f"{out} is inside the store; put it beside it.")
+        if out.exists() and not _is_replaceable(out):
+            raise InputError(f"{out} exists and is not a report; choose another name.")
+
+
+def _is_replaceable(out: Path) -> bool:
+    if not out.is_file():
+        return False
+    with out.open("rb") as file:
+        start = file.read(500)
+    return not start or MARK.encode() in start
+
+
+def _read_everything(root: zarr.Group) -> None:
+    for _, member in root.members(max_depth=None):
+        if isinstance(member, zarr.Array):
+            for block in np.ndindex(member.cdata_shape):
+                corner = zip(block, member.chunks, strict=True)
+                read(member, tuple(slice(i * size, (i + 1) * size) for i, size in corner))

@@ -1,0 +1,1 @@
+"""What follows from a posterior: its mode, marginal likelihoods, and results by draw."""

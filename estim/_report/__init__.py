@@ -1,0 +1,1 @@
+"""One web page from a store alone: nothing here imports the solver or runs a model."""

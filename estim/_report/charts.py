@@ -1,0 +1,109 @@
+"""Small charts. Each is an image of its own, in which a browser runs nothing."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps, rc_context
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+INK, PALE, GREY, ACCENT = "#1f4e79", "#b9cde0", "#9aa1a9", "#c2410c"
+#: Told apart with the common kinds of colour blindness too.
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#000000")
+MOST_CURVES = 9
+STYLE: Any = {
+    "font.size": 8,
+    "text.parse_math": False,
+    "text.usetex": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "estim",
+    "svg.image_inline": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": False,
+    "lines.linewidth": 1.2,
+}
+
+
+def picture(draw: Callable[[Axes], None]) -> str:
+    """The chart as an address that holds it."""
+    with rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser's fonts are used.
+        figure, text = Figure((3.2, 2.1)), io.BytesIO()
+        axes = figure.add_axes((0.18, 0.19, 0.77, 0.73))
+        axes.locator_params(nbins=4)
+        draw(axes)
+        figure.savefig(text, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(text.getvalue()).decode()
+
+
+def colours(names: Sequence[str]) -> dict[str, str]:
+    """A colour for each name."""
+    return {name: COLOURS[i % len(COLOURS)] for i, name in enumerate(names)}
+
+
+def along(array: xr.DataArray, axes: Axes) -> np.ndarray:
+    """Places on the horizontal axis for the last dimension; dates become years."""
+    name = str(array.dims[-1])
+    if array[name].dtype.kind in "fi":
+        axes.set_xlabel(name)
+        return array[name].values
+    axes.locator_params(axis="x", integer=True)
+    return years(array[name].values)
+
+
+def years(dates: Any) -> np.ndarray:
+    """From 1990, 1990Q2 or 1990-04."""
+
+    def year(date: str) -> float:
+        whole, _, part = date.replace("Q", "-").partition("-")
+        return int(whole) + (int(part or 1) - 1) / (4 if "Q" in date else 12)
+
+    return np.array([year(str(date)) for date in dates])
+
+
+def band(array: xr.DataArray, axes: Axes, colour: str = INK) -> None:
+    """The mean, within 68 and 90 percent of the draws."""
+    x = along(array, axes)
+    for ends in (["q05", "q95"], ["q16", "q84"]):
+        low, high = array.sel(statistic=ends).values
+        axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
+    axes.plot(x, array.sel(statistic="mean").values, color=colour, marker="." * (len(x) == 1))
+
+
+def stack(x: np.ndarray, parts: np.ndarray, shades: Sequence[str], axes: Axes) -> None:
+    """Positive parts piled above zero and negative ones below, with their sum as a line."""
+    for signed in (np.maximum(parts, 0), np.minimum(parts, 0)):
+        axes.stackplot(x, signed, colors=shades, linewidth=0, step="mid")
+    axes.plot(x, parts.sum(axis=0), color="black", linewidth=0.8)
+
+
+def curves(x: np.ndarray, rows: np.ndarray, values: np.ndarray, name: str, axes: Axes) -> None:
+    """A line for each row, coloured by its value."""
+    shades = ScalarMappable(Normalize(values.min(), values.max()), colormaps["viridis"])
+    for row, colour in zip(rows, shades.to_rgba(values), strict=True):
+        axes.plot(x, row, color=colour, linewidth=1)
+    scale(shades, name, axes)
+
+
+def spaced(count: int, most: int = MOST_CURVES) -> np.ndarray:
+    """At most so many indices, evenly from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+
+
+def scale(shades: ScalarMappable, name: str, axes: Axes) -> None:
+    """A colour bar beside the chart."""
+    axes.set_position((0.18, 0.19, 0.6, 0.73))
+    bar = axes.figure.colorbar(shades, cax=axes.figure.add_axes((0.8, 0.19, 0.025, 0.66)))
+    bar.ax.locator_params(nbins=4)
+    axes.figure.text(0.99, 0.95, name, ha="right", va="center")

@@ -1,0 +1,72 @@
+"""The parts of a page. Every string is escaped on the way into it."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from importlib.resources import files
+from itertools import islice
+from typing import Any, NamedTuple
+
+import jinja2
+from matplotlib.axes import Axes
+
+from .charts import picture
+
+MARK = '<meta name="generator" content="estim report">'
+MOST_PANELS = 48
+
+
+class Panel(NamedTuple):
+    """A chart that is drawn only if the page has room for it."""
+
+    caption: str
+    draw: Callable[[Axes], None]
+
+
+class Table(NamedTuple):
+    """The first cell of each row is its name."""
+
+    head: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+@dataclass
+class Section:
+    """Shown in the order of its fields. `key` maps a name to its colour."""
+
+    title: str
+    text: str = ""
+    tables: Sequence[Table] = ()
+    key: dict[str, str] = field(default_factory=dict)
+    panels: Iterable[Panel] = ()
+    code: str = ""
+
+
+class Page(NamedTuple):
+    """`verdict` heads the page, in the colour of a warning unless `good`."""
+
+    title: str
+    verdict: str
+    good: bool
+    cautions: Sequence[str]
+    sections: Sequence[Section]
+
+
+def number(value: Any, form: str = ".4g") -> str:
+    """A table's cell, with a dash for what is not known."""
+    return "\N{EN DASH}" if math.isnan(value) else format(float(value), form)
+
+
+def render(page: Page) -> str:
+    """The HTML, with its pictures inside."""
+    shown = []
+    for section in page.sections:
+        panels = iter(section.panels)
+        pictures = [(panel.caption, picture(panel.draw)) for panel in islice(panels, MOST_PANELS)]
+        if pictures or section.tables or section.code or section.panels == ():
+            shown.append((section, pictures, sum(1 for _ in panels)))
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    return environment.from_string(template).render(page=page, shown=shown)

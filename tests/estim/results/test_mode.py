@@ -1,0 +1,128 @@
+"""The mode and the marginal likelihoods, against Dynare and closed forms."""
+
+import json
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import estim
+from estim._inference.coordinates import Coordinates
+from estim._inference.priors import Prior
+from estim._inference.target import Target
+from estim._posterior.evidence import harmonic_mean
+from estim._posterior.mode import mode_from_parameters
+from estim._posterior.start import near_mode
+from estim._workers.pool import InProcess
+
+NORMAL = {"dist": "normal", "mean": 0, "sd": 1}
+UNIFORM = {"dist": "uniform", "lower": 0, "upper": 1}
+
+
+def target_of(loglik, **priors):
+    def evaluate(values):
+        value = loglik(**values)
+        return value, 0 if np.isfinite(value) else 2, 0
+
+    class Run(SimpleNamespace):
+        __hash__ = object.__hash__
+
+    model = SimpleNamespace(parameters=priors, declared=SimpleNamespace(ranges={}))
+    run = Run(evaluate=evaluate, parameters=dict.fromkeys(priors, 0.3), model=model)
+    coordinates = Coordinates({name: Prior(**prior) for name, prior in priors.items()})
+    return Target(coordinates, InProcess(run), None)
+
+
+def mode_of(loglik, **priors):
+    return mode_from_parameters(target_of(loglik, **priors), dict.fromkeys(priors, 0.3), 0).table
+
+
+def test_the_mode_is_dynares(keynesian, dynare, cli):
+    result, expected = cli("mode", keynesian.path, "--json"), dynare["posterior"]["mode"]
+    found = json.loads(result.out)
+    assert (result.code, result.err, found["flat_directions"]) == (0, "", [])
+    assert found["mode"] == pytest.approx(expected["parameters"], abs=1e-4)
+    assert found["sd"] == pytest.approx(expected["std_from_hessian"], rel=1e-2)
+    assert found["laplace"] == pytest.approx(expected["laplace_log_marginal_likelihood"], abs=1e-2)
+
+
+def test_a_chain_from_the_mode_is_dynares(keynesian, dynare, variant, fit, tmp_path):
+    extra = '\n[sampler]\nstart = "mode"\nsteps = 260\nwarmup = 60\n[results]\ndraws = 0'
+    tree, expected = fit(variant(keynesian, extra=extra), tmp_path / "x.zarr"), dynare["posterior"]
+    chain, table = expected["rwmh"], tree["summary"].to_dataset()
+    for name, mean in chain["mean"].items():
+        row = table.sel(parameter=name)
+        assert abs(row["mean"] - mean) < 4 * np.hypot(row["mcse"], chain["mcse_mean"][name])
+    mode = tree["results/mode"]["mode"].to_series().to_dict()
+    assert mode == pytest.approx(expected["mode"]["parameters"], abs=1e-4)
+    # Dynare's value has a Monte Carlo error too, which it does not state.
+    harmonic = tree["results/evidence"]["harmonic_mean"].item()
+    assert harmonic == pytest.approx(
+        chain["modified_harmonic_mean_log_marginal_likelihood"], abs=0.2
+    )
+    first = tree["warmup_posterior"]["sigma_m"].isel(draw=0)
+    assert 0.5 < first.std() / chain["std"]["sigma_m"] < 2
+
+
+@pytest.mark.parametrize("noise", [1, 1e-4])
+def test_a_normal_posterior_is_found_exactly(noise):
+    X, y = np.array([[1, 2], [1, -1], [3, 0.5]]), np.array([3, 0, 3.5])
+    density = stats.multivariate_normal(y, noise**2).logpdf
+    found = mode_of(lambda a, b: density(X @ [a, b]), a=NORMAL, b=NORMAL)
+    precision = X.T @ X / noise**2 + np.eye(2)
+    assert_allclose(
+        found["mode"], np.linalg.solve(precision, X.T @ y / noise**2), atol=1e-4 * noise
+    )
+    assert_allclose(found["hessian"], -precision, rtol=1e-6)
+    evidence = stats.multivariate_normal(cov=X @ X.T + noise**2 * np.eye(3)).logpdf(y)
+    assert found["laplace"] == pytest.approx(evidence, abs=1e-5)
+
+
+def test_the_hessian_is_in_natural_units():
+    """One parameter rises with its coordinate, and the other falls."""
+    positive, below = {"dist": "gamma", "mean": 2, "sd": 1}, NORMAL | {"upper": 5}
+    found = mode_of(lambda a, b: -10 * (a - 3) ** 2 - 10 * (a - b - 2) ** 2, a=positive, b=below)
+    a = found["mode"].values[0]
+    assert_allclose(found["hessian"], [[-40 - 3 / a**2, 20], [20, -21]], rtol=1e-3)
+
+
+def test_flat_directions_are_named():
+    priors = dict.fromkeys("abcd", NORMAL)
+    found = mode_of(lambda a, b, c, d: -50 * (a + b - 1) ** 2 - 50 * d**2, **priors)
+    assert found.flat_directions == ["c", "a combination of a and b"]
+    assert np.isfinite(found["laplace"])
+
+
+@pytest.mark.parametrize(
+    ("loglik", "prior", "reason"),
+    [
+        (lambda a, b: -20 * b - a**2, UNIFORM, "an end of the prior of b"),
+        (lambda a, b: -(a**2), UNIFORM, "does not curve down in b"),
+        (lambda a, b: 5 * b - a**2 if b < 1 else -np.inf, NORMAL, "borders on a region"),
+        (lambda a, b: -5 * abs(b - 0.5) - a**2, NORMAL, "kink|did not converge"),
+    ],
+)
+def test_no_laplace_value_without_a_normal_approximation(loglik, prior, reason):
+    found = mode_of(loglik, a=NORMAL, b=prior)
+    assert np.isnan(found["laplace"]) and found["sd"].isnull().all()
+    with pytest.warns(estim.EstimWarning, match=f"start from the prior.*({reason})"):
+        near_mode(target_of(loglik, a=NORMAL, b=prior), 8, 0, {"a": 0.3, "b": 0.3})
+
+
+def test_the_harmonic_mean_allows_for_regions_without_a_solution():
+    """The kernel is a normal's, on the side of it where the first coordinate is positive."""
+    draws = np.random.default_rng(0).normal(size=(400, 50, 3))
+    draws[..., 0] = np.abs(draws[..., 0])
+    kernel, exact = -np.sum(draws**2, axis=-1) / 2, np.log((2 * np.pi) ** 1.5 / 2)
+    value, error = harmonic_mean(draws, kernel, lambda points: points[:, 0] > 0, 0)
+    assert abs(value - exact) < 3 * error < 0.05
+    assert harmonic_mean(draws, kernel, None, 0)[0] - exact > 0.05
+    assert np.isnan(harmonic_mean(draws[:5], kernel[:5], None, 0)[0])
+
+
+def test_a_mode_needs_priors(tmp_path, cli):
+    (tmp_path / "run.toml").write_text('model = "new_keynesian"')
+    result = cli("mode", tmp_path / "run.toml")
+    assert result.code == 2 and "no [priors]" in result.err
