@@ -41,6 +41,10 @@ from ._language.operations import weights as weights
 from ._language.sparse import SparseGrid as SparseGrid
 from ._language.transition import Markov as Markov
 from ._language.transition import Transition as Transition
+from ._nonlinear.perturbation import Perturbation as Perturbation
+from ._nonlinear.perturbation import perturb as perturb
+from ._nonlinear.projection import Projection as Projection
+from ._nonlinear.projection import project as project
 from ._solution import Moments as Moments
 from ._solution import Solution as Solution
 from ._state_space import StateSpace as StateSpace

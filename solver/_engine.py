@@ -267,6 +267,15 @@ class Engine:
         )
 
 
+def at_anchor(engine: Engine) -> tuple[Point, Linearised, Projected, Rule]:
+    """The parts of the linear solution at the engine's parameters, for methods that start there."""
+    attempt = engine._attempt(engine._theta)
+    point, status, at, projected, rule, _ = attempt
+    if at is None or projected is None or rule is None:
+        raise SolutionError(f"{status}: {engine._explain(attempt)}")
+    return point, at, projected, rule
+
+
 def solve(
     model: Model,
     parameters: Mapping[str, float] | None = None,

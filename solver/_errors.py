@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Integral
 
 
 class ModelError(ValueError):
@@ -20,3 +21,9 @@ def unknown(kind: str, name: str, valid: Iterable[str]) -> str:
     hint = f" Did you mean '{lowered[near[0]]}'?" if near else ""
     choices = f" The choices are: {', '.join(names)}." if names else " There are none."
     return f"Unknown {kind} '{name}'.{hint}{choices}"
+
+
+def require_count(name: str, value: int, least: int) -> None:
+    """Raise unless the value is a whole number, at least `least`."""
+    if not isinstance(value, Integral) or value < least:
+        raise ModelError(f"The {name} must be a whole number, at least {least}, not {value!r}.")

@@ -2,14 +2,13 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_discrete_lyapunov
 
-from ._errors import ModelError, SolutionError
+from ._errors import ModelError, SolutionError, require_count
 from ._limits import require_memory
 from ._linear.innovations import Columns
 from ._linear.operators import Operators, propagate, rule_of
@@ -138,7 +137,7 @@ class Solution:
 
     def impulse_responses(self, horizon: int = 40) -> dict[str, Paths]:
         """Deviations in levels in periods 0 to `horizon`, by shock or named impulse."""
-        _require_count("horizon", horizon, 0)
+        require_count("horizon", horizon, 0)
         responses = self._layout.columns.responses
         require_memory(
             3 * horizon * len(self.steady_state), f"{horizon:,} periods", "Ask for fewer"
@@ -161,12 +160,12 @@ class Solution:
 
     def simulate(self, periods: int, seed: int = 0, burn_in: int | None = None) -> Paths:
         """Levels along a random path. By default the burn-in lasts until the start is forgotten."""
-        _require_count("periods", periods, 1)
+        require_count("periods", periods, 1)
         if burn_in is None:
             radius = np.abs(np.linalg.eigvals(self.state_space.transition)).max(initial=0.5)
             burn_in = int(min(5000, np.log(1e-3) / np.log(radius)))
             burn_in = -(-burn_in // 250) * 250  # Few lengths, so few compilations.
-        _require_count("burn_in", burn_in, 0)
+        require_count("burn_in", burn_in, 0)
         count = self._layout.columns.independent
         require_memory(periods * count, f"{periods:,} periods", "Ask for fewer")
         # Separate streams, so that the shocks in the sample do not depend on the burn-in.
@@ -177,7 +176,7 @@ class Solution:
 
     def moments(self, lags: int = 5) -> Moments:
         """Population moments. Correlations with a constant are NaN."""
-        _require_count("lags", lags, 0)
+        require_count("lags", lags, 0)
         T, R, Z, H, mean = map(np.asarray, self.state_space)
         state = solve_discrete_lyapunov(T, R @ R.T) if len(T) else T
         covariance = Z @ state @ Z.T + H @ H.T
@@ -224,8 +223,3 @@ class Solution:
             return f"{head}. {self.message}"
         values = [f"  {n} = {v:.6g}" for n, v in self.steady_state.items() if not v.ndim]
         return "\n".join([head, *values, *(f"warning: {text}" for text in self.warnings)])
-
-
-def _require_count(name: str, value: int, least: int) -> None:
-    if not isinstance(value, Integral) or value < least:
-        raise ModelError(f"The {name} must be a whole number, at least {least}, not {value!r}.")

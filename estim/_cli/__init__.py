@@ -1,5 +1,6 @@
 """The command line. Its modules import the heavy libraries only inside a command."""
 
+import gc
 import sys
 import warnings
 from typing import Any
@@ -39,6 +40,8 @@ def _exit_status(error: Exception) -> int | None:
 def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit."""
     prepare_process()
+    # Importing and tracing make many objects and little garbage, so collect less often.
+    gc.set_threshold(200_000)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         warnings.simplefilter("default", EstimWarning)

@@ -12,7 +12,8 @@ from .._report.fit import fit_page
 from .._report.page import MARK, Section, Table, render
 from .._report.sweep import sweep_page
 from .._store.chains import FitStore
-from .._store.disk import read, writing
+from .._store.disk import read
+from .._store.failures import writing
 from .._store.root import open_root, open_tree
 from .status import read_status
 

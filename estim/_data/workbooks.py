@@ -6,9 +6,6 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import openpyxl
-import xlrd
-
 from .cells import Cell, Sheet, tidy
 
 
@@ -25,6 +22,8 @@ def read_xlsx(path: Path) -> dict[str, Sheet]:
 
 
 def _xlsx_values(path: Path, computed: bool) -> dict[str, list[list[Any]]]:
+    import openpyxl  # Slow to import, and most runs read no workbook.
+
     with warnings.catch_warnings(), path.open("rb") as stream:
         warnings.simplefilter("ignore")  # They concern styles and extensions.
         book = openpyxl.load_workbook(stream, read_only=True, data_only=computed)
@@ -44,6 +43,8 @@ def _xlsx_values(path: Path, computed: bool) -> dict[str, list[list[Any]]]:
 
 def read_xls(path: Path) -> dict[str, Sheet]:
     """Every sheet, by title."""
+    import xlrd
+
     book = xlrd.open_workbook(path, logfile=io.StringIO())
 
     def value(cell: Any) -> Any:

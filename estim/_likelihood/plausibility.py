@@ -6,7 +6,6 @@ from functools import partial
 import jax
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import correlate
 
 from solver import StateSpace, Status
 from solver._compile import Compiled
@@ -80,7 +79,7 @@ def autocovariances(space: StateSpace, rows: tuple[Row, ...], lags: int) -> tupl
 
 def _variance(weights: NDArray, covariances: NDArray) -> float:
     """Of a weighted sum over time."""
-    overlap = correlate(weights, weights)[len(weights) - 1 :]
+    overlap = np.fft.irfft(np.abs(np.fft.rfft(weights, 2 * len(weights))) ** 2)[: len(weights)]
     return max(2 * overlap @ covariances - overlap[0] * covariances[0], 0.0)
 
 

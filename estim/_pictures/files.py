@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._errors import InputError
-from .._store.disk import writing
+from .._store.failures import writing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

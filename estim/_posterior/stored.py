@@ -10,7 +10,8 @@ import xarray as xr
 import zarr
 
 from .._store.chains import FitStore
-from .._store.disk import DurableStore, add_values, writing
+from .._store.disk import DurableStore, add_values
+from .._store.failures import writing
 from .settings import ResultsSettings
 
 GROUP = "results"

@@ -9,7 +9,7 @@ from pathlib import Path
 import xarray as xr
 
 from .._errors import InputError
-from .._store.disk import writing
+from .._store.failures import writing
 from .results import MARK
 
 

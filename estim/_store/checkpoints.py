@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .._workers.interrupts import deferred, stop_if_asked
 from .._workers.job import ClusterError
-from .disk import StoreError
+from .failures import StoreError
 
 
 @contextmanager

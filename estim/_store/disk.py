@@ -2,8 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -15,10 +14,6 @@ from zarr.abc.buffer import Buffer
 from zarr.storage import LocalStore
 
 from .._errors import InputError
-
-
-class StoreError(InputError):
-    """A store cannot be written just now; what it holds is intact."""
 
 
 class DurableStore(LocalStore):
@@ -46,15 +41,6 @@ def remove_partial_files(path: Path) -> None:
     """Clear up after a writer that was killed."""
     for partial in path.rglob("*.partial"):
         partial.unlink()
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Report a full or failing disk by the store's name."""
-    try:
-        yield
-    except OSError as error:
-        raise StoreError(f"Cannot write {path}: {error.strerror or error}.") from error
 
 
 def add_array(

@@ -12,7 +12,8 @@ import zarr
 
 from .._errors import EstimWarning, InputError
 from .._workers.versions import differences, versions
-from .disk import DurableStore, attributes_at, remove_partial_files, writing
+from .disk import DurableStore, attributes_at, remove_partial_files
+from .failures import writing
 from .fingerprint import changes
 from .lock import locked
 

@@ -9,7 +9,8 @@ import numpy as np
 import zarr
 
 from .blocks import Blocks
-from .disk import array_at, attributes_at, read, writing
+from .disk import array_at, attributes_at, read
+from .failures import writing
 
 
 class Field(NamedTuple):

@@ -147,18 +147,25 @@ class Peer:
         independent = self.name == "krusell_smith"
         return known | {"L": np.dot(*gauss_income(self.states)) if independent else 1.0}
 
+    def _unit(self, known: dict[str, Any]) -> float:
+        """Capital is sought as a multiple of its riskless level, which predicts it far better."""
+        if self.hank:
+            return 1.0
+        rental = 1 / known["beta"] - 1 + known["delta"]
+        return known["L"] * (known["alpha"] / rental) ** (1 / (1 - known["alpha"]))
+
     def _bracketed(self, values: Values) -> Any:
         calibration = self._calibration(values)
         if self.hank:
             start, targets = {"beta": 0.986, "vphi": 0.8}, {"assets": 0, "labor": 0}
             return self.model.solve_steady_state(calibration, start, targets, solver="hybr")
-        rental = 1 / values["beta"] - 1 + values["delta"]
-        riskless = calibration["L"] * (values["alpha"] / rental) ** (1 / (1 - values["alpha"]))
+        riskless = self._unit(calibration)
         bracket = {"K": (1.002 * riskless, 1.5 * riskless)}
         return self.model.solve_steady_state(calibration, bracket, {"assets": 0}, solver="brentq")
 
     def _gaps(self, values: Values, x: np.ndarray, warm: Any) -> tuple[np.ndarray, Any]:
-        calibration = self._calibration(values) | dict(zip(self.solved, x, strict=True))
+        calibration = self._calibration(values)
+        calibration |= dict(zip(self.solved, x * self._unit(calibration), strict=True))
         inside = warm.internals["hh"]
         calibration |= {"Va": inside["Va"], "Dbeg": inside["Dbeg"]}
         if "c" in inside:  # The rule carries over to another gamma better than marginal value does.
@@ -170,6 +177,7 @@ class Peer:
     def _prepare(self) -> None:
         self.solved = ["beta", "vphi"] if self.hank else ["K"]
         self.x = np.array([self.anchor[name] for name in self.solved])
+        self.x /= self._unit(self._calibration(self.defaults))
         base = self._gaps(self.defaults, self.x, self.anchor)[0]
 
         def slope(values: Values, x: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from estim._environment import prepare_process
 prepare_process()
 
 import numpy as np  # noqa: E402
-from matplotlib.figure import Figure  # noqa: E402
+from matplotlib.figure import Figure, FigureBase  # noqa: E402
 
 import estim  # noqa: E402
 import solver  # noqa: E402
@@ -17,7 +17,7 @@ from solver.models import BUILT_IN  # noqa: E402
 
 
 def surface(
-    figure: Figure, place: tuple, title: str, axis: str, x: np.ndarray, z: np.ndarray
+    figure: FigureBase, place: tuple, title: str, axis: str, x: np.ndarray, z: np.ndarray
 ) -> None:
     axes = figure.add_subplot(*place, projection="3d")
     points, periods = np.meshgrid(x, np.arange(len(z)))
@@ -26,7 +26,7 @@ def surface(
     axes.set_box_aspect(None, zoom=0.85)
 
 
-def line(figure: Figure, place: tuple, title: str, path: np.ndarray) -> None:
+def line(figure: FigureBase, place: tuple, title: str, path: np.ndarray) -> None:
     axes = figure.add_subplot(*place)
     axes.axhline(0, color="0.7", linewidth=0.8)
     axes.plot(path)
@@ -37,21 +37,15 @@ def krusell_smith() -> Figure:
     """Childers and Dogra (2019), figures 2 to 4."""
     result = estim.solve("krusell_smith", size=160)
     figure, responses = Figure((15, 9), layout="constrained"), result["irf"].sel(shock="tfp")
+    top, bottom = figure.subfigures(2, 1, height_ratios=(1, 2))
     for index, name in enumerate(("Y", "C", "K", "R", "wage"), 1):
         percent = 100 * responses[name] / result["steady_state"][name]
-        line(figure, (3, 5, index), f"{name}, percent", percent)
+        line(top, (1, 5, index), f"{name}, percent", percent)
     shapes = {shape.title: shape for shape in profiles(result)}
-    for index, title in enumerate(("mu", "distribution of c")):
+    for index, title in enumerate(("mu", "distribution of c"), 1):
         shape = shapes[title]
-        place = (3, 2, (3 + index, 5 + index))
-        surface(
-            figure,
-            place,
-            f"density of {shape.axis}",
-            shape.axis,
-            shape.points,
-            shape.responses["tfp"],
-        )
+        title, moves = f"density of {shape.axis}", shape.responses["tfp"]
+        surface(bottom, (1, 2, index), title, shape.axis, shape.points, moves)
     return figure
 
 

@@ -86,7 +86,7 @@ def _degrees(dimensions: int, level: int) -> list[tuple[int, ...]]:
     def added(level: int) -> range:
         return range(_points(level - 1), _points(level))
 
-    return [d for levels in _levels(dimensions, level) for d in product(*map(added, levels))]
+    return [d for levels in bounded_sums(dimensions, level) for d in product(*map(added, levels))]
 
 
 def _points(level: int) -> int:
@@ -94,10 +94,10 @@ def _points(level: int) -> int:
     return 2**level + 1 if level > 0 else level + 1
 
 
-def _levels(dimensions: int, budget: int) -> Iterator[tuple[int, ...]]:
+def bounded_sums(dimensions: int, budget: int) -> Iterator[tuple[int, ...]]:
     if not dimensions:
         yield ()
         return
     for first in range(budget + 1):
-        for rest in _levels(dimensions - 1, budget - first):
+        for rest in bounded_sums(dimensions - 1, budget - first):
             yield (first, *rest)

@@ -1,12 +1,12 @@
 """Cubic splines."""
 
 from functools import cached_property
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from .local import Linear
 
@@ -15,8 +15,10 @@ class Spline(Linear):
     """The cubic spline through the points: periodic, or with no knot next to either end."""
 
     @cached_property
-    def _cardinal(self) -> CubicSpline:
+    def _cardinal(self) -> Any:
         """For each point, the spline that is one there and zero at the others."""
+        from scipy.interpolate import CubicSpline  # Slow to import.
+
         values = np.eye(self.size)
         if not self.periodic:
             return CubicSpline(self.points, values)

@@ -20,6 +20,8 @@ from .expression import (
     as_expression,
     describe_axes,
 )
+from .graph import moving_leaves
+from .kinks import complementarity
 from .operations import extend
 from .roughness import watch_equation, watch_impulses
 from .sparse import SparseGrid
@@ -190,6 +192,17 @@ class Builder:
         if name in self.declared.equations:
             raise ModelError(f"There are two equations called '{name}'.")
         self.declared.equations[name] = watch_equation(name, as_expression(left) - right)
+
+    def constraint(self, name: str, slack: Value, multiplier: Value) -> None:
+        """State that slack >= 0 and multiplier >= 0, and that one of them is zero: one equation."""
+        condition = complementarity(slack, multiplier)
+        for leaf, date in moving_leaves()(condition):
+            if date > 0 and not isinstance(leaf, Parameter):
+                raise ModelError(
+                    f"The constraint '{name}' reads {leaf.name}.lead, and would hold only on "
+                    "average. Make the expectation a variable with an equation of its own."
+                )
+        self.equation(name, condition)
 
     def calibrated(self, name: str, guess: Value) -> Expression:
         """Declare a parameter that the steady state solves for, to meet one `target`."""

@@ -34,6 +34,25 @@ def where(condition: Value, if_true: Value, if_false: Value) -> Expression:
     return Pointwise(_mix, condition, if_true, if_false)
 
 
+def complementarity(first: Value, second: Value) -> Expression:
+    """Zero exactly where both are at least zero and one of them is zero."""
+    first, second = as_expression(first), as_expression(second)
+    if first.axes or second.axes:  # On a grid, the kink has to be averaged over its cell.
+        return minimum(first, second)
+    return Pointwise(_fischer_burmeister, first, second)
+
+
+def is_kink(node: Expression) -> bool:
+    """Whether the node marks a place where an equation is not smooth."""
+    return isinstance(node, CellRange) or getattr(node, "function", None) is _fischer_burmeister
+
+
+def _fischer_burmeister(a: Array, b: Array) -> Array:
+    root = jnp.sqrt(a**2 + b**2 + 1e-200)
+    # Equal to a + b - root, without losing a small term beside a large one.
+    return jnp.where(a + b > 0, 2 * a * b / jnp.where(a + b > 0, a + b + root, 1), a + b - root)
+
+
 def _minimum(left: Expression, right: Value) -> Expression:
     return Pointwise(_mean_minimum, left, right, CellRange(left - right))
 

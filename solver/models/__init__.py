@@ -2,13 +2,15 @@
 
 from .aiyagari import aiyagari
 from .geography import geography
+from .growth import growth
 from .hank import hank
 from .huggett import huggett
 from .krusell_smith import krusell_smith
 from .new_keynesian import new_keynesian
 from .panel import panel
+from .rbc import rbc
 
 BUILT_IN = {
     model.name: model
-    for model in (krusell_smith, huggett, geography, panel, aiyagari, hank, new_keynesian)
+    for model in (krusell_smith, huggett, geography, panel, aiyagari, hank, new_keynesian, rbc, growth)
 }

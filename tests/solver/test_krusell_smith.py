@@ -167,7 +167,8 @@ def test_gradient_matches_central_differences(engine):
         return (mean * (H[:, 0] + (Z @ R)[:, 0] + (Z @ T @ T @ R)[:, 0])).sum()
 
     at = {"beta": 0.945, "gamma": 2.5, "alpha": 0.32, "rho": 0.9}
-    gradient = jax.grad(lambda values: volatility(engine.state_space_jax(values)[0]))(at)
+    gradient = jax.jit(jax.grad(lambda values: volatility(engine.state_space_jax(values)[0])))(at)
     for name, value in at.items():
         up, down = (engine.state_space(at | {name: value + h}).space for h in (1e-5, -1e-5))
-        assert gradient[name] == pytest.approx((volatility(up) - volatility(down)) / 2e-5, rel=1e-4)
+        slope = float(volatility(up) - volatility(down)) / 2e-5
+        assert float(gradient[name]) == pytest.approx(slope, rel=1e-4)

@@ -1,0 +1,1 @@
+"""Beyond first order: the methods that show when the linear solution can be trusted."""
