@@ -15,6 +15,7 @@ _HOMES = {
     "models": "_commands.models",
     "solve": "_commands.solve",
     "check": "_commands.check",
+    "transition": "_commands.transition",
     "data": "_commands.data",
     "loglik": "_commands.loglik",
     "simulate": "_commands.simulate",

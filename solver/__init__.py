@@ -41,6 +41,8 @@ from ._language.operations import weights as weights
 from ._language.sparse import SparseGrid as SparseGrid
 from ._language.transition import Markov as Markov
 from ._language.transition import Transition as Transition
+from ._nonlinear.foresight import ForesightPath as ForesightPath
+from ._nonlinear.foresight import perfect_foresight as perfect_foresight
 from ._nonlinear.perturbation import Perturbation as Perturbation
 from ._nonlinear.perturbation import perturb as perturb
 from ._nonlinear.projection import Projection as Projection

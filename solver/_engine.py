@@ -82,7 +82,8 @@ class Engine:
         self.model, self.parameters = model, model.parameters
         self._theta = self._vector(parameters)
         self.parameters = dict(zip(model.parameters, self._theta.tolist(), strict=True))
-        self.economy = economy = Economy(model, grids or {})
+        self.grids = {axis: dict(grid) for axis, grid in (grids or {}).items()}
+        self.economy = economy = Economy(model, self.grids)
         roots = [*economy.conditions.values(), *economy.structure.outputs.values()]
         interpolates = any(isinstance(node, Interpolate) for node in walk(roots))
         self.tolerance = tolerance or TOLERANCES["interpolation" if interpolates else "kernels"]
@@ -267,13 +268,20 @@ class Engine:
         )
 
 
-def at_anchor(engine: Engine) -> tuple[Point, Linearised, Projected, Rule]:
-    """The parts of the linear solution at the engine's parameters, for methods that start there."""
-    attempt = engine._attempt(engine._theta)
+class LinearParts(NamedTuple):
+    point: Point
+    at: Linearised
+    projected: Projected
+    rule: Rule
+
+
+def linear_parts(engine: Engine, values: Mapping[str, float] | None = None) -> LinearParts:
+    """What the linear solution is made of, for methods that start from it."""
+    attempt = engine._attempt(engine._vector(values))
     point, status, at, projected, rule, _ = attempt
     if at is None or projected is None or rule is None:
         raise SolutionError(f"{status}: {engine._explain(attempt)}")
-    return point, at, projected, rule
+    return LinearParts(point, at, projected, rule)
 
 
 def solve(

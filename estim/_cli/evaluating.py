@@ -13,7 +13,7 @@ import estim
 
 from .._data.writing import to_csv
 from .._errors import NoSolutionError
-from .options import Json, Set, overrides, print_json
+from .options import Json, Order, Set, overrides, print_json
 
 RunFile = Annotated[Path, typer.Argument(metavar="RUN", help="A run file.")]
 
@@ -65,13 +65,14 @@ def simulate(
     periods: Annotated[int, typer.Option(help="The number of periods.")],
     out: Annotated[Path, typer.Option(metavar="X.csv|X.zarr", help="Where to write.")],
     seed: Annotated[int, typer.Option(help="The seed of the random numbers.")] = 0,
+    order: Order = 1,
     settings: Set = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Allow replacing the run's own data file.")
     ] = False,
 ) -> None:
     """Draw the observables from the model, as a file that the run can read."""
-    estim.simulate(run, periods, seed, out, overrides(settings), overwrite)
+    estim.simulate(run, periods, seed, out, overrides(settings), overwrite, order)
 
 
 def _or_null(values: dict[str, float]) -> dict[str, float | None]:

@@ -14,11 +14,12 @@ Set = Annotated[
 ]
 Size = Annotated[int | None, typer.Option(help="Points on each continuous axis.")]
 Basis = Annotated[str | None, typer.Option(help="Basis of each continuous axis.")]
+Order = Annotated[int, typer.Option(metavar="1|2", help="The order of perturbation.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
-def overrides(settings: list[str] | None) -> dict[str, float]:
-    """The parameters given with --set."""
+def overrides(settings: list[str] | None, flag: str = "--set") -> dict[str, float]:
+    """The values given as NAME=NUMBER."""
     values = {}
     for setting in settings or []:
         name, _, text = setting.partition("=")
@@ -27,7 +28,7 @@ def overrides(settings: list[str] | None) -> dict[str, float]:
         except ValueError:
             value = math.nan
         if not math.isfinite(value):
-            raise InputError(f"--set {setting}: expected NAME=NUMBER, as in --set beta=0.95.")
+            raise InputError(f"{flag} {setting}: expected NAME=NUMBER, as in --set beta=0.95.")
         values[name.strip()] = value
     return values
 

@@ -9,7 +9,7 @@ import typer
 import estim
 
 from .._errors import NoSolutionError
-from .options import Basis, Json, Set, Size, overrides, print_json
+from .options import Basis, Json, Order, Set, Size, overrides, print_json
 
 Target = Annotated[
     str, typer.Argument(metavar="MODEL|RUN", help="A built-in model, file.py:name, or a run file.")
@@ -36,7 +36,7 @@ def solve(
     size: Size = None,
     basis: Basis = None,
     method: Method = None,
-    order: Annotated[int, typer.Option(metavar="1|2", help="The order of perturbation.")] = 1,
+    order: Order = 1,
     horizon: Annotated[int, typer.Option(help="The last period of the responses.")] = 40,
     json: Json = False,
     out: Annotated[Path | None, typer.Option(metavar="X.zarr", help="Save the result.")] = None,
@@ -70,12 +70,27 @@ def check(
     size: Size = None,
     basis: Basis = None,
     method: Method = None,
+    shock_size: Annotated[
+        float, typer.Option(help="Standard deviations of the nonlinear paths' shocks; 0 for none.")
+    ] = 1.0,
+    family: Annotated[
+        list[str] | None,
+        typer.Option(help="A family of global rules to show Euler errors for (repeatable)."),
+    ] = None,
     json: Json = False,
 ) -> None:
-    """Test determinacy and the grid, and estimate the error from a finer grid."""
+    """Test determinacy and the grid, and measure the errors of the grid and of linearising."""
     from .._solving.verdicts import check_text, plain_check
 
-    result = estim.check(model, overrides(settings), size=size, basis=basis, method=method)
+    result = estim.check(
+        model,
+        overrides(settings),
+        size=size,
+        basis=basis,
+        method=method,
+        shock_size=shock_size,
+        families=family or (),
+    )
     if json:
         print_json(plain_check(result))
     else:
@@ -83,9 +98,48 @@ def check(
     _require_ok(result.attrs)
 
 
+def transition(
+    model: Target,
+    shock: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=SIZE", help="A shock in standard deviations (repeatable)."),
+    ] = None,
+    permanent: Annotated[
+        bool, typer.Option("--permanent", help="The shocks recur in every period.")
+    ] = False,
+    change: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="A parameter's new value (repeatable)."),
+    ] = None,
+    periods: Annotated[int, typer.Option(help="The length of the path.")] = 300,
+    settings: Set = None,
+    size: Size = None,
+    basis: Basis = None,
+    json: Json = False,
+) -> None:
+    """Find the nonlinear path after an unexpected shock or change of parameters."""
+    from .._solving.results import plain_path
+    from .._solving.tables import path_text
+
+    result = estim.transition(
+        model,
+        overrides(settings),
+        shocks=overrides(shock, "--shock"),
+        permanent=permanent,
+        changes=overrides(change, "--change"),
+        periods=periods,
+        size=size,
+        basis=basis,
+    )
+    if json:
+        print_json(plain_path(result))
+    else:
+        print(path_text(result))
+
+
 def _require_ok(about: Mapping) -> None:
     if about["status"] != "ok":
         raise NoSolutionError(f"{about['status']}: {about['message']}")
 
 
-COMMANDS: list[Callable[..., None]] = [models, solve, check]
+COMMANDS: list[Callable[..., None]] = [models, solve, check, transition]

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from solver import Status
+from solver import Status, perturb
 
 from .._data.cells import tell
 from .._data.periods import MONTHS, label, read_period, sample_months
@@ -31,15 +31,19 @@ def simulate(
     out: str | Path | None = None,
     parameters: Mapping[str, float] | None = None,
     overwrite: bool = False,
+    order: int = 1,
 ) -> xr.Dataset:
     """Draw the observables, with their errors, from the stationary process; along `date`.
 
     A run without observables gives the model's scalars. `out` is a Zarr store, or a CSV file
-    with the columns that the run file reads.
+    with the columns that the run file reads. `order=2` follows the pruned second-order rule.
     """
     run = as_run(run, parameters)
     if periods < 1 or seed < 0:
         raise InputError("periods must be at least 1, and seed at least 0.")
+    if order not in (1, 2):
+        raise InputError(f"The order must be 1 or 2, not {order}.")
+    rule = perturb(run.engine) if order == 2 else None
     if out is not None:
         _check_target(run, Path(out), overwrite)
     solution = run.solve()
@@ -57,7 +61,10 @@ def simulate(
         first, months = _first_period(run, periods), MONTHS[settings.frequency]
         dates = [label(first + t, months) for t in range(periods)]
     if run.observables:
-        series = draw_observables(run, space, spans_without_data(run), first, periods, generator)
+        spans = spans_without_data(run)
+        series = draw_observables(run, space, spans, first, periods, generator, rule)
+    elif rule is not None:
+        series = rule.simulate(periods, seed)
     else:
         series = dict(zip(run.model.scalars, draw(space, periods, generator).T, strict=True))
     result = xr.Dataset(

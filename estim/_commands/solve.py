@@ -6,10 +6,14 @@ from pathlib import Path
 
 import xarray as xr
 
+import solver
+from solver._nonlinear.equations import require_scalars
+
 from .._data.cells import tell
 from .._errors import InputError
 from .._pictures import files
 from .._solving import store
+from .._solving.nonlinear import second_order
 from .._solving.results import labelled
 from .._solving.target import Target, as_target
 
@@ -30,10 +34,9 @@ def solve(
 
     `model` is a built-in name, `file.py:name`, a run file, a `Run` or a `solver.Model`. A failed
     solve has no groups and writes no files: its attributes `status` and `message` say why.
+    With `order=2`, the group `second_order` has the decision rule; responses stay linear.
     """
-    if order == 2:
-        raise InputError("Second-order solutions are not available yet; use --order 1.")
-    if order != 1:
+    if order not in (1, 2):
         raise InputError(f"The order must be 1 or 2, not {order}.")
     if not isinstance(horizon, Integral) or horizon < 0:
         raise InputError(f"The horizon must be a whole number, at least 0, not {horizon!r}.")
@@ -42,10 +45,14 @@ def solve(
     if plot is not None:
         files.check_target(plot := Path(plot).expanduser())
     run = as_target(model, parameters, size, basis, method)
+    if order == 2:
+        require_scalars(run.model, "second-order solution")
     solution = run.solve()
     for warning in solution.warnings:
         tell(warning)
     result = labelled(solution, run.model, horizon)
+    if solution.ok and order == 2:
+        result["second_order"] = second_order(solver.perturb(run.engine))
     if solution.ok and out is not None:
         store.write(result, out)
     if solution.ok and plot is not None:

@@ -6,15 +6,15 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from solver import StateSpace
+from solver import Perturbation, StateSpace
 from solver._state_space import stationary_covariance
 
 from .._data.cells import tell
 from .._data.observations import span_in_periods
 from .._data.periods import MONTHS
-from .._errors import InputError
+from .._errors import InputError, NoSolutionError
 from . import kalman
-from .measurement import observed_space
+from .measurement import Row, observed_space
 
 if TYPE_CHECKING:
     from .._run.run import Run
@@ -30,6 +30,24 @@ def draw(space: StateSpace, periods: int, generator: np.random.Generator) -> NDA
     return np.array(jax.jit(kalman.path)(space, first, innovations)[1])
 
 
+def _from_rule(
+    rule: Perturbation, rows: tuple[Row, ...], periods: int, generator: np.random.Generator
+) -> NDArray:
+    """The observables along a nonlinear path, where a logarithm is not linearised."""
+    lags = max(len(row.weights) for row in rows)
+    paths, columns = list(rule.simulate(periods + lags, int(generator.integers(2**63))).items()), []
+    for row in rows:
+        name, path = paths[row.scalar]
+        steady = rule.steady_state[name]
+        if row.relative and path.min() <= 0:
+            raise NoSolutionError(
+                f"The path of {name} falls below zero, where it has no logarithm."
+            )
+        moves = np.log(path / steady) if row.relative else path - steady
+        columns.append(row.level * steady + np.convolve(moves, row.weights, "valid")[-periods:])
+    return np.column_stack(columns)
+
+
 def draw_observables(
     run: "Run",
     space: StateSpace,
@@ -37,12 +55,16 @@ def draw_observables(
     first: int,
     periods: int,
     generator: np.random.Generator,
+    rule: Perturbation | None = None,
 ) -> dict[str, NDArray]:
     """Each observable with its error; a slower one only in the last period of each whole span."""
     rows = run.counterparts.rows(spans)
     run.counterparts.check(space, rows)
     errors = np.array(run.counterparts.errors(run.parameters))
-    values = draw(jax.jit(observed_space, static_argnums=1)(space, rows), periods, generator)
+    if rule is None:
+        values = draw(jax.jit(observed_space, static_argnums=1)(space, rows), periods, generator)
+    else:
+        values = _from_rule(rule, rows, periods, generator)
     values += errors * generator.standard_normal(values.shape)
     counted = np.arange(1, periods + 1)[:, None]
     values[((first + counted) % spans != 0) | (counted < spans)] = np.nan

@@ -71,4 +71,22 @@ def plain(result: xr.DataTree) -> dict[str, Any]:
             shock: {name: path.values for name, path in paths.items()}
             for shock, paths in responses_of(result).items()
         }
+    if "second_order" in result:
+        rule = result["second_order"]
+        terms = {
+            str(key): dict(zip(rule["variable"].values, term.values, strict=True))
+            for key, term in rule.data_vars.items()
+        }
+        report["risk_correction"] = terms.pop("risk_correction")
+        report["decision_rule"] = {"states": rule["state"].values, **terms}
     return report | attributes
+
+
+def plain_path(result: xr.DataTree) -> dict[str, Any]:
+    """What `transition --json` prints."""
+    groups = {
+        key: {name: value.values for name, value in group.data_vars.items()}
+        for key, group in result.children.items()
+    }
+    grids = {axis: points.values for axis, points in result.coords.items()}
+    return {"status": "ok", **groups, "grids": grids, "warnings": result.attrs["warnings"]}

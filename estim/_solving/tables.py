@@ -41,8 +41,16 @@ def solution_text(result: xr.DataTree) -> str:
         for name, value in steady.items()
         if value.ndim
     ]
+    linear = "Linear responses" if "second_order" in result else "Responses"
+    if "second_order" in result:
+        rule = result["second_order"]
+        terms = zip(
+            *(rule[key].values for key in ("variable", "risk_correction", "mean")), strict=True
+        )
+        rows = [(name, f"{risk:.6g}", f"{mean:.6g}") for name, risk, mean in terms]
+        lines += ["", "Second order", *table([("", "risk correction", "mean"), *rows])]
     for shock, paths in responses_of(result).items():
-        lines += ["", f"Responses to {shock}, as deviations in levels", *_responses(paths)]
+        lines += ["", f"{linear} to {shock}, as deviations in levels", *_responses(paths)]
     for shock, share in about["omitted_variance"].items():
         count = about["innovations"][shock]
         lines += [
@@ -53,6 +61,17 @@ def solution_text(result: xr.DataTree) -> str:
     if outside := guarantee_text(about["outside_guarantee"]):
         lines += ["", "Convergence guarantee", *outside]
     return "\n".join(lines)
+
+
+def path_text(result: xr.DataTree) -> str:
+    """The two steady states, and the path between them at a few periods."""
+    before, after = result["before"].dataset, result["after"].dataset
+    scalars = [str(name) for name, value in before.items() if not value.ndim]
+    rows = [(n, f"{float(before[n]):.6g}", f"{float(after[n]):.6g}") for n in scalars]
+    paths = {str(n): path - before[n] for n, path in result["levels"].data_vars.items()}
+    lines = [f"{result.attrs['model']}: the nonlinear path, with perfect foresight"]
+    lines += ["", "Steady state", *table([("", "before", "after"), *rows])]
+    return "\n".join([*lines, "", "Deviations from the steady state before", *_responses(paths)])
 
 
 def guarantee_text(outside: Mapping[str, list[str]]) -> list[str]:

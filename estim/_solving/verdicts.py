@@ -54,10 +54,13 @@ def plain_check(result: xr.Dataset) -> dict[str, Any]:
         return float(value) if math.isfinite(value) else None
 
     figures = {str(name): number(value) for name, value in result.items() if not value.ndim}
-    errors = {
-        key: dict(zip(result["variable"].values, map(number, result[key].values), strict=True))
-        for key in ("steady_state_errors", "response_errors")
-    }
+
+    def nested(array: xr.DataArray) -> Any:
+        if not array.ndim:
+            return array.item() if array.dtype.kind == "U" else number(array)
+        return {part[array.dims[0]].item(): nested(part) for part in array}
+
+    errors = {str(k): nested(x) for k, x in result.items() if x.ndim and x.dims != ("reading",)}
     readings = [row | {"value": number(row["value"])} for row in _readings(result)]
     return {
         "status": result.attrs["status"],
@@ -84,6 +87,10 @@ def check_text(result: xr.Dataset) -> str:
         lines += ["", "Grid", *table([("", "reading", "limit", ""), *map(_reading, readings)])]
     if about["status"] == "ok":
         lines += ["", "Accuracy", *_accuracy(result)]
+    if result.sizes.get("shock"):
+        lines += ["", "Distance from linear", *_nonlinearity(result)]
+    if "rule" in result.dims:
+        lines += ["", "Euler-equation errors", *_euler_errors(result)]
     if about["sizes"]:
         covered = ["  Every equation has the form that it asks for."]
         lines += ["", "Convergence guarantee"]
@@ -125,6 +132,31 @@ def _determinacy(result: xr.Dataset) -> list[str]:
             f"  {name:<14}" + ("not defined" if math.isnan(value) else f"{value:<10.3g}{verdict}")
         )
     return lines
+
+
+def _nonlinearity(result: xr.Dataset) -> list[str]:
+    size = result.attrs["shock_size"]
+    lines = wrapped(
+        f"The largest gap between the nonlinear path and the linear response, over its peak, for "
+        f"a shock of {size:g} standard deviation{'s' * (abs(size) != 1)}:"
+    )
+    rows = zip(
+        *(result[key].values for key in ("shock", "nonlinearity", "least_linear")), strict=True
+    )
+    return lines + table(
+        (shock, "no path" if math.isnan(gap) else f"{gap:.2%}", f"in {name}" if gap > 5e-5 else "")
+        for shock, gap, name in rows
+    )
+
+
+def _euler_errors(result: xr.Dataset) -> list[str]:
+    lines = wrapped("Relative errors at random states, as the mean and, in brackets, the largest:")
+    means, largest = (result[f"{key}_euler_error"].values.T for key in ("mean", "largest"))
+    rows = [
+        (label, *(f"{mean:.1e} ({most:.1e})" for mean, most in zip(*errors, strict=True)))
+        for label, *errors in zip(result["equation"].values, means, largest, strict=True)
+    ]
+    return lines + table([("", *result["rule"].values), *rows])
 
 
 def _accuracy(result: xr.Dataset) -> list[str]:

@@ -10,7 +10,7 @@ from jax import Array
 from scipy.linalg import solve_discrete_lyapunov
 
 from .._compile import Compiled
-from .._engine import Engine, at_anchor
+from .._engine import Engine, linear_parts
 from .._errors import ModelError
 from .._jacobian.evaluate import DatedEvaluation
 from .._language.expression import Leaf, Parameter, Shock, Variable
@@ -34,6 +34,12 @@ def obstacle(model: Model) -> str | None:
     return None
 
 
+def require_scalars(model: Model, method: str) -> None:
+    """Raise, with the reason, if the model cannot have a decision rule."""
+    if reason := obstacle(model):
+        raise ModelError(f"{model.name} has no {method}: {reason}.")
+
+
 class Equations:
     """E F(x[t+1], x[t], x[t-1], e[t], e[t+1]) = 0, where x is the variables, then the outputs.
 
@@ -42,11 +48,11 @@ class Equations:
 
     def __init__(self, source: Engine | Model, method: str) -> None:
         model = source.model if isinstance(source, Engine) else source
-        if isinstance(model, Model) and (reason := obstacle(model)):
-            raise ModelError(f"{model.name} has no {method}: {reason}.")
+        if isinstance(model, Model):
+            require_scalars(model, method)
         engine = source if isinstance(source, Engine) else Engine(source)
         self.model, self._economy, structure = model, engine.economy, model.structure
-        self._point, at, projected, rule = at_anchor(engine)
+        self._point, at, projected, rule = linear_parts(engine)
         outputs = {name: row for name, row in structure.outputs.items() if not row.axes}
         self.rows = structure.equations | {n: Variable(n) - row for n, row in outputs.items()}
         self.names, self.shocks = [*structure.variables, *outputs], list(model.shocks)

@@ -68,7 +68,10 @@ class Perturbation(DecisionRule):
 
         def step(lags: tuple[Array, Array], shocks: Array) -> tuple[tuple[Array, Array], Array]:
             w = self._state(lags[0], shocks)
-            linear, rest = slopes @ w, slopes @ self._state(lags[1], 0 * shocks) + self._curvature(w)
+            linear, rest = (
+                slopes @ w,
+                slopes @ self._state(lags[1], 0 * shocks) + self._curvature(w),
+            )
             return (linear, rest), steady + linear + rest
 
         return jax.lax.scan(step, (jnp.zeros(len(steady)),) * 2, innovations)[1]

@@ -132,13 +132,18 @@ class DecisionRule(ABC):
         units, relative = equations.units, equations.units == np.abs(equations.steady)
 
         def errors(w: Array) -> Array:
-            lag, shocks = jnp.asarray(equations.steady).at[equations.lagged].add(w[:count]), w[count:]
+            lag, shocks = (
+                jnp.asarray(equations.steady).at[equations.lagged].add(w[:count]),
+                w[count:],
+            )
             now = self._step(lag, shocks)
             leads = jax.vmap(self._step, (None, 0))(now, nodes)
 
             def expected(now: Array, shift: Array) -> Array:
                 def at(lead: Array, later: Array) -> Array:
-                    return equations.residual(lead + shift, now, lag, shocks, later, equations.names)
+                    return equations.residual(
+                        lead + shift, now, lag, shocks, later, equations.names
+                    )
 
                 return weights @ jax.vmap(at)(leads, nodes)
 

@@ -12,5 +12,15 @@ from .rbc import rbc
 
 BUILT_IN = {
     model.name: model
-    for model in (krusell_smith, huggett, geography, panel, aiyagari, hank, new_keynesian, rbc, growth)
+    for model in (
+        krusell_smith,
+        huggett,
+        geography,
+        panel,
+        aiyagari,
+        hank,
+        new_keynesian,
+        rbc,
+        growth,
+    )
 }

@@ -1,0 +1,43 @@
+"""estim transition"""
+
+from collections.abc import Mapping
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+import solver
+
+from .._data.cells import tell
+from .._errors import InputError
+from .._solving.nonlinear import labelled_path
+from .._solving.target import Target, as_target
+
+
+def transition(
+    model: Target,
+    parameters: Mapping[str, float] | None = None,
+    *,
+    shocks: Mapping[str, ArrayLike] | None = None,
+    permanent: bool = False,
+    changes: Mapping[str, float] | None = None,
+    periods: int = 300,
+    size: int | None = None,
+    basis: str | None = None,
+) -> xr.DataTree:
+    """The nonlinear path after a surprise: `levels` by period, `before` and `after`.
+
+    `shocks` gives innovations in standard deviations, which recur for ever if `permanent`.
+    `changes` gives parameters new values from period 0 on.
+    """
+    if not shocks and not changes:
+        raise InputError("A transition needs a surprise: --shock NAME=SIZE or --change NAME=VALUE.")
+    run = as_target(model, parameters, size, basis)
+    with run.source.blame():
+        path = solver.perfect_foresight(
+            run.engine, shocks, permanent=permanent, changes=changes, periods=periods
+        )
+    for warning in path.warnings:
+        tell(warning)
+    result = labelled_path(path, run.solve())
+    result.attrs["model"] = run.model.name
+    return result

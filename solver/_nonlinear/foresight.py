@@ -1,0 +1,210 @@
+"""The nonlinear path after a surprise in period 0, with perfect foresight from then on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._concerns import grid_concerns
+from .._engine import Engine, LinearParts, linear_parts
+from .._errors import ModelError, SolutionError, require_count, unknown
+from .._jacobian.economy import shock_column
+from .._language.expression import Expression, Parameter
+from .._language.graph import substitute
+from .._language.model import Model
+from .._limits import require_memory
+from .._linear.directions import GENEROUS
+from .._steady.search import Point
+from .newton_steps import LinearInverse, find_root
+from .paths import PathEquations, Setting
+
+Arrays = dict[str, np.ndarray]
+#: A scalar that ends further than this share of its peak from the steady state draws a warning.
+UNSETTLED = 1e-2
+
+_compiled: WeakKeyDictionary[Engine, PathEquations] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, repr=False)
+class ForesightPath:
+    """Each variable and output in `levels`, by period, between two steady states."""
+
+    levels: Arrays
+    before: Arrays
+    after: Arrays
+    warnings: list[str]
+
+    @property
+    def deviations(self) -> Arrays:
+        """From the steady state before the surprise."""
+        return {name: path - self.before[name] for name, path in self.levels.items()}
+
+    def __repr__(self) -> str:
+        lines = [
+            f"  {name}: {self.before[name]:.6g}, then {path[0]:.6g}, towards {self.after[name]:.6g}"
+            for name, path in self.levels.items()
+            if path.ndim == 1
+        ]
+        warnings = (f"warning: {text}" for text in self.warnings)
+        return "\n".join(["A path with perfect foresight", *lines, *warnings])
+
+
+def perfect_foresight(
+    model: Engine | Model,
+    shocks: Mapping[str, ArrayLike] | None = None,
+    *,
+    permanent: bool = False,
+    changes: Mapping[str, float] | None = None,
+    periods: int = 300,
+) -> ForesightPath:
+    """The path from the steady state at a model's defaults or an engine's values.
+
+    `shocks` gives innovations in standard deviations: one for period 0, or a list for the first
+    periods. With `permanent`, the last recurs for ever. `changes` gives parameters new values
+    from period 0 on; calibrated parameters keep their old ones.
+    """
+    require_count("periods", periods, 2)
+    engine = model if isinstance(model, Engine) else Engine(model)
+    require_memory(8 * periods * engine.economy.length, f"{periods:,} periods", "Ask for fewer")
+    innovations = _innovations(engine, shocks or {}, periods, permanent)
+    for name, value in (changes or {}).items():
+        engine.model.check_name(name)
+        engine.model.check_range(name, value, value)
+    old = new = linear_parts(engine)
+    if permanent or changes:
+        spans = engine.dynamics.innovations.columns.spans
+        recurring = [n for n in (shocks or {}) if permanent and n in spans]
+        if permanent and (wide := (shocks or {}).keys() - _scalar_shocks(engine.model)):
+            raise ModelError(f"'{min(wide)}' is a function, and cannot recur; change a parameter.")
+        levels = {_level(name): innovations[-1, spans[name][0]] for name in recurring}
+        innovations -= permanent * innovations[-1]
+        engine = _freed(engine, old.point, recurring)
+        old = linear_parts(engine)
+        try:
+            new = linear_parts(engine, {**(changes or {}), **levels})
+        except SolutionError as error:
+            raise SolutionError(f"After the permanent change, {error}") from None
+    return _solve(engine, old, new, innovations)
+
+
+def _scalar_shocks(model: Model) -> set[str]:
+    return set(model.shocks) - model.declared.function_shocks.keys()
+
+
+def _innovations(
+    engine: Engine, shocks: Mapping[str, ArrayLike], periods: int, permanent: bool
+) -> np.ndarray:
+    responses = engine.dynamics.innovations.columns.responses
+    innovations = np.zeros((periods, engine.dynamics.innovations.width))
+    for name, given in shocks.items():
+        if name not in responses:
+            raise ModelError(unknown("shock", name, responses))
+        sizes = np.atleast_1d(given)
+        numbers = sizes.ndim == 1 and sizes.dtype.kind in "iuf" and np.isfinite(sizes).all()
+        if not numbers or not 0 < len(sizes) <= periods:
+            raise ModelError(f"The shock '{name}' needs a number, or a list of up to {periods}.")
+        padding = (0, periods - len(sizes))
+        innovations[:, responses[name]] = np.pad(
+            sizes, padding, "edge" if permanent else "constant"
+        )
+    return innovations
+
+
+def _level(shock: str) -> str:
+    return f"_level of {shock}"
+
+
+def _freed(engine: Engine, steady: Point, recurring: list[str]) -> Engine:
+    """The model without its targets, and with a parameter added to each recurring shock."""
+    declared, solved = engine.model.declared, engine.economy.unpack(steady.x)
+    levels = {_level(name): Parameter(_level(name)) for name in recurring}
+    shifted: dict[Expression, Expression] = {
+        declared.shocks[name]: declared.shocks[name] + levels[_level(name)] for name in recurring
+    }
+    rows = [*declared.equations.values(), *declared.outputs.values()]
+    rewritten = iter(substitute(rows, shifted))
+    fixed = {name: float(solved[name]) for name in declared.calibrated}
+    declared = replace(
+        declared,
+        parameters=declared.parameters | declared.calibrated | levels,
+        defaults=engine.parameters | fixed | dict.fromkeys(levels, 0.0),
+        guesses={name: guess for name, guess in declared.guesses.items() if name not in fixed},
+        equations={name: next(rewritten) for name in declared.equations},
+        outputs={name: next(rewritten) for name in declared.outputs},
+        calibrated={},
+        targets={},
+    )
+    model = Model(engine.model.name, engine.model.description, declared)
+    freed = Engine(model, None, engine.grids, engine.method, engine.tolerance)
+    guess = engine.economy.unpack(steady.guess)
+    x, guess = (np.asarray(freed.economy.pack(values)) for values in (solved, guess))
+    freed.anchor = Point(np.array(list(freed.parameters.values())), x, guess, True)
+    return freed
+
+
+def _solve(
+    engine: Engine, old: LinearParts, new: LinearParts, innovations: np.ndarray
+) -> ForesightPath:
+    economy, dynamics, periods = engine.economy, engine.dynamics, len(innovations)
+    if engine not in _compiled:
+        roles = dynamics.roles if engine.method == "reduced" else []
+        _compiled[engine] = PathEquations(economy, roles)
+    equations, (_, _, projected, rule) = _compiled[engine], new
+    if engine.method == "schur" and economy.groups:  # The unknowns are values, not coefficients.
+        projected = dynamics.project("values", new.at, GENEROUS.horizon)
+        rule = dynamics.solve(new.at, projected, True)[1] or rule
+    inverse = LinearInverse(economy, equations.unknowns, projected, rule)
+    shocks = {}
+    for name, shock in engine.model.declared.shocks.items():
+        values = innovations @ np.asarray(new.at.loadings[shock_column(name)]).T
+        shocks[shock_column(name)] = values.reshape(periods, *economy.grid.shape(shock.axes))
+    setting = Setting(
+        *((end.point.x, end.point.theta) for end in (old, new)), shocks, np.arange(periods)
+    )
+    before, after = ({**economy.unpack(end.point.x), **end.at.outputs} for end in (old, new))
+    ends = np.cumsum([economy.size(name) for name in equations.unknowns], dtype=int)
+
+    def unknowns(z: np.ndarray) -> dict:
+        parts = np.split(z.reshape(periods, len(inverse.units)) * inverse.units, ends, axis=1)
+        named = zip(equations.unknowns, parts, strict=False)
+        return {name: after[name] + x.reshape(periods, *after[name].shape) for name, x in named}
+
+    def correction(z: np.ndarray) -> np.ndarray:
+        gaps = (np.reshape(gap, (periods, -1)) for gap in equations.residuals(unknowns(z), setting))
+        return inverse(np.hstack([np.zeros((periods, 0)), *gaps])).ravel()
+
+    found = find_root(correction, periods * len(inverse.units))
+    names = (*engine.model.variables, *engine.model.outputs)
+    if found is not None:
+        paths, readings = equations.results(unknowns(found), setting)
+        levels = {name: np.asarray(paths[name]) for name in names}
+    if found is None or not all(np.isfinite(path).all() for path in levels.values()):
+        raise SolutionError(
+            "No path was found. The surprise may be too large for the model to have one: try a "
+            "smaller one, or more periods."
+        )
+    before, after = ({name: np.asarray(end[name]) for name in names} for end in (before, after))
+    readings = np.maximum(readings, np.maximum(old.at.monitors, new.at.monitors)[: len(readings)])
+    warnings = [text for _, text in grid_concerns(economy, readings)]
+    return ForesightPath(levels, before, after, warnings + _unsettled(levels, before, after))
+
+
+def _unsettled(levels: Arrays, before: Arrays, after: Arrays) -> list[str]:
+    """The last period is tied to the steady state, so look at the last tenth."""
+    shares, sizes = {}, {}
+    scalars = [name for name, path in levels.items() if path.ndim == 1]
+    for name in scalars or levels:
+        gaps = np.abs(levels[name] - after[name])
+        peak = max(gaps.max(), np.abs(before[name] - after[name]).max(), 1e-300)
+        shares[name] = gaps[len(gaps) * 9 // 10 :].max() / peak
+        sizes[name] = peak / (np.abs(after[name]).max() or 1.0)
+    moving = [name for name in shares if sizes[name] > max(1e-5 * max(sizes.values()), 1e-12)]
+    worst = max(moving, key=shares.__getitem__, default=None)
+    if worst is None or shares[worst] <= UNSETTLED:
+        return []
+    return [
+        f"Near the path's end, {worst} is still {shares[worst]:.1%} of its largest move from the "
+        "steady state. Use more periods."
+    ]

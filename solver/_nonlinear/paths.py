@@ -1,0 +1,179 @@
+"""A model's equations along a whole path of periods."""
+
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .._compile import Compiled
+from .._jacobian.economy import Economy, shock_column
+from .._jacobian.evaluate import DatedEvaluation, Evaluation
+from .._jacobian.stacked import PointwiseInverse
+from .._language.expression import Expression, Leaf, Parameter, Shock, Steady
+from .._language.nodes import CellRange
+from .._linear.roles import Role
+from .._status import Concern
+
+#: By name, with a row for each period from -1 to the first that is held at the new steady state.
+Paths = dict[str, Array]
+
+
+class Setting(NamedTuple):
+    """The steady states, as (x, theta), that a path joins, and the shocks from period 0 on."""
+
+    before: tuple[Any, Any]
+    after: tuple[Any, Any]
+    shocks: dict[str, Any]
+    periods: Any
+
+
+class _Period(DatedEvaluation):
+    """Parameters and steady-state values change in period 0."""
+
+    def __init__(
+        self, ends: tuple[Evaluation, Evaluation], t: Any, path: Callable[[Leaf, int], Array]
+    ) -> None:
+        super().__init__(ends[1], path)
+        self._ends, self._t = ends, t
+
+    def _dated(self, node: Expression, date: int) -> Array:
+        fixed = all(isinstance(leaf, Parameter) and not when for leaf, when in node.leaves)
+        if not node.leaves:
+            return self._ends[1](node)
+        if fixed or isinstance(node, Steady | CellRange):
+            return jnp.where(self._t + date < 0, *(end(node) for end in self._ends))
+        return super()._dated(node, date)
+
+
+class PathEquations:
+    """Groups of functions that have a role are solved out, period by period, given the rest."""
+
+    def __init__(self, economy: Economy, roles: list[Role]) -> None:
+        self.economy, self.roles = economy, roles
+        swept = {name for role in roles for name in role.names}
+        self.unknowns = [name for name in economy.structure.variables if name not in swept]
+        self.residuals = Compiled(lambda *given: _Trace(self, *given).residuals())
+        self.results = Compiled(lambda *given: _Trace(self, *given).results())
+
+
+class _Trace:
+    """One evaluation of the whole path, for given unknowns [period, ...]."""
+
+    def __init__(self, equations: PathEquations, unknowns: Paths, setting: Setting) -> None:
+        self.economy = economy = equations.economy
+        self.structure = structure = economy.structure
+        self.shocks, self.unknowns = setting.shocks, equations.unknowns
+        self.periods = setting.periods
+        self.ends = economy.evaluation(*setting.before), economy.evaluation(*setting.after)
+        self.watched = [m.value if m.concern is Concern.EDGE else None for m in structure.monitors]
+        # Computed here, once, and not in the loops over periods.
+        for end in self.ends:
+            for node in *structure.equations.values(), *structure.outputs.values(), *self.watched:
+                if node is not None:
+                    end(node)
+        self.paths: Paths = {}
+        for name, variable in structure.variables.items():
+            first, last = (jnp.asarray(end(variable))[None] for end in self.ends)
+            between = unknowns.get(name, jnp.repeat(last, len(self.periods), axis=0))
+            self.paths[name] = jnp.concatenate([first, between, last])
+        self._revalue()
+        for role in equations.roles:
+            self.paths |= self._sweep(role)
+
+    def _revalue(self) -> None:
+        """A price that is named a period early must have the new parameters in it."""
+        old = self.ends[0]
+        value = _Period(self.ends, -1, lambda leaf, _: old(leaf))
+        for name in self.structure.internal:
+            row = self.structure.equations[name]
+            self.paths[name] = self.paths[name].at[0].add(old(row) - value(row))
+
+    def at(self, t: Array, own: Mapping[tuple[str, int], Array] | None = None) -> _Period:
+        def path(leaf: Leaf, date: int) -> Array:
+            leaf, date = self.structure.stand_ins.get((leaf, date), (leaf, date))
+            if isinstance(leaf, Shock):
+                values = self.shocks[shock_column(leaf.name)]
+                within = (t + date >= 0) & (t + date < len(values))
+                return within * jnp.take(values, t + date, axis=0, mode="clip")
+            if own and (leaf.name, date) in own:
+                return own[leaf.name, date]
+            return jnp.take(self.paths[leaf.name], t + 1 + date, axis=0, mode="clip")
+
+        return _Period(self.ends, t, path)
+
+    def _gaps(self, value: _Period, names: Collection[str]) -> list[Array]:
+        """Less what rounding left in the steady state, so that no shock gives no response."""
+        rows = [self.structure.equations[name] for name in names]
+        return [value(row) - self.ends[1](row) for row in rows]
+
+    def _sweep(self, role: Role) -> Paths:
+        names, backward = role.names, role.date > 0
+        start = jnp.stack([self.paths[name][-1 if backward else 0] for name in names])
+
+        def gaps(t: Array, other: Array, now: Array) -> Array:
+            dated = [(role.date, other), (0, now)]
+            own = {(n, date): x[i] for date, x in dated for i, n in enumerate(names)}
+            found = self._gaps(self.at(t, own), names)
+            return jnp.stack([jnp.broadcast_to(gap, now.shape[1:]) for gap in found])
+
+        def period(other: Array, t: Array) -> tuple[Array, Array]:
+            now = _pointwise_root(partial(gaps, t, other), other)
+            return now, now
+
+        found = jax.lax.scan(period, start, self.periods, reverse=backward)[1]
+        return {name: self.paths[name].at[1:-1].set(found[:, i]) for i, name in enumerate(names)}
+
+    def _each_period(self, function: Callable[[_Period], Any]) -> Any:
+        batch = None if self.economy.groups else len(self.periods)
+        return jax.lax.map(lambda t: function(self.at(t)), self.periods, batch_size=batch)
+
+    def residuals(self) -> list[Array]:
+        return self._each_period(lambda value: self._gaps(value, self.unknowns))
+
+    def results(self) -> tuple[Paths, Array]:
+        """Every variable and output, and the most mass that leaves the grid, by monitor."""
+
+        def read(value: _Period) -> tuple[Paths, list[Array]]:
+            outputs = {name: value(row) for name, row in self.structure.outputs.items()}
+            return outputs, [jnp.zeros(()) if m is None else value(m) for m in self.watched]
+
+        outputs, readings = self._each_period(read)
+        variables = {name: path[1:-1] for name, path in self.paths.items()}
+        return variables | outputs, jnp.array([reading.max() for reading in readings])
+
+
+def _pointwise_root(function: Callable[[Array], Array], start: Array) -> Array:
+    """Damped Newton steps for [unknown, *points], each point on its own; NaN where they fail."""
+    count = len(start)
+    flat = start.reshape(count, -1)
+    units = jnp.abs(flat) + jnp.abs(flat).mean(axis=1, keepdims=True)
+    units = jnp.where(units > 0, units, 1.0)
+
+    def size(inverse: Array, gap: Array) -> Array:
+        step = (PointwiseInverse(inverse) @ gap.reshape(-1, 1)).reshape(flat.shape)
+        return step, jnp.max(jnp.abs(step) / units, axis=0)  # type: ignore[return-value]
+
+    def attempt(carry: tuple) -> tuple:
+        x, inverse, step, error, damping, tries = carry
+        trial = x - damping * step
+        gap, slope = jax.linearize(
+            lambda x: function(x.reshape(start.shape)).reshape(x.shape), trial
+        )
+        columns = [slope(jnp.zeros_like(x).at[index].set(1)) for index in range(count)]
+        local = jnp.stack(columns, axis=-1).transpose(1, 0, 2)
+        fresh = (1 / local if count == 1 else jnp.linalg.inv(local)).transpose(1, 2, 0)
+        new_step, new_error = size(fresh, gap)
+        better = ((size(inverse, gap)[1] < error) | (tries == 0)) & jnp.isfinite(new_error)
+        new, old = (trial, fresh, new_step, new_error, 1.0), (*carry[:4], damping / 2.5)
+        return (*map(partial(jnp.where, better), new, old), tries + 1)
+
+    def unsettled(carry: tuple) -> Array:
+        return (carry[5] == 0) | (jnp.max(carry[3]) > 1e-10) & (carry[5] < 60)
+
+    points = jnp.ones(flat.shape[1])
+    begin = (flat, jnp.zeros((count, *flat.shape)), 0 * flat, jnp.inf * points, points, 0)
+    x, _, step, error, _, _ = jax.lax.while_loop(unsettled, attempt, begin)
+    return jnp.where(error < 1e-8, x - step, jnp.nan).reshape(start.shape)
