@@ -10,7 +10,8 @@ ONE_THREAD = {"PJRT_NPROC": "1", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS":
 def prepare_process() -> None:
     """Use one core and keep compiled code between runs, unless the user chose otherwise."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "estim"
-    settings = dict(ONE_THREAD)
+    # Handing each small computation to another thread costs more than it hides.
+    settings = ONE_THREAD | {"JAX_CPU_ENABLE_ASYNC_DISPATCH": "0"}
     try:
         cache.mkdir(parents=True, exist_ok=True)
     except OSError:

@@ -26,14 +26,20 @@ class StateSpace(NamedTuple):
 def stationary_covariance(transition: Array, impact: Array) -> Array:
     """Solve S = T S T' + R R' by doubling, for roots of modulus up to 1 - 1e-6."""
 
-    def double(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        power, total = carry
-        return power @ power, total + power @ total @ power.T
+    def series(T: Array, source: Array) -> Array:
+        def alive(carry: tuple) -> Array:
+            return (jnp.max(jnp.abs(carry[0]), initial=0.0) > 1e-16) & (carry[2] < 26)
 
-    def step(carry: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
-        # A fixed number of steps, the needless ones skipped, keeps this differentiable.
-        alive = jnp.max(jnp.abs(carry[0]), initial=0.0) > 1e-20
-        return jax.lax.cond(alive, double, lambda same: same, carry), None
+        def double(carry: tuple) -> tuple:
+            power, total, count = carry
+            return power @ power, total + power @ total @ power.T, count + 1
 
-    (_, total), _ = jax.lax.scan(step, (transition, impact @ impact.T), length=26)
+        return jax.lax.while_loop(alive, double, (T, source, 0))[1]
+
+    total = jax.lax.custom_linear_solve(
+        lambda S: S - transition @ S @ transition.T,
+        impact @ impact.T,
+        lambda _, source: series(transition, source),
+        lambda _, source: series(transition.T, source),
+    )
     return (total + total.T) / 2

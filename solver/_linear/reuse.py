@@ -10,7 +10,7 @@ from .._language.expression import Expression
 from .._state_space import StateSpace
 from .coordinates import Projections, project_blocks, to_system
 from .dynamics import Dynamics, Linearised, Projected
-from .system import balance
+from .system import rescale
 
 
 def _reads_functions(row: Expression) -> bool:
@@ -40,15 +40,15 @@ class Reuse:
         self.dynamics, self.theta = dynamics, theta
         economy = dynamics.economy
         self.reaching = np.isin(economy.parameters, list(reaching_functions(economy)))
-        self._at = at._replace(jacobian={})
-        self._kept = solved.frames, solved.projections
+        self._at, self._solved = at._replace(jacobian={}), solved
         self._solve = Compiled(self._traced)
         self._residuals: np.ndarray | None = None
 
-    def _traced(
-        self, theta: Array, at: Linearised, kept: tuple[dict, Projections]
-    ) -> tuple[StateSpace, Array, Array]:
-        economy, (frames, old) = self.dynamics.economy, kept
+    def _traced(self, theta: Array) -> tuple[StateSpace, Array]:
+        """The state space, and the scalar equations' residuals followed by any doubt."""
+        economy, at, solved = self.dynamics.economy, self._at, self._solved
+        frames, old = solved.frames, solved.projections
+        assert old is not None
         structure, value = economy.structure, economy.evaluation(at.x, theta)
         rows = structure.equations | structure.outputs
         rows = {name: row for name, row in rows.items() if not _reads_functions(row)}
@@ -59,22 +59,19 @@ class Reuse:
         outputs = {
             name: jnp.asarray(value(rows[name])) for name in structure.outputs if name in rows
         }
-        projected = Projected(*balance(system), frames, jnp.zeros(0), [], old)
         _, space, certain = self.dynamics.double.inner(
-            at._replace(outputs=at.outputs | outputs), projected
+            at._replace(outputs=at.outputs | outputs),
+            solved._replace(system=rescale(system, solved.rows, solved.scales)),
         )
         conditions = [row for row in economy.conditions.values() if not _reads_functions(row)]
-        return (
-            space,
-            certain,
-            jnp.concatenate([jnp.zeros(0), *(value(row).ravel() for row in conditions)]),
-        )
+        residuals = [value(row).ravel() for row in conditions]
+        return space, jnp.hstack([*residuals, jnp.where(certain, 0.0, 1.0)])
 
     def state_space(self, theta: np.ndarray) -> StateSpace | None:
         """None if the draw reaches further, or if its solution is in any doubt."""
-        if np.any(self.reaching & (theta != self.theta)):
+        if (self.reaching & (theta != self.theta)).any():
             return None
         if self._residuals is None:
-            self._residuals = np.asarray(self._solve(self.theta, self._at, self._kept)[2])
-        space, certain, residuals = self._solve(theta, self._at, self._kept)
-        return space if certain and np.array_equal(residuals, self._residuals) else None
+            self._residuals = np.append(np.asarray(self._solve(self.theta)[1])[:-1], 0.0)
+        space, checks = self._solve(theta)
+        return space if (np.asarray(checks) == self._residuals).all() else None

@@ -91,19 +91,23 @@ def balance(system: System) -> tuple[System, Array, Array]:
     start = (jnp.ones(len(size)), jnp.inf, 0)
     columns = jax.lax.while_loop(lambda c: (c[1] > 1.25) & (c[2] < 200), sweep, start)[0]
     rows, columns = _inverse(size @ columns), 1 / _inverse(columns)
+    return rescale(system, rows, columns), rows, columns
+
+
+def rescale(system: System, rows: Array, columns: Array) -> System:
+    """The system in the scales that `balance` finds."""
 
     def carried(left: Array, right: Array) -> tuple[Array, Array]:
         largest = jnp.max(jnp.abs(jax.lax.stop_gradient(right)) * columns, axis=1, initial=0.0)
         scale = _inverse(largest)
         return rows[:, None] * left / scale, scale[:, None] * right * columns
 
-    balanced = System(
+    return System(
         rows[:, None] * system.present * columns,
         *carried(system.future, system.forward),
         *carried(system.past, system.state),
         rows[:, None] * system.shocks,
     )
-    return balanced, rows, columns
 
 
 def _reciprocal(sizes: Array) -> Array:

@@ -38,7 +38,6 @@ def tune(dynamics: Dynamics, at: Linearised, tolerance: float) -> Tuned:
     Its directions are nested, so one reduction yields every smaller size.
     """
     groups = [group[0] for group in dynamics.economy.groups]
-    target = tolerance / MARGIN
 
     @cache
     def reduced(periods: int) -> Projected:
@@ -61,8 +60,11 @@ def tune(dynamics: Dynamics, at: Linearised, tolerance: float) -> Tuned:
         if not role.date:
             budgets.append(Budget(seeds, 1, seeds))
             continue
-        size = _least(lambda n, name=name: error(widest, {name: n}) <= target, sizes[name])
-        size += 1 + size // 16
+        # Errors can level off just above the target, and still be well within the tolerance.
+        for target in tolerance / MARGIN, tolerance / 4:
+            size = _least(lambda n, g=name, t=target: error(widest, {g: n}) <= t, sizes[name])
+            if (size := size + 1 + size // 16) < sizes[name]:
+                break
         fits = (h for h in HORIZONS if error(reduced(h), {name: size}) <= 1.5 * target)
         horizon = next(fits, GENEROUS.horizon)
         complete = sizes[name] >= sum(map(dynamics.economy.size, role.names))
