@@ -16,12 +16,17 @@ def mode(
     workers: Workers = None,
     scheduler: Scheduler = None,
     set_: Set = None,
+    gradient: Annotated[
+        bool, typer.Option("--gradient", help="Use the exact gradient, not differences.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """Find the posterior mode and the Laplace marginal likelihood, without a chain."""
     from .._commands.mode import mode
 
-    found = mode(run, parameters=overrides(set_), workers=workers, scheduler=scheduler)
+    found = mode(
+        run, parameters=overrides(set_), gradient=gradient, workers=workers, scheduler=scheduler
+    )
     totals = {key: found[key].item() for key in ("loglik", "log_posterior", "laplace")}
     table = found[["mode", "sd"]].to_pandas()
     if json:

@@ -3,15 +3,14 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-import jax
 import numpy as np
 import xarray as xr
 
 from solver import Status
-from solver._compile import Compiled
 
 from .._data.cells import tell
 from .._errors import InputError
+from .._posterior.gradient import Gradient
 from .._run.run import Run, as_run
 
 
@@ -25,8 +24,8 @@ def loglik(
     run = as_run(run, parameters)
     if gradient and not run.settings.priors:
         raise InputError(f"The gradient is for the parameters in [priors]; {run.name} has none.")
-    if gradient and not run.differentiable:
-        raise InputError('The simulated likelihood has no gradient; use method = "exact".')
+    names = list(run.settings.priors)
+    derivative = Gradient(run, names) if gradient else None
     run.check_data()
     value, status, concerns = run.evaluate()
     message = ""
@@ -39,11 +38,10 @@ def loglik(
         {"loglik": value, "log_prior": run.log_prior()},
         attrs={"status": str(status), "message": message},
     )
-    if gradient:
-        names = list(run.settings.priors)
-        slopes = (
-            _gradient(run, names, value) if status == Status.OK else np.full(len(names), np.nan)
-        )
+    if derivative:
+        slopes = np.full(len(names), np.nan)
+        if status == Status.OK:
+            slopes = _checked(derivative, run, value)
         result["gradient"] = xr.DataArray(slopes, {"parameter": names})
     return result
 
@@ -56,15 +54,14 @@ def _explain(status: Status) -> str:
     return ""
 
 
-def _gradient(run: Run, names: list[str], expected: float) -> np.ndarray:
-    point = {name: run.parameters[name] for name in names}
-    value, slopes = Compiled(jax.value_and_grad(run.log_likelihood_jax))(point)
-    result = np.array([slopes[name] for name in names])
+def _checked(gradient: Gradient, run: Run, expected: float) -> np.ndarray:
+    names = gradient.names
+    value, result = gradient([run.parameters[name] for name in names])
     # The traceable path has none of the fall-backs that gave `expected`.
     if not np.isclose(value, expected, rtol=1e-4, atol=1e-2):
         tell(f"There is no gradient: the differentiable method gives a loglik of {value:.6g} here.")
         return np.full(len(names), np.nan)
     if not np.isfinite(result).all():
-        broken = [name for name in names if not np.isfinite(slopes[name])]
+        broken = np.array(names)[~np.isfinite(result)]
         tell(f"The gradient is not finite for {', '.join(broken)}.")
     return result

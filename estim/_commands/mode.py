@@ -11,6 +11,7 @@ from .._errors import EstimWarning, InputError
 from .._inference.coordinates import Coordinates
 from .._inference.ranges import check_prior
 from .._inference.target import Target
+from .._posterior.gradient import Gradient
 from .._posterior.mode import mode_from_parameters
 from .._run.run import Run, as_run
 from .._workers.placement import Placement
@@ -23,6 +24,7 @@ def mode(
     run: Run | str | Path,
     *,
     parameters: Mapping[str, float] | None = None,
+    gradient: bool = False,
     workers: int | None = None,
     scheduler: str | Path | None = None,
     client: "Client | None" = None,
@@ -31,6 +33,7 @@ def mode(
 
     Those three are NaN, with a warning, where the posterior has no normal approximation.
     The work is done in this process unless `workers`, `scheduler` or `client` is given.
+    `gradient` climbs by the exact gradient, which repays its compilation with many parameters.
     """
     run, placement = as_run(run, parameters), Placement(workers, scheduler, client)
     priors, sampler = run.settings.priors, run.settings.sampler
@@ -38,10 +41,11 @@ def mode(
         raise InputError(f"{run.name} has no [priors], so there is nothing to estimate.")
     for name in priors:
         check_prior(run, name)
+    derivative = Gradient(run, list(priors)) if gradient else None
     run.check_data()
     with placement.open(run, lambda: 0) as pool:
         target = Target(Coordinates(priors), pool, sampler.time_limit)
-        table = mode_from_parameters(target, run.parameters, sampler.seed).table
+        table = mode_from_parameters(target, run.parameters, sampler.seed, derivative).table
     crashes = [f"{count} evaluations crashed: {why}" for why, count in target.crashes.items()]
     for caution in [*table.attrs["cautions"], *crashes[:3]]:
         warnings.warn(caution, EstimWarning, 2)

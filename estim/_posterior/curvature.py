@@ -1,4 +1,4 @@
-"""Slopes and curvatures by differences, each from one batch of evaluations."""
+"""Slopes and curvatures, by differences of values or of exact gradients."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -43,3 +43,20 @@ def quadratic(
     slope = (8 * odd[:count] - odd[count : 2 * count]) / 6
     change = np.abs(far / 4 - near) / np.maximum(np.abs(near), 0.1)
     return Quadratic(slope, curvature, float(change[:, 0].max()))
+
+
+def from_gradients(
+    slopes: Callable[[Floats], Floats], centre: Floats, scale: Floats
+) -> Quadratic | None:
+    """The same expansion from `slopes` [coordinate, function], at far fewer points."""
+    step = STEPS[0]
+    moves = step * np.vstack([0 * centre, scale.T, -scale.T, 2 * scale.T])
+    found = np.array([scale.T @ slopes(centre + move) for move in moves])
+    if not np.isfinite(found).all():
+        return None
+    up, down, far = np.split(found[1:] - found[0], 3)
+    curvature = (down - up) / (2 * step)
+    # A cubic term, which is no kink, drops out of this one-sided difference.
+    near, other = (np.diag(c[..., 0]) for c in (curvature, (far - 4 * up) / (2 * step)))
+    change = np.abs(other - near) / np.maximum(np.abs(near), 0.1)
+    return Quadratic(found[0], (curvature + curvature.swapaxes(0, 1)) / 2, float(change.max()))

@@ -1,6 +1,6 @@
 """The posterior mode in the parameters' own units, and the normal approximation there."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -19,6 +19,9 @@ LOOSE = 2.0
 #: Differences across a kink give a curvature that halves when the step doubles.
 ROUGH = 0.1
 
+#: From the parameters to the log likelihood and its gradient.
+Derivative = Callable[[Floats], tuple[float, Floats]] | None
+
 
 class Mode(NamedTuple):
     """`position` and `scale`, a root of the covariance if there is one, are unbounded."""
@@ -28,7 +31,9 @@ class Mode(NamedTuple):
     table: xr.Dataset
 
 
-def mode_from_parameters(target: Target, parameters: Mapping[str, float], seed: int) -> Mode:
+def mode_from_parameters(
+    target: Target, parameters: Mapping[str, float], seed: int, gradient: Derivative = None
+) -> Mode:
     """Climb from the best of the run's parameters, the priors' medians and some prior draws."""
     coordinates, count = target.coordinates, len(target.coordinates.names)
     given = [[parameters[name] for name in coordinates.names]]
@@ -41,7 +46,7 @@ def mode_from_parameters(target: Target, parameters: Mapping[str, float], seed: 
         start = starts[np.argmax(heights)]
     else:
         start = first_positions(target, 1, seed)[0][0]
-    return _mode(target, start, np.diag(_prior_spread(coordinates)) / 3)
+    return _mode(target, start, np.diag(_prior_spread(coordinates)) / 3, gradient)
 
 
 def mode_from_draws(target: Target, positions: Floats, log_density: Floats) -> Mode:
@@ -60,16 +65,25 @@ def _heights(target: Target, positions: Floats) -> Floats:
     return np.column_stack([posterior, scores.loglik])
 
 
+def _slopes(coordinates: Coordinates, gradient: Callable, position: Floats) -> Floats:
+    """The derivatives of `_heights`. The priors are closed forms, which differences serve."""
+    loglik = gradient(coordinates.natural(position))[1] * _units(coordinates, position)
+    nudges = 1e-5 * np.eye(len(position))
+    up, down = (coordinates.log_prior(coordinates.natural(position + h)) for h in (nudges, -nudges))
+    return np.column_stack([loglik + (up - down) / 2e-5, loglik])
+
+
 def _prior_spread(coordinates: Coordinates) -> Floats:
     """Like a standard deviation in unbounded coordinates, for priors that have none too."""
     cube = np.outer(ndtr([-1, 1]), np.ones(len(coordinates.names)))
     return np.diff(coordinates.unbounded(coordinates.quantiles(cube)), axis=0)[0] / 2
 
 
-def _mode(target: Target, start: Floats, scale: Floats) -> Mode:
+def _mode(target: Target, start: Floats, scale: Floats, gradient: Derivative = None) -> Mode:
     coordinates, names = target.coordinates, target.coordinates.names
     spread = _prior_spread(coordinates)
-    peak = find_peak(partial(_heights, target), start, scale, 2 * spread)
+    slopes = partial(_slopes, coordinates, gradient) if gradient else None
+    peak = find_peak(partial(_heights, target), start, scale, 2 * spread, slopes)
     scores, values = target(peak.position[None]), coordinates.natural(peak.position)
     loglik, log_prior = scores.loglik[0], coordinates.log_prior(values)
     at_end = _at_end(coordinates, peak)

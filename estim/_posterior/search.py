@@ -1,7 +1,6 @@
 """The climb to a mode: quasi-Newton steps to come near, then Newton's.
 
-Derivatives are differences. They go to the workers in batches and need no second compilation,
-which for a model with a distribution takes longer than the whole search.
+Derivatives are exact where `slopes` is given and finite, and otherwise differences.
 """
 
 from collections.abc import Callable
@@ -11,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .._inference.coordinates import Floats
-from .curvature import Quadratic, quadratic
+from .curvature import Quadratic, from_gradients, quadratic
 
 ROUNDS = 12
 #: Squared distances to the top, in posterior standard deviations: the aim, what will do on a
@@ -21,6 +20,8 @@ NUDGE = 1e-5
 
 #: From positions to columns of values, of which the first is to be maximised.
 Functions = Callable[[Floats], Floats]
+#: From one position to their derivatives, with a row for each coordinate.
+Slopes = Callable[[Floats], Floats] | None
 
 
 class Peak(NamedTuple):
@@ -31,12 +32,15 @@ class Peak(NamedTuple):
     converged: bool
 
 
-def find_peak(functions: Functions, start: Floats, scale: Floats, widest: Floats) -> Peak:
+def find_peak(
+    functions: Functions, start: Floats, scale: Floats, widest: Floats, slopes: Slopes = None
+) -> Peak:
     """`scale` guesses a root of the covariance. No step is scaled beyond `widest`, by entry."""
-    position, scale = _climb(functions, start, scale)
+    position, scale = _climb(functions, slopes, start, scale)
     for left in reversed(range(ROUNDS)):
         scale = _capped(scale, widest)
-        shape = quadratic(functions, position, scale)
+        shape = from_gradients(slopes, position, scale) if slopes else None
+        shape = shape or quadratic(functions, position, scale)
         if shape is None:
             return Peak(position, None, False)
         roots, vectors = np.linalg.eigh(shape.curvature[..., 0])
@@ -52,7 +56,7 @@ def find_peak(functions: Functions, start: Floats, scale: Floats, widest: Floats
         if not left:
             break
         if distance > FAR:
-            ahead = _climb(functions, ahead, better)[0]
+            ahead = _climb(functions, slopes, ahead, better)[0]
         if well_scaled and np.array_equal(ahead, position):
             break
         position, scale = ahead, better
@@ -77,7 +81,9 @@ def _along(functions: Functions, position: Floats, inverse: Floats, shape: Quadr
     return trials[np.argmax(functions(trials)[:, 0])]
 
 
-def _climb(functions: Functions, start: Floats, scale: Floats) -> tuple[Floats, Floats]:
+def _climb(
+    functions: Functions, slopes: Slopes, start: Floats, scale: Floats
+) -> tuple[Floats, Floats]:
     """The highest point that BFGS saw, and the scale that it learnt on the way."""
     best, height = start, float(functions(start[None])[0, 0])
     wall = 1e3 - height  # A line search backs away from this, and is lost at infinity.
@@ -85,11 +91,15 @@ def _climb(functions: Functions, start: Floats, scale: Floats) -> tuple[Floats, 
     def depth(z: Floats) -> tuple[float, Floats]:
         nonlocal best, height
         centre = start + scale @ z
-        values = functions(np.vstack([centre, centre + NUDGE * scale.T]))[:, 0]
+        exact = slopes(centre)[:, 0] @ scale if slopes else np.full(len(z), np.nan)
+        nudges = scale.T[: 0 if np.isfinite(exact).all() else None]
+        values = functions(np.vstack([centre, centre + NUDGE * nudges]))[:, 0]
         if values[0] > height:
             best, height = centre, values[0]
         if not -values[0] < wall:
             return wall, np.zeros(len(z))
+        if not len(nudges):
+            return -values[0], -exact
         if (failed := ~np.isfinite(values[1:])).any():
             behind = functions(centre - NUDGE * scale.T[failed])[:, 0]
             values[1:][failed] = np.where(np.isfinite(behind), 2 * values[0] - behind, values[0])

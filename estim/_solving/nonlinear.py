@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,9 +41,7 @@ def euler_errors(engine: solver.Engine, families: Sequence[str], warnings: list[
     """Along `rule` and `equation`; nothing for a model that has no decision rule in scalars."""
     if obstacle(engine.model) and not families:
         return xr.Dataset()
-    rules = [
-        _attempt(f"{f} rule", lambda f=f: solver.project(engine, f), warnings) for f in families
-    ]  # type: ignore[misc]
+    rules = [_attempt(f"{f} rule", partial(solver.project, engine, f), warnings) for f in families]
     first = solver.perturb(engine, 1)
     second = _attempt("second-order rule", lambda: solver.perturb(engine, 2), warnings)
     exact = max(first.euler_errors().largest.values()) < 1e-12
@@ -69,7 +68,7 @@ def nonlinearity(
     gaps, where = {}, []
     for shock, linear in solution.impulse_responses(HORIZON).items() if size else ():
         what = f"nonlinear path for {shock}"
-        path = _attempt(what, lambda s=shock: solver.perfect_foresight(engine, {s: size}), warnings)  # type: ignore[misc]
+        path = _attempt(what, partial(solver.perfect_foresight, engine, {shock: size}), warnings)
         name, gaps[shock] = _largest_gap(path, linear, size) if path else ("", math.nan)
         where.append(name)
     return xr.Dataset(

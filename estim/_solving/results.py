@@ -72,7 +72,7 @@ def plain(result: xr.DataTree) -> dict[str, Any]:
             for shock, paths in responses_of(result).items()
         }
     if "second_order" in result:
-        rule = result["second_order"]
+        rule = result.children["second_order"].to_dataset()
         terms = {
             str(key): dict(zip(rule["variable"].values, term.values, strict=True))
             for key, term in rule.data_vars.items()

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -37,7 +36,7 @@ def reduce(
     """Upstream groups pass their directions down, and downstream groups pass theirs up."""
     sizes = {key[1]: size(block.input) for key, block in jacobian.items()}
     sizes |= {key[0]: size(block.output) for key, block in jacobian.items()}
-    steady = economy.unpack(jax.lax.stop_gradient(x))
+    steady = economy.unpack(x)
     scalar = {name: jnp.ones((1, 1)) for name, count in sizes.items() if count == 1}
     sources, readers = dict(scalar), dict(scalar)
     frames, own, found = {}, {}, {}
@@ -93,8 +92,8 @@ def _seeds(
 
 
 def _unit(matrix: Array) -> Array:
-    norm = jnp.linalg.norm(jax.lax.stop_gradient(matrix))
-    return matrix / jnp.where(norm > 0, norm, 1.0)
+    squares = jnp.sum(matrix**2)
+    return matrix / jnp.sqrt(jnp.where(squares > 0, squares, 1.0))
 
 
 def _scaled(step: Callable[[Array], Array], scale: Array, dense: bool) -> Callable[[Array], Array]:

@@ -99,5 +99,6 @@ def local_root(function: Callable[[Array], Array], x: Array) -> Array:
         best = jnp.argmin(jnp.where(jnp.isnan(sizes), jnp.inf, sizes))
         return trials[best], sizes[best], count + 1
 
-    x, size, _ = jax.lax.while_loop(lambda c: (c[1] > 1e-13) & (c[2] < 50), step, (x, jnp.inf, 0))
+    start = x, jnp.array(jnp.inf), 0
+    x, size, _ = jax.lax.while_loop(lambda c: (c[1] > 1e-13) & (c[2] < 50), step, start)
     return jnp.where(size < 1e-10, x, jnp.nan)

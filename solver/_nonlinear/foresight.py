@@ -138,8 +138,8 @@ def _freed(engine: Engine, steady: Point, recurring: list[str]) -> Engine:
     )
     model = Model(engine.model.name, engine.model.description, declared)
     freed = Engine(model, None, engine.grids, engine.method, engine.tolerance)
-    guess = engine.economy.unpack(steady.guess)
-    x, guess = (np.asarray(freed.economy.pack(values)) for values in (solved, guess))
+    guessed = engine.economy.unpack(steady.guess)
+    x, guess = (np.asarray(freed.economy.pack(values)) for values in (solved, guessed))
     freed.anchor = Point(np.array(list(freed.parameters.values())), x, guess, True)
     return freed
 
@@ -160,9 +160,8 @@ def _solve(
     for name, shock in engine.model.declared.shocks.items():
         values = innovations @ np.asarray(new.at.loadings[shock_column(name)]).T
         shocks[shock_column(name)] = values.reshape(periods, *economy.grid.shape(shock.axes))
-    setting = Setting(
-        *((end.point.x, end.point.theta) for end in (old, new)), shocks, np.arange(periods)
-    )
+    first, last = ((end.point.x, end.point.theta) for end in (old, new))
+    setting = Setting(first, last, shocks, np.arange(periods))
     before, after = ({**economy.unpack(end.point.x), **end.at.outputs} for end in (old, new))
     ends = np.cumsum([economy.size(name) for name in equations.unknowns], dtype=int)
 

@@ -44,7 +44,7 @@ class _Period(DatedEvaluation):
         if not node.leaves:
             return self._ends[1](node)
         if fixed or isinstance(node, Steady | CellRange):
-            return jnp.where(self._t + date < 0, *(end(node) for end in self._ends))
+            return jnp.where(self._t + date < 0, self._ends[0](node), self._ends[1](node))
         return super()._dated(node, date)
 
 
@@ -152,9 +152,9 @@ def _pointwise_root(function: Callable[[Array], Array], start: Array) -> Array:
     units = jnp.abs(flat) + jnp.abs(flat).mean(axis=1, keepdims=True)
     units = jnp.where(units > 0, units, 1.0)
 
-    def size(inverse: Array, gap: Array) -> Array:
+    def size(inverse: Array, gap: Array) -> tuple[Array, Array]:
         step = (PointwiseInverse(inverse) @ gap.reshape(-1, 1)).reshape(flat.shape)
-        return step, jnp.max(jnp.abs(step) / units, axis=0)  # type: ignore[return-value]
+        return step, jnp.max(jnp.abs(step) / units, axis=0)
 
     def attempt(carry: tuple) -> tuple:
         x, inverse, step, error, damping, tries = carry

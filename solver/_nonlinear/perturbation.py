@@ -57,7 +57,7 @@ class Perturbation(DecisionRule):
         return jnp.concatenate([lag[self._equations.lagged], shocks])
 
     def _curvature(self, w: Array) -> Array:
-        return self._constant + self._second @ w @ w / 2
+        return jnp.asarray(self._second) @ w @ w / 2 + self._constant
 
     def _decide(self, state: Array) -> Array:
         w = state - np.array(list(self._centre.values()))

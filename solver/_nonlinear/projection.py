@@ -131,8 +131,8 @@ def _box(states: States, given: Bounds) -> dict[str, tuple[float, float]]:
             raise ModelError(f"The bounds of '{name}' must be two numbers, the lower first.")
     size = np.where(states.centre == 0, 1.0, np.abs(states.centre))
     reach = np.where(states.spread > 1e-12 * size, REACH * states.spread, 0.1 * size)
-    ends = zip((states.centre - reach).tolist(), (states.centre + reach).tolist(), strict=True)
-    return dict(zip(states.names, ends, strict=True)) | dict(given)
+    pairs = zip((states.centre - reach).tolist(), (states.centre + reach).tolist(), strict=True)
+    return dict(zip(states.names, pairs, strict=True)) | dict(given)
 
 
 def project(

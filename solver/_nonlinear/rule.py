@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +23,7 @@ DRAWS = 2000
 MOST_NODES = 250
 
 
-def normal_rule(shocks: int, nodes: int) -> tuple[np.ndarray, np.ndarray]:
+def normal_rule(shocks: int, nodes: int) -> tuple[Any, Any]:
     """Gauss-Hermite points and weights; fewer `nodes` each where the product would be too large.
 
     With very many shocks, two points on each axis, which is exact for cubics.

@@ -39,8 +39,9 @@ def mode_of(loglik, **priors):
     return mode_from_parameters(target_of(loglik, **priors), dict.fromkeys(priors, 0.3), 0).table
 
 
-def test_the_mode_is_dynares(keynesian, dynare, cli):
-    result, expected = cli("mode", keynesian.path, "--json"), dynare["posterior"]["mode"]
+@pytest.mark.parametrize("flags", [[], ["--gradient"]])
+def test_the_mode_is_dynares(keynesian, dynare, cli, flags):
+    result, expected = cli("mode", keynesian.path, "--json", *flags), dynare["posterior"]["mode"]
     found = json.loads(result.out)
     assert (result.code, result.err, found["flat_directions"]) == (0, "", [])
     assert found["mode"] == pytest.approx(expected["parameters"], abs=1e-4)
