@@ -1,11 +1,30 @@
 """Solve, sweep and estimate macroeconomic models whose variables are functions."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from ._environment import require_our_solver as _require_our_solver
 from ._errors import EstimWarning as EstimWarning
 from ._errors import InputError as InputError
 from ._errors import NoSolutionError as NoSolutionError
+
+if TYPE_CHECKING:  # For editors and type checkers.
+    from ._commands.check import check as check
+    from ._commands.data import data as data
+    from ._commands.fit import fit as fit
+    from ._commands.init import init as init
+    from ._commands.loglik import loglik as loglik
+    from ._commands.mode import mode as mode
+    from ._commands.models import models as models
+    from ._commands.report import report as report
+    from ._commands.simulate import simulate as simulate
+    from ._commands.solve import solve as solve
+    from ._commands.status import status as status
+    from ._commands.sweep import load_solution as load_solution
+    from ._commands.sweep import sweep as sweep
+    from ._commands.transition import transition as transition
+    from ._run.run import Run as Run
+    from ._run.run import load as load
 
 # Imported on first use, so that `estim --help` and `estim status` do not wait for JAX.
 _HOMES = {
@@ -33,6 +52,7 @@ __all__ = ["EstimWarning", "InputError", "NoSolutionError", *_HOMES]
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'estim' has no attribute '{name}'")
+    _require_our_solver()
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)
 
 

@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -27,6 +28,19 @@ def cli(capsys):
         return SimpleNamespace(code=stop.value.code or 0, out=out, err=err)
 
     return run
+
+
+@pytest.fixture
+def examples():
+    """A page's fenced blocks, as (language, file that it is saved as, whether appended, text)."""
+    block = re.compile(r'^```(\w+)(?: title="(.+?)")?( append)?\n(.*?)^```', re.M | re.S)
+
+    def find(page):
+        text = (ROOT / page).read_text(encoding="utf-8")
+        assert 2 * len(block.findall(text)) == text.count("```")
+        return block.findall(text)
+
+    return find
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from .._environment import prepare_process
+from .._environment import prepare_process, require_our_solver
 from .._errors import EstimWarning, InputError, NoSolutionError
 from . import evaluating, reporting, running, solving
 
@@ -46,6 +46,7 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.showwarning = _show_warning
         warnings.simplefilter("default", EstimWarning)
         try:
+            require_our_solver()
             app(arguments, prog_name="estim")
         except Exception as error:
             status = _exit_status(error)

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from .._errors import EstimWarning
-from .._inference import plan
+from .._fit import plan
+from .._fit.summary import cautions, summarise
 from .._inference.coordinates import Coordinates
 from .._inference.ensemble import Ensemble, first_state, last_state
 from .._inference.start import first_positions
-from .._inference.summary import cautions, summarise
 from .._inference.target import Target
 from .._posterior import stage, stored
 from .._posterior.start import near_mode

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from solver import Status, perturb
 
 from .._data.cells import tell
+from .._data.paths import locate
 from .._data.periods import MONTHS, label, read_period, sample_months
 from .._data.raw import raw_columns
 from .._data.writing import to_csv
 from .._errors import InputError, NoSolutionError
 from .._likelihood.drawing import draw, draw_observables, spans_without_data
-from .._run.paths import locate
 from .._run.run import Run, as_run
 
 _MOST_NUMBERS = 200_000_000

@@ -6,7 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from .._errors import EstimWarning
-from .._inference import summary as of_fit
+from .._fit import summary as of_fit
 from .._store.chains import FitStore
 from .._store.lock import in_use
 from .._store.root import open_root

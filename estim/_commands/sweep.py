@@ -14,6 +14,7 @@ from solver import Solution, Status
 
 from .._errors import EstimWarning, InputError
 from .._run.run import Run, as_run
+from .._settings.sweep import Item, SweepSettings
 from .._store.checkpoints import checkpoints
 from .._store.fingerprint import fingerprint
 from .._store.root import claim, open_tree
@@ -22,7 +23,6 @@ from .._sweep.design import Design
 from .._sweep.layout import lay_out_sweep
 from .._sweep.points import Points
 from .._sweep.results import Recipe
-from .._sweep.settings import Item, SweepSettings
 from .._sweep.stored import stored_solution
 from .._sweep.stream import Stream
 from .._sweep.summary import cautions, summarise

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from solver._errors import unknown
 
 from .._errors import InputError
+from .._settings.data import FileSettings
 from .cells import Cell, key, tell, text_of
 from .date_forms import form_of, looks_like_date, month_number
 from .dates import Dates, read_dates
 from .notes import dated_rows, undated_rows
 from .numbers import read_numbers
 from .periods import MONTHS, read_period
-from .settings import FileSettings
 from .table import Table
 
 _DATE = re.compile(

@@ -11,13 +11,13 @@ import pyarrow.parquet
 from solver._errors import unknown
 
 from .._errors import InputError
-from .._run.paths import locate
+from .._settings.data import DataSettings, FileSettings
 from . import delimited, frames, workbooks
 from .body import Body, body_of
 from .cells import Sheet, key, listed
 from .encoding import decode, read_bytes
 from .header import header_row, table_of
-from .settings import DataSettings, FileSettings
+from .paths import locate
 from .table import Table
 
 _SIGNATURES = {

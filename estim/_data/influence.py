@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._run.observable import Observable
+from .._settings.observable import Observable
 
 # Loosely typed, because NumPy's stubs take the product of two vectors for an array.
 Floats = Any

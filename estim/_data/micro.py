@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from .._run.observable import Observable
+from .._settings.observable import Observable
 from .body import Body
 from .cells import listed, tell, text_of
 from .files import Files

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 
 from .._errors import InputError
+from .._settings.data import FileSettings
 from .cells import Cell, key, listed, tell, text_of
 from .date_forms import looks_like_date
 from .numbers import is_gap, looks_like_number
-from .settings import FileSettings
 from .table import Table
 
 _SUMMARY = re.compile(r"(grand )?total|sum|mean|average")

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
+from .._settings.data import FileSettings
 from .cells import Cell, tell, text_of
-from .settings import FileSettings
 from .table import Table
 
 GAPS = {"", ".", "..", "...", ":", "na", "n/a", "#n/a", "#na", "n.a.", "nan", "null", "none"}

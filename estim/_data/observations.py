@@ -11,13 +11,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from .._run.observable import Observable
+from .._settings.data import DataSettings
+from .._settings.observable import Observable
 from .cells import tell
 from .files import Files
 from .micro import Survey, covariance, read_survey
 from .periods import FREQUENCIES, MONTHS, label, period_index, sample_months
 from .series import read_series
-from .settings import DataSettings
 from .transforms import transformed
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
+from .._settings.data import DataSettings
 from .date_forms import form_of
 from .dates import read_dates
-from .settings import DataSettings
 
 MONTHS = {"annual": 12, "quarterly": 3, "monthly": 1}
 FREQUENCIES = {span: name for name, span in MONTHS.items()}

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from .._run.observable import Observable
+from .._settings.data import DataSettings, Source, Transform
+from .._settings.observable import Observable
 from .cells import key
 from .periods import MONTHS
-from .settings import DataSettings, Source, Transform
 
 
 def raw_columns(

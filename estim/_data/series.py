@@ -8,13 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._errors import InputError
+from .._settings.data import Source
 from .body import Body
 from .cells import listed, tell
 from .dates import Dates
 from .files import Files
 from .frequency import DAILY, day_numbers, own_span
 from .periods import FREQUENCIES, MONTHS, label, sample_months
-from .settings import Source
 
 
 @dataclass(frozen=True)

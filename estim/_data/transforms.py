@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
-from .._run.observable import Observable
+from .._settings.data import Source
+from .._settings.observable import Observable
 from .cells import listed, tell
 from .files import Files
 from .periods import FREQUENCIES, label
 from .series import Series, read_series
-from .settings import Source
 
 
 def transformed(

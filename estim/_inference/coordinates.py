@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, log_expit, logit
 
-from .priors import Prior
+from .._settings.priors import Prior
 
 Floats = NDArray[np.float64]
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
+from .._settings.priors import Prior
 from .coordinates import Floats
-from .priors import Prior
 
 MAX_R_HAT = 1.05
 MIN_EFFECTIVE = 400

@@ -11,7 +11,7 @@ from solver._errors import unknown
 from solver._language.operations import extend
 
 from .._errors import InputError
-from .._run.observable import Observable
+from .._settings.observable import Observable
 from .measurement import Row, has_log, row_of
 
 

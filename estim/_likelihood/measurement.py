@@ -8,7 +8,7 @@ from jax import Array
 
 from solver import StateSpace
 
-from .._run.observable import Observable
+from .._settings.observable import Observable
 
 
 class Row(NamedTuple):

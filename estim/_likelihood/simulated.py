@@ -22,8 +22,8 @@ from solver._compile import Compiled
 
 from .._data.observations import Observations
 from .._errors import InputError
-from .._run.observable import Observable
-from .._run.schema import LikelihoodSettings
+from .._settings.observable import Observable
+from .._settings.schema import LikelihoodSettings
 from .counterparts import Counterparts
 from .measurement import has_log
 from .summaries import Summaries

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._data.observations import Observations
 from .._errors import InputError
-from .._run.observable import Observable
+from .._settings.observable import Observable
 
 _REMEDY = "Give one of them an error, or leave one out."
 

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 from .._data.observations import Observations
 from .._errors import InputError
-from .._run.observable import Observable
+from .._settings.observable import Observable
 
 # With fewer pairs than this, a correlation is nowhere near normal.
 _FEWEST = 6

@@ -9,10 +9,10 @@ from typing import Any
 import xarray as xr
 import zarr
 
+from .._settings.results import ResultsSettings
 from .._store.chains import FitStore
 from .._store.disk import DurableStore, add_values
 from .._store.failures import writing
-from .settings import ResultsSettings
 
 GROUP = "results"
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .._inference.priors import Prior
+from .._settings.priors import Prior
 from .._store.chains import FitStore
 from .._store.display import FORMATS
 from . import charts

@@ -19,8 +19,8 @@ import solver.models
 from solver._errors import unknown
 
 from .._data.encoding import decode, read_bytes
+from .._data.paths import locate
 from .._errors import InputError
-from .paths import locate
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import solver
 from solver._errors import unknown
 
 from .._errors import InputError
-from .schema import RunSettings
+from .._settings.schema import RunSettings
 
 
 def starting_values(settings: RunSettings, model: solver.Model, name: str) -> dict[str, float]:

@@ -24,11 +24,11 @@ from .._likelihood.exact import ExactLikelihood, Smoothed
 from .._likelihood.plausibility import warn_of_misfit
 from .._likelihood.simulated import SimulatedLikelihood
 from .._likelihood.singularity import refuse_singular
+from .._settings.observable import spelled_out
+from .._settings.parsing import parse, validate
+from .._settings.schema import RunSettings
 from .model_source import ModelSource, load_model
 from .names import check_axes, check_ranges, starting_values
-from .observable import spelled_out
-from .parsing import parse, validate
-from .schema import RunSettings
 
 Values = Mapping[str, Any] | None
 

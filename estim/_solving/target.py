@@ -6,12 +6,13 @@ from pathlib import Path
 import solver
 import solver.models
 from solver._diagnostics.refinement import refinable
+from solver._engine import METHODS
 from solver._errors import unknown
 
 from .._data.cells import tell
 from .._run.model_source import ModelSource, load_model
-from .._run.parsing import validate
 from .._run.run import Run, as_run
+from .._settings.parsing import validate
 
 Target = Run | solver.Model | str | Path
 
@@ -26,8 +27,8 @@ def as_target(
     """A run for a run file, a model or a model's name, with these settings overridden."""
     run = _as_run(target, parameters)
     if method is not None:
-        if method not in solver.METHODS:
-            raise solver.ModelError(unknown("method", method, solver.METHODS))
+        if method not in METHODS:
+            raise solver.ModelError(unknown("method", method, METHODS))
         options = run.settings.solver.model_copy(update={"method": method})
         settings = run.settings.model_copy(update={"solver": options})
         run = Run(run.text, settings, run.source, run.parameters, run.path)

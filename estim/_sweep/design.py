@@ -13,9 +13,9 @@ from solver._errors import unknown
 from .._errors import EstimWarning, InputError
 from .._inference.coordinates import Floats
 from .._inference.ranges import check_prior, check_range
+from .._settings.sweep import Span
 from .._store.fingerprint import digest
 from .limits import check_count
-from .settings import Span
 from .table import read_table
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 
 from .._errors import EstimWarning, InputError
-from .settings import SweepSettings
+from .._settings.sweep import SweepSettings
 
 BYTES_OF_STATUS = 10  # status, concerns and loglik
 

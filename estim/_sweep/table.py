@@ -10,8 +10,8 @@ import numpy as np
 
 from .._errors import InputError
 from .._inference.coordinates import Floats
+from .._settings.sweep import SweepSettings
 from .limits import check_count
-from .settings import SweepSettings
 
 
 def read_table(path: Path, settings: SweepSettings) -> dict[str, Floats]:

@@ -24,9 +24,9 @@ from estim._inference import diagnostics  # noqa: E402
 from estim._inference.chain import Chain  # noqa: E402
 from estim._inference.coordinates import Coordinates, Floats  # noqa: E402
 from estim._inference.ensemble import Ensemble, first_state  # noqa: E402
-from estim._inference.priors import Prior  # noqa: E402
 from estim._inference.start import first_positions  # noqa: E402
 from estim._inference.target import Scores, Target  # noqa: E402
+from estim._settings.priors import Prior  # noqa: E402
 from estim._workers.pool import InProcess  # noqa: E402
 from solver import Status  # noqa: E402
 

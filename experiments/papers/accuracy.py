@@ -20,7 +20,7 @@ if len(sys.argv) < 2:
 print("| model | points | true error | estimate | summary | gap | dif | U22 |")
 for size in [int(size) for size in sys.argv[2:]] or [None]:
     run = as_target(sys.argv[1], size=size)
-    errors, found = true_errors(sys.argv[1], run.solve()), estim.check(run)
+    errors, found = true_errors(sys.argv[1], run.solve()), estim.check(run, shock_size=0)
     points = max(found.attrs["sizes"].values())
     estimate = found["response_errors"].sel(variable=list(errors)).max()
     cells = [f"{float(x):.1e}" for x in (max(errors.values()), estimate, found["response_error"])]

@@ -4,8 +4,8 @@ import pytest
 
 from estim import EstimWarning
 from estim._data.observations import read_observations
-from estim._run.observable import spelled_out
-from estim._run.parsing import validate
+from estim._settings.observable import spelled_out
+from estim._settings.parsing import validate
 
 
 @pytest.fixture

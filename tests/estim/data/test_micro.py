@@ -9,7 +9,7 @@ from scipy import stats
 from estim import InputError
 from estim._data.influence import estimate
 from estim._data.observations import Observations
-from estim._run.observable import Observable
+from estim._settings.observable import Observable
 
 STATISTICS = {
     "mean": ({}, np.mean),

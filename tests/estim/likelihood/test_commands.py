@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import estim
 from estim._data.observations import Observations
 from estim._likelihood.singularity import refuse_singular
-from estim._run.observable import Observable
+from estim._settings.observable import Observable
 
 MODEL = """
 from solver import model

@@ -12,7 +12,7 @@ from estim._likelihood import kalman
 from estim._likelihood.exact import ExactLikelihood
 from estim._likelihood.measurement import row_of
 from estim._likelihood.simulated import measured
-from estim._run.observable import Observable
+from estim._settings.observable import Observable
 from solver import StateSpace, Status
 
 PERIODS, BEFORE, STATES, SHOCKS = 21, 8, 4, 3

@@ -10,11 +10,11 @@ from scipy import stats
 
 import estim
 from estim._inference.coordinates import Coordinates
-from estim._inference.priors import Prior
 from estim._inference.target import Target
 from estim._posterior.evidence import harmonic_mean
 from estim._posterior.mode import mode_from_parameters
 from estim._posterior.start import near_mode
+from estim._settings.priors import Prior
 from estim._workers.pool import InProcess
 
 NORMAL = {"dist": "normal", "mean": 0, "sd": 1}

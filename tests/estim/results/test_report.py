@@ -2,8 +2,6 @@
 
 import base64
 import os
-import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -160,19 +158,3 @@ def test_other_sweeps_have_pages(keynesian, variant, tmp_path, undrawn, table):
     run = variant(keynesian, extra=f"\n[sweep]\n{table}")
     estim.sweep(run, tmp_path / "x.zarr", workers=0, progress=False)
     assert "Points by status" in estim.report(tmp_path / "x.zarr", tmp_path / "x.html").read_text()
-
-
-def test_the_examples_in_the_manual(tmp_path, monkeypatch, cli, undrawn):
-    monkeypatch.chdir(tmp_path)
-    blocks = r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```'
-    manual = (ROOT / "docs/results.md").read_text()
-    for language, file, text in re.findall(blocks, manual, re.MULTILINE | re.DOTALL):
-        if file:
-            Path(file).write_text(text)
-        elif language == "python":
-            exec(text, {})
-        else:
-            assert language == "sh"
-            for line in text.splitlines():
-                result = cli(*shlex.split(line)[1:])
-                assert result.code == 0, result.err

@@ -11,7 +11,7 @@ from scipy import stats
 
 import estim
 import solver
-from estim._inference import plan
+from estim._fit import plan
 from estim._inference.target import likelihood_at
 
 

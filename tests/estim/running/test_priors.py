@@ -8,7 +8,7 @@ import pytest
 from pydantic import ValidationError
 from scipy.integrate import quad
 
-from estim._inference.priors import Prior
+from estim._settings.priors import Prior
 
 DYNARE = json.loads((Path(__file__).parents[2] / "reference/new_keynesian.json").read_text())
 

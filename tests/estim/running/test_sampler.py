@@ -15,9 +15,9 @@ from estim._inference.chain import Chain
 from estim._inference.coordinates import Coordinates
 from estim._inference.ensemble import Ensemble, first_state, last_state
 from estim._inference.mixture import DEGREES, fit_mixture
-from estim._inference.priors import Prior
 from estim._inference.start import first_positions
 from estim._inference.target import Target
+from estim._settings.priors import Prior
 from estim._workers.pool import InProcess
 from solver import Status
 

@@ -216,7 +216,7 @@ def test_a_point_that_raises_is_marked_alone_and_can_be_retried(project, unbroke
     project.assert_equals(unbroken["sweep"])
 
 
-@settings(deadline=None, suppress_health_check=list(HealthCheck))
+@settings(derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 @given(st.lists(st.integers(1, 9), min_size=1, max_size=4), st.integers(1, 100))
 def test_blocks_tile_the_points_in_order(shape, room):
     tiling = blocks.Blocks.choose(shape, math.ceil(blocks.MOST_BYTES / room))

@@ -1,6 +1,8 @@
 """solve, check and models, as a user runs them."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -134,3 +136,10 @@ def test_the_distribution_of_an_output_moves_with_its_mass_and_its_values():
         np.testing.assert_allclose(
             shape.responses[shock][0], shift * shape.points / 4 * exact, atol=2e-3
         )
+
+
+def test_a_file_called_solver_is_named_as_the_cause():
+    Path("solver.py").write_text("")
+    for arguments in ["-m", "estim", "models"], ["-c", "import estim; estim.models()"]:
+        done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True)
+        assert done.returncode and "solver.py hides" in done.stderr

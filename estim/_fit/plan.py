@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import EstimWarning, InputError
+from .._inference.ranges import check_prior
 from .._store.chains import RESERVED, FitStore
 from .._store.fingerprint import fingerprint
 from .._workers.placement import local_capacity
-from .ranges import check_prior
 
 if TYPE_CHECKING:
     from .._run.run import Run

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from .._run.section import Section
+from .section import Section
 
 
 class SamplerSettings(Section):

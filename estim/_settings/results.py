@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from .._run.section import Section
+from .section import Section
 
 
 class ResultsSettings(Section):

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
-from .._run.section import Section
+from .section import Section
 
 Item = Literal["steady_state", "loglik", "irf", "moments", "solution", "simulation"]
 

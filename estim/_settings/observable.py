@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from .._data.settings import Aggregation, Source, Transforms
+from .data import Aggregation, Source, Transforms
 
 Measure = Literal["deviation", "log_deviation", "level", "growth", "change"]
 Statistic = Literal[

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
-from .._run.section import Section
 from .families import distribution
+from .section import Section
 
 Family = Literal["beta", "gamma", "normal", "lognormal", "inv_gamma", "inv_gamma2", "uniform"]
 

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from solver._errors import unknown
 
-from .._run.section import Section
+from .section import Section
 
 Frequency = Literal["annual", "quarterly", "monthly"]
 Aggregation = Literal["mean", "sum", "last"]

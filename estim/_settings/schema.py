@@ -4,13 +4,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .._data.settings import DataSettings
-from .._inference.priors import Prior
-from .._inference.settings import SamplerSettings
-from .._posterior.settings import ResultsSettings
-from .._sweep.settings import SweepSettings
+from .data import DataSettings
 from .observable import Observable, spelled_out
+from .priors import Prior
+from .results import ResultsSettings
+from .sampler import SamplerSettings
 from .section import Section
+from .sweep import SweepSettings
 
 # Strict, so that `true` and "0.9" are not taken for numbers.
 Number = Annotated[float, Field(strict=True)]

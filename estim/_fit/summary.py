@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError
+from .._inference import diagnostics
+from .._inference.chain import Chain
+from .._inference.coordinates import Floats
 from .._store.chains import FitStore
 from .._store.flags import count_concerns
-from . import diagnostics
-from .chain import Chain
-from .coordinates import Floats
 
 COLUMNS = ("mean", "sd", "q05", "median", "q95", "mcse", "ess", "r_hat")
 

@@ -1,0 +1,1 @@
+"""A chain in its store: what a run has left to do, and the table of its draws."""

@@ -1,0 +1,1 @@
+"""The run file: its tables, their checks, and errors that name the key."""

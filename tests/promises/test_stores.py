@@ -1,0 +1,64 @@
+"""Stores of every released format open whole, and resume. The fixtures are never written again."""
+
+import json
+import shutil
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import estim
+
+FORMAT_1 = Path(__file__).with_name("format_1")
+pytestmark = pytest.mark.filterwarnings("ignore::estim.EstimWarning")  # Of versions and length.
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    shutil.copytree(FORMAT_1, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    for name in "fit", "sweep":
+        with zipfile.ZipFile(f"{name}.zarr.zip") as archive:
+            archive.extractall(f"{name}.zarr")
+
+
+def opened(name):
+    return xr.open_datatree(f"{name}.zarr", engine="zarr", consolidated=False).load()
+
+
+def test_the_fit_opens_and_its_chain_goes_on(cli):
+    before = opened("fit")
+    assert before.attrs["estim_format"] == 1 and before["posterior/kappa"].shape == (8, 10)
+    assert {"mode", "responses", "smoothed"} <= set(before["results"].children)
+    assert estim.status("fit.zarr").attrs["state"] == "finished"
+    assert "kappa" in estim.report("fit.zarr", "fit.html").read_text()
+    run = estim.Run.from_portable(json.loads(before["run"].attrs["portable"]))
+    last = before["posterior"].to_dataset().isel(chain=0, draw=-1)
+    stored = before["sample_stats/loglik"][0, -1].item()
+    assert run.log_likelihood({k: x.item() for k, x in last.items()}) == pytest.approx(stored)
+
+    text = Path("fit.toml").read_text()
+    Path("fit.toml").write_text(text.replace("steps = 20", "steps = 24"))
+    assert cli("fit", "fit.toml", "--out", "fit.zarr", "--workers", 0).code == 0
+    draws = opened("fit")["posterior/kappa"].values
+    np.testing.assert_array_equal(draws[:, :10], before["posterior/kappa"])
+    assert draws.shape == (8, 14) and np.isfinite(draws).all()
+
+
+def test_the_sweep_opens_and_is_finished(cli):
+    before = opened("sweep")["sweep"]
+    assert before["status"].values.tolist() == [0, 0, 8, 8]
+    assert "pending" in estim.report("sweep.zarr", "sweep.html").read_text()
+    assert cli("sweep", "sweep.toml", "--out", "sweep.zarr", "--workers", 0).code == 0
+    after = opened("sweep")["sweep"]
+    assert after["status"].values.tolist() == [0, 0, 0, 0]
+    np.testing.assert_array_equal(after["simulation/mu"][:2], before["simulation/mu"][:2])
+    for speed in after["speed"].values:
+        # The mean closes a share `speed` of its gap to the target, which halves each period.
+        expected = 0.01 * speed * np.array([1, 1.5 - speed])
+        np.testing.assert_allclose(after["irf/mean"].sel(speed=speed)[0, :2], expected, 1e-3)
+        solution = estim.load_solution("sweep.zarr", speed=speed)
+        density = solution.impulse_responses(1)["demand"]["mu"] * solution.weights["size"]
+        np.testing.assert_allclose(density @ solution.grids["size"], expected, 1e-3)
