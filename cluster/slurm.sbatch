@@ -23,7 +23,14 @@ source "$scripts/environment.sh"
 export ESTIM_SCHEDULER_FILE=$ESTIM_CLUSTER/scheduler.json
 
 started=()
-trap 'kill "${started[@]}" 2>/dev/null || true; wait; rm -r "$ESTIM_CLUSTER"' EXIT
+finish() {
+    # The workers go first: without their scheduler they would fill the log with errors.
+    for ((i = ${#started[@]} - 1; i >= 0; i--)); do
+        kill "${started[i]}" 2>/dev/null && wait "${started[i]}" || true
+    done
+    rm -r "$ESTIM_CLUSTER"
+}
+trap finish EXIT
 "$scripts/scheduler.sh" "${ESTIM_HOST:-$(hostname)}" 0 &
 started+=($!)
 until [[ -s $ESTIM_SCHEDULER_FILE ]]; do
