@@ -107,6 +107,11 @@ def test_nothing_is_added_by_accident():
     assert sorted(set(interface()) - set(PINNED.read_text().splitlines())) == []
 
 
+def test_every_command_has_help(cli):
+    for name in typer.main.get_command(app).commands:
+        assert name in cli("--help").out and f"estim {name}" in cli(name, "--help").out
+
+
 if __name__ == "__main__":
     kept = PINNED.read_text().splitlines() if PINNED.exists() else []
     PINNED.write_text("".join(f"{line}\n" for line in dict.fromkeys([*interface(), *kept])))
