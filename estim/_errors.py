@@ -11,3 +11,7 @@ class NoSolutionError(RuntimeError):
 
 class EstimWarning(UserWarning):
     """Something to know before trusting a result. The command prints it to standard error."""
+
+
+class FailedSolveWarning(EstimWarning):
+    """For Python callers. The command says the same as an error."""

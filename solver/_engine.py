@@ -27,7 +27,7 @@ from ._linear.tuning import Tuned, tune, untuned
 from ._solution import Layout, Solution
 from ._state_space import StateSpace
 from ._status import Concern, Status
-from ._steady.explain import explain_failure, explain_nonfinite, lost_mass
+from ._steady.explain import ROUNDING, explain_failure, explain_nonfinite, impropriety
 from ._steady.search import Point, Search
 from ._steady.traced import traced_steady_state
 
@@ -124,11 +124,11 @@ class Engine:
     @cached_property
     def anchor(self) -> Point:
         """The steady state at the engine's parameters or, if none is found, at the defaults."""
-        point = self.search.from_guess(self._theta)
+        point = self.search.from_guess(self._theta, persistent=True)
         defaults = np.array(list(self.model.parameters.values()))
         if point.found or np.array_equal(defaults, self._theta):
             return point
-        start = self.search.from_guess(defaults)
+        start = self.search.from_guess(defaults, persistent=True)
         return (self.search.walk(start, self._theta) or start) if start.found else point
 
     @cached_property
@@ -155,7 +155,7 @@ class Engine:
         if not np.isfinite(theta).all():
             return _Attempt(self.anchor._replace(theta=theta, found=False), Status.NONFINITE)
         point = self.steady_point(theta)
-        if not point.found or lost_mass(self.economy, point.x):
+        if not point.found or impropriety(self.search, point):
             return _Attempt(point, Status.NO_STEADY_STATE)
         dynamics = self.dynamics
         at = dynamics.linearise(point.x, theta)
@@ -209,6 +209,7 @@ class Engine:
         if not anchor.found:
             raise SolutionError(explain_failure(self.search, anchor))
         x, found = traced_steady_state(self.search, anchor, theta)
+        found &= jnp.all(self.economy.chain_faults(x, theta) <= ROUNDING)
         at = self.dynamics.linearise.inner(x, theta)
         projected = self.dynamics.project.inner(plan, at, GENEROUS.horizon)
         _, space, certain = self.dynamics.double.inner(at, projected)
@@ -239,11 +240,18 @@ class Engine:
         if not np.isfinite(point.theta).all():
             return "A parameter is not a finite number."
         if at is None or projected is None:
-            message = lost_mass(self.economy, point.x) if point.found else None
-            return message or explain_failure(self.search, point)
+            return impropriety(self.search, point) or explain_failure(self.search, point)
         if status == Status.NONFINITE:
             return explain_nonfinite(self.economy, at.jacobian, at.outputs)
-        return explain(projected.system, status, coordinate_sizes(self.economy, projected.frames))
+        message = explain(
+            projected.system, status, coordinate_sizes(self.economy, projected.frames)
+        )
+        if doubts := self._flags(attempt) & (Concern.EDGE | Concern.COARSE):
+            message += f" But first mend the grid, which may be the cause: {doubts.describe()}."
+        return message
+
+    def __repr__(self) -> str:
+        return f"<engine for {self.model.name}: {self.economy.length:,} unknowns, {self.method}>"
 
     @cached_property
     def _layout(self) -> Layout:

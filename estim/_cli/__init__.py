@@ -8,7 +8,7 @@ from typing import Any
 import typer
 
 from .._environment import prepare_process, require_our_solver
-from .._errors import EstimWarning, InputError, NoSolutionError
+from .._errors import EstimWarning, FailedSolveWarning, InputError, NoSolutionError
 from . import evaluating, reporting, running, solving
 
 app = typer.Typer(
@@ -45,6 +45,7 @@ def main(arguments: list[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         warnings.simplefilter("default", EstimWarning)
+        warnings.simplefilter("ignore", FailedSolveWarning)
         try:
             require_our_solver()
             app(arguments, prog_name="estim")

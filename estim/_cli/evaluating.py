@@ -73,6 +73,7 @@ def simulate(
 ) -> None:
     """Draw the observables from the model, as a file that the run can read."""
     estim.simulate(run, periods, seed, out, overrides(settings), overwrite, order)
+    print(out)
 
 
 def _or_null(values: dict[str, float]) -> dict[str, float | None]:

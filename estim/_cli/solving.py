@@ -19,10 +19,19 @@ Method = Annotated[
 ]
 
 
-def models(json: Json = False) -> None:
+def models(
+    source: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Print one model's file, to start from.")
+    ] = None,
+    json: Json = False,
+) -> None:
     """List the built-in models with their parameters, variables and shocks."""
+    from .._run.model_source import load_model
     from .._solving.tables import models_text
 
+    if source is not None:
+        print(load_model(source).text, end="")
+        return
     found = estim.models()
     if json:
         print_json(found.to_dataframe().to_dict("index"))

@@ -1,5 +1,6 @@
 """estim solve"""
 
+import warnings
 from collections.abc import Mapping
 from numbers import Integral
 from pathlib import Path
@@ -10,7 +11,7 @@ import solver
 from solver._nonlinear.equations import require_scalars
 
 from .._data.cells import tell
-from .._errors import InputError
+from .._errors import FailedSolveWarning, InputError
 from .._pictures import files
 from .._solving import store
 from .._solving.nonlinear import second_order
@@ -33,7 +34,7 @@ def solve(
     """The groups `steady_state`, `irf` (by `shock` and `period`) and `weights` (of quadrature).
 
     `model` is a built-in name, `file.py:name`, a run file, a `Run` or a `solver.Model`. A failed
-    solve has no groups and writes no files: its attributes `status` and `message` say why.
+    solve warns, has no groups and writes no files: its `status` and `message` say why.
     With `order=2`, the group `second_order` has the decision rule; responses stay linear.
     """
     if order not in (1, 2):
@@ -50,6 +51,8 @@ def solve(
     solution = run.solve()
     for warning in solution.warnings:
         tell(warning)
+    if not solution.ok:
+        warnings.warn(f"{solution.status}: {solution.message}", FailedSolveWarning, 2)
     result = labelled(solution, run.model, horizon)
     if solution.ok and order == 2:
         result["second_order"] = second_order(solver.perturb(run.engine))

@@ -31,8 +31,9 @@ def check_range(
 def check_prior(run: "Run", name: str) -> None:
     """Refuse a prior with more than a thin tail outside its parameter's range."""
     prior, (low, high) = run.settings.priors[name], range_of(run, name)
-    if 1 - (prior.probability(high) - prior.probability(low)) > TAIL:
-        advice = " Choose another dist, or cut this one with lower and upper."
+    if (outside := 1 - (prior.probability(high) - prior.probability(low))) > TAIL:
+        advice = f" The prior has {outside:.0%} of its mass outside."
+        advice += " Choose another dist, or cut this one with lower and upper."
         check_range(run, f"priors.{name}", name, *prior.support, advice)
 
 

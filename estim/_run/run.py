@@ -220,6 +220,11 @@ class Run:
             run.data = Observations.from_portable(portable["data"])
         return run
 
+    def __repr__(self) -> str:
+        parts = {"observing": self.observables, "estimating": self.settings.priors}
+        listed = "".join(f"; {verb} {', '.join(names)}" for verb, names in parts.items() if names)
+        return f"<run of {self.model.name}{listed}>"
+
     def _state_space(self, values: Mapping[str, float]) -> solver.Outcome:
         with self.source.blame():
             return self.engine.state_space(self._of_model(values))

@@ -44,7 +44,9 @@ def cautions(found: solver.Diagnosis) -> Iterator[str]:
     if found.criteria and found.criteria.stable != found.criteria.states:
         yield "The roots counted for the criteria contradict the solution; try other sizes."
     if found.errors and not (worst := max(found.errors.summary)) <= LARGE_ERROR:
-        yield f"A finer grid puts the error of the results at {worst:.1%}. Use more points."
+        both = [*found.errors.steady_state.items(), *found.errors.responses.items()]
+        name = next((name for name, error in both if error == worst), "the results")
+        yield f"A finer grid puts the error of {name} at {worst:.1%}. Use more points."
 
 
 def plain_check(result: xr.Dataset) -> dict[str, Any]:

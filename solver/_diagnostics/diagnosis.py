@@ -7,6 +7,7 @@ import numpy as np
 from .._concerns import Reading, grid_readings
 from .._engine import Engine
 from .._errors import ModelError
+from .._language.model import Model
 from .._linear.schur import LIMIT
 from .._solution import Solution
 from .._status import Status
@@ -15,7 +16,7 @@ from .guarantee import outside_guarantee
 from .refinement import Errors, errors, refinement, rescaled, sizes
 
 
-@dataclass
+@dataclass(repr=False)
 class Diagnosis:
     """What could not be computed is None, and `gaps` says why."""
 
@@ -30,9 +31,19 @@ class Diagnosis:
     finer_sizes: dict[str, int] = field(default_factory=dict)
     gaps: list[str] = field(default_factory=list)
 
+    def __repr__(self) -> str:
+        figures = self.criteria._asdict() if self.criteria else {}
+        figures |= {f"{each.kind} of {each.subject}": each.value for each in self.readings}
+        if self.errors:
+            figures["steady-state error"], figures["response error"] = self.errors.summary
+        lines = [f"  {name}: {value:.3g}" for name, value in figures.items()]
+        warnings = (f"warning: {text}" for text in [*self.solution.warnings, *self.gaps])
+        return "\n".join([f"Diagnosis: {self.solution.status}", *lines, *warnings])
 
-def diagnose(engine: Engine, horizon: int = 40) -> Diagnosis:
-    """Solve at the engine's parameters, test determinacy, and compare with a finer grid."""
+
+def diagnose(model: Engine | Model, horizon: int = 40) -> Diagnosis:
+    """Test determinacy and compare with a finer grid, at defaults or an engine's values."""
+    engine = model if isinstance(model, Engine) else Engine(model)
     solution = engine.solve()
     found = Diagnosis(solution, outside_guarantee(engine.model), sizes=sizes(engine))
     if solution.status in (Status.NO_STEADY_STATE, Status.NONFINITE):

@@ -64,16 +64,26 @@ class Economy:
         values = {name: theta[index] for index, name in enumerate(self.parameters)}
         return Evaluation(self.grid, values if x is None else values | self.unpack(x))
 
-    def guess(self, theta: Array) -> Array:
+    def guess(self, theta: Array, factors: Mapping[str, Any] | None = None) -> Array:
+        """The model's guess. Any `factors` multiply some of it, and later guesses follow."""
         value = self.evaluation(None, theta)
         known: Any = value.values
         for name, guess in self.structure.guesses.items():
-            known[name] = jnp.asarray(value(guess))
+            known[name] = jnp.asarray(value(guess)) * (factors or {}).get(name, 1.0)
         return self.pack(known)
 
     def residual(self, x: Array, theta: Array) -> Array:
         value = self.evaluation(x, theta)
         return self.pack({name: value(each) for name, each in self.conditions.items()})
+
+    def chain_faults(self, x: Array, theta: Array) -> Array:
+        """For each Markov matrix: how far a row's sum is from one, and an entry below zero."""
+        value, faults = self.evaluation(x, theta), []
+        for chain in self.structure.chains:
+            matrix = value(chain)
+            sums = matrix.sum(axis=chain.axes.index(chain.axis.prime))
+            faults.append([jnp.abs(sums - 1).max(), -matrix.min()])
+        return jnp.array(faults).reshape(-1, 2)
 
     def steady_jacobian(self, x: Array, theta: Array) -> Jacobian:
         """The Jacobian of `residual`, with each cell's range at a kink held fixed."""

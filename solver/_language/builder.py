@@ -57,8 +57,16 @@ class Declarations:
 class Parameters:
     """A model's parameters as attributes: p.beta."""
 
+    _parameters: Mapping[str, Parameter]
+
     def __init__(self, parameters: Mapping[str, Parameter]) -> None:
-        self._parameters = parameters
+        vars(self)["_parameters"] = parameters
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise ModelError(
+            f"p.{name} cannot be assigned. Give its default in m.parameters, or name a derived "
+            f"value without the p, as in {name} = ..."
+        )
 
     def __getattr__(self, name: str) -> Expression:
         if name.startswith("_"):
@@ -147,6 +155,8 @@ class Builder:
 
     def ar1(self, name: str, *, shock: str, persistence: Value, sd: Value) -> Expression:
         """Declare x = persistence x.lag + sd e, for a new innovation e called `shock`."""
+        if isinstance(sd, Real) and sd < 0:
+            raise ModelError(f"The sd of '{name}' cannot be negative.")
         x = self.scalar(name)
         self.equation(f"{name} process", x, persistence * x.lag + sd * self.shock(shock))
         return x
@@ -237,7 +247,9 @@ class Builder:
         return axis
 
     def _own(self, name: str, axes: Sequence[Axis]) -> Sequence[Axis]:
-        if not axes or not all(a in self.declared.axes.values() for a in axes):
+        if not axes or not all(
+            isinstance(a, Axis) and a in self.declared.axes.values() for a in axes
+        ):
             raise ModelError(f"After its name, '{name}' needs one or more of the model's axes.")
         return axes
 

@@ -125,11 +125,25 @@ class Expression:
     def __le__(self, other: "Value") -> "Expression":
         return self._exceeds(other, self, False)
 
+    def __eq__(self, other: object) -> Any:
+        return _compare(self, other, True)
+
+    def __ne__(self, other: object) -> Any:
+        return _compare(self, other, False)
+
+    __hash__ = object.__hash__
+
+    def __xor__(self, other: Any) -> NoReturn:
+        raise ModelError("In Python a power is written x ** y, not x ^ y.")
+
+    __rxor__ = __xor__
+
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> "Expression":
         """Let NumPy's numbers and functions (np.exp) meet expressions."""
         from .kinks import maximum, minimum
 
         name = {"greater": "gt", "greater_equal": "ge", "less": "lt", "less_equal": "le"}
+        name |= {"equal": "eq", "not_equal": "ne"}
         special: dict[str, Any] = {key: getattr(operator, name[key]) for key in name}
         special |= {"minimum": minimum, "maximum": maximum, "absolute": abs}
         if method != "__call__" or not hasattr(jnp, ufunc.__name__):
@@ -275,6 +289,37 @@ class Pointwise(Expression):
     def bind(self, grid: Any) -> Callable[..., Any]:
         """The function to apply on this grid."""
         return self.function
+
+
+class _Equality(Pointwise):
+    """One where two quantities are equal, or unequal, and zero elsewhere."""
+
+    def __init__(self, left: Expression, right: Expression, equal: bool) -> None:
+        super().__init__(lambda a, b: jnp.where((a == b) == equal, 1.0, 0.0), left, right)
+        self._equal = equal
+
+    def __bool__(self) -> bool:  # type: ignore[override]
+        # Tuples of axes are compared through this, where it has to mean "the same axis".
+        if all(isinstance(argument, Axis) for argument in self.arguments):
+            return not self._equal
+        return super().__bool__()
+
+
+def _compare(left: Expression, right: Any, equal: bool) -> Any:
+    if left is right:
+        return equal
+    if not isinstance(right, Expression | Real):
+        return NotImplemented
+    result = _Equality(left, as_expression(right), equal)
+    if isinstance(left, Axis) and isinstance(right, Axis):
+        return result
+    moves = not all(isinstance(leaf, Parameter) for leaf, _ in result.leaves)
+    if moves or any(axis.continuous for axis in result.axes):
+        raise ModelError(
+            "== and != apply to parameters and discrete axes only; compare other quantities with "
+            "< or >. Write an equation as m.equation('name', left, right), without ==."
+        )
+    return result
 
 
 class Shift(Expression):

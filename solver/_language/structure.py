@@ -14,7 +14,7 @@ from .checks import check_declarations, check_density, pair_equations
 from .expression import Density, Expression, Leaf, Parameter, Shift, Shock, Variable
 from .graph import functions_in, moving_leaves, substitute, substitute_at, walk
 from .operations import integrate
-from .transition import Monitor, Watched
+from .transition import Chances, Monitor, Watched
 
 Dated = tuple[Leaf, int]
 
@@ -34,6 +34,7 @@ class Structure:
     targets: dict[str, Expression]
     outputs: dict[str, Expression]
     monitors: list[Monitor]
+    chains: list[Chances]
     #: The variables that the user did not declare.
     internal: set[str] = field(default_factory=set)
     #: Dates further away are a stand-in variable's lead or lag.
@@ -56,6 +57,7 @@ def analyse(declared: Declarations) -> Structure:
         targets=dict(zip(declared.calibrated, declared.targets.values(), strict=True)),
         outputs=dict(declared.outputs),
         monitors=[m for node in walk(roots) if isinstance(node, Watched) for m in node.monitors],
+        chains=[node for node in walk(roots) if isinstance(node, Chances)],
     )
     _name_aggregates(structure)
     _hold_masses(structure)

@@ -34,6 +34,14 @@ class Watched(Shift):
         self.monitors = monitors
 
 
+class Chances(Shift):
+    """A Markov matrix, marked so that each steady state can check that it is one."""
+
+    def __init__(self, matrix: Expression, axis: Axis) -> None:
+        super().__init__(matrix, 0)
+        self.axis = axis
+
+
 class Draw(NamedTuple):
     """A step that draws a point on `axis` with these probabilities."""
 
@@ -203,7 +211,7 @@ class Markov(Transition):
         if not isinstance(matrix, Expression):
             matrix = axis.values(*(axis.prime.values(*row) for row in matrix))
         self.matrix = extend(matrix, [axis.prime])
-        self._draws.append(Draw(axis.prime, self.matrix))
+        self._draws.append(Draw(axis.prime, Chances(self.matrix, axis)))
 
 
 def _gauss(shock: Distribution, node: Axis, part: int) -> Expression:

@@ -17,7 +17,10 @@ VERDICTS = {
     Status.RANK_FAILURE: "The rank condition fails: the stable roots do not pin the state down.",
 }
 ADVICE = {
-    Status.INDETERMINATE: "A policy rule may be too weak, or a stock dated a period too late.",
+    Status.INDETERMINATE: (
+        "A stock may be dated a period too late (capital in use is K.lag, and K is chosen now), "
+        "or a policy rule be too weak."
+    ),
     Status.EXPLOSIVE: "A process may have a persistence above one, or a variable the wrong date.",
     Status.UNIT_ROOT: "Write the model in stationary variables, such as growth rates.",
     Status.RANK_FAILURE: "A variable may have the wrong date.",

@@ -1,11 +1,13 @@
 """Decision rules that hold over a whole box of states."""
 
+import warnings
 from collections.abc import Mapping
 from numbers import Real
 
 import jax
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from .._engine import Engine
 from .._errors import ModelError, SolutionError, require_count, unknown
@@ -64,6 +66,15 @@ class Projection(DecisionRule):
             )
         self._coefficients = jax.device_put(found)
         self.warnings = self._doubts()
+
+    def __call__(self, states: Mapping[str, ArrayLike] | None = None) -> dict[str, np.ndarray]:
+        found = super().__call__(states)
+        for name, values in (states or {}).items():
+            low, high = self.bounds[name]
+            if np.any(np.abs(np.asarray(values) - (low + high) / 2) > 0.5001 * (high - low)):
+                text = f"{name} is beyond {low:.4g} to {high:.4g}, where the rule was fitted."
+                warnings.warn(f"{text} Values there may be far off.", RuntimeWarning, 2)
+        return found
 
     def _linear(self, state: Array) -> Array:
         states = self._states

@@ -7,8 +7,11 @@ import numpy as np
 from jax import Array
 
 from .._jacobian.economy import Economy, Jacobian
-from .._language.expression import Density
+from .._language.expression import Density, Parameter
 from .search import Point, Search
+
+#: Chances and masses may be this far from one.
+ROUNDING = 1e-7
 
 
 def place(economy: Economy, name: str, index: int | np.integer) -> str:
@@ -48,19 +51,32 @@ def explain_failure(search: Search, point: Point) -> str:
     return (
         f"No steady state was found. The search stopped with the equation '{labels[name]}' off "
         f"by {worst[index]:.3g}{place(economy, name, index)}. There may be none with these "
-        "parameters; else try better guesses, or wider bounds."
+        "parameters; else try better guesses, above all of prices, or wider bounds."
     )
 
 
-def lost_mass(economy: Economy, x: np.ndarray) -> str | None:
-    """A message if a density's equation creates or destroys mass."""
+def impropriety(search: Search, point: Point) -> str | None:
+    """A message if a Markov matrix is not one, or a density's equation changes its mass."""
+    economy, x = search.economy, point.x
+    chains = economy.structure.chains
+    faults = np.asarray(search.chain_faults(x, point.theta)) if chains else ()
+    for chain, (missed, negative) in zip(chains, faults, strict=True):
+        known = point.found or all(isinstance(leaf, Parameter) for leaf, _ in chain.leaves)
+        what = f"No steady state: the Markov matrix on '{chain.axis.name}' has"
+        if known and missed > ROUNDING:
+            return (
+                f"{what} a row whose sum is {missed:.3g} away from one. Row i holds the chances "
+                "of each state after i. For exit, multiply the density by the chance of staying."
+            )
+        if known and negative > ROUNDING:
+            return f"{what} a negative chance, {-negative:.3g}."
     for name, variable in economy.structure.variables.items():
-        if isinstance(variable, Density):
+        if point.found and isinstance(variable, Density):
             mass = x[economy.slices[name]] @ economy.grid.weights(variable.axes).ravel()
-            if abs(mass - 1) > 1e-7:
+            if abs(mass - 1) > ROUNDING:
                 return (
                     f"No steady state: the equation '{economy.structure.labels[name]}' turns a "
-                    f"unit mass of '{name}' into {mass:.8g}. Check that kernels, Markov rows and "
+                    f"unit mass of '{name}' into {mass:.8g}. Check that kernels and "
                     "shares sum to one; if the mass is meant to vary, declare a function."
                 )
     return None

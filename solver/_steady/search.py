@@ -1,6 +1,8 @@
 """Finding the steady state: from a nearby one if possible, else from the model's rough guess."""
 
+from collections.abc import Iterator
 from functools import partial
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,8 @@ from .._compile import Compiled
 from .._jacobian.economy import Economy
 from .newton import converged, improve
 from .time_iteration import time_iteration
+
+OTHER_GUESSES = 8
 
 
 class Point(NamedTuple):
@@ -27,6 +31,7 @@ class Search:
         self.economy = economy
         self.improve = Compiled(partial(improve, economy))
         self.residual = Compiled(economy.residual)
+        self.chain_faults = Compiled(economy.chain_faults)
         self._guess = Compiled(economy.guess)
         self._iterate = Compiled(partial(time_iteration, economy), static=2)
         self.everything = np.ones(len(economy.groups) + 1, bool)
@@ -69,10 +74,19 @@ class Search:
                 break
         return None
 
-    def from_guess(self, theta: np.ndarray) -> Point:
-        """Solve the functions for given scalars, and move the scalars by damped Newton steps."""
+    def from_guess(self, theta: np.ndarray, persistent: bool = False) -> Point:
+        """Solve the functions for given scalars, and move the scalars by damped Newton steps.
+
+        At the guessed prices the functions may have no solution. If `persistent`, try others.
+        """
         guess = np.asarray(self._guess(theta))
         x, settled = self._functions(guess, theta, guess)
+        for other in self._other_guesses(theta, guess) if persistent and not settled else ():
+            trial, settled = self._functions(other, theta, guess)
+            if settled:
+                x = trial
+                break
+        x = x if np.isfinite(x).all() else guess
         for _ in range(60 if settled and self.economy.groups and self.economy.scalars else 0):
             moved = self._move_scalars(x, theta, guess)
             if moved is None:
@@ -80,6 +94,13 @@ class Search:
             x = moved
         x, found = self._newton(x, theta, guess, self.everything, rounds=60)
         return Point(theta, x, guess, found)
+
+    def _other_guesses(self, theta: np.ndarray, guess: np.ndarray) -> Iterator[np.ndarray]:
+        economy, values = self.economy, self.economy.unpack(guess)
+        names = [n for n in economy.scalars if values[n] and n not in economy.structure.internal]
+        changes = product((1.2, 1 / 1.2, 2.0, 0.5), names if np.isfinite(guess).all() else ())
+        for factor, name in islice(changes, OTHER_GUESSES):
+            yield np.asarray(self._guess(theta, dict.fromkeys(names, 1.0) | {name: factor}))
 
     def _newton(
         self, x: np.ndarray, theta: np.ndarray, guess: np.ndarray, active: np.ndarray, rounds: int

@@ -44,6 +44,11 @@ MISTAKES = {
     "must use jax.numpy": lambda m, v: solver.pointwise(lambda k: k if k > 0 else 0)(v.K),
     "axis.values": lambda m, v: v.K * np.array([1.0, 2.0]),
     "without ==": lambda m, v: m.equation("level", v.K == 1),
+    "discrete axes only": lambda m, v: v.x == 0,
+    "Python's `if`": lambda m, v: 1 if v.p.beta == 1 else 2,
+    "cannot be assigned": lambda m, v: setattr(v.p, "beta", 0.5),
+    r"x \*\* y": lambda m, v: v.K ^ v.p.beta,
+    "cannot be negative": lambda m, v: m.ar1("z", shock="e", persistence=0.5, sd=-1),
     "'K' is taken already": lambda m, v: m.outputs(K=v.K),
     "needs one target": lambda m, v: m.calibrated("rho", guess=1),
     "should be one with no axis": lambda m, v: m.scalar("L", guess=v.x),
@@ -98,3 +103,45 @@ def test_reduced_says_why_it_does_not_apply():
     assert solver.Engine(coupled).method == "doubling"
     with pytest.raises(ModelError, match="'both ways' depend on their own past and future"):
         solver.Engine(coupled, method="reduced")
+
+
+@solver.model
+def jobs(m):
+    p = m.parameters(finding=0.4, staying=0.6, separation=0.04, keeping=0.96)
+    job = m.discrete("job", 2)
+    mu = m.density("mu", job)
+    z = m.ar1("z", shock="e", persistence=0.5, sd=0.01)
+    rows = [[p.staying - z, p.finding + z], [p.separation, p.keeping]]
+    m.equation("flows", mu, Markov(job, rows).lag.push(mu.lag))
+    m.outputs(out=integrate((job == 0) * mu), at_work=integrate((np.float64(0) != job) * mu))
+    m.outputs(flag=solver.where(p.finding == 0.4, 1, 2), same=integrate(job == job.prime))
+
+
+def test_equality_picks_a_discrete_state_or_a_parameter():
+    steady = solver.solve(jobs).steady_state
+    found = [steady[name] for name in ("out", "at_work", "flag", "same")]
+    np.testing.assert_allclose(found, [1 / 11, 10 / 11, 1, 2])
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"finding": 0.04, "separation": 0.4}, "a row whose sum is 0.36 away"),  # Transposed.
+        ({"staying": 1.02, "finding": -0.02}, "a negative chance, -0.02"),
+    ],
+)
+def test_a_markov_matrix_must_be_one(values, words):
+    engine = solver.Engine(jobs)
+    assert words in engine.solve(values).message
+    assert engine.state_space_jax(values)[1] == solver.Status.NO_STEADY_STATE
+
+
+def test_other_prices_are_tried_where_the_guessed_ones_leave_no_rule():
+    @solver.model
+    def valued(m):
+        x = m.axis("x", bounds=(0, 1), size=3)
+        wage, q = m.scalar("wage", guess=0.9), m.function("q", x, guess=1)
+        m.equation("value", q, solver.sqrt(wage - 1) + 0.5 * q.lead + 0 * x)
+        m.equation("entry", integrate(q), 1)
+
+    assert solver.solve(valued).steady_state["wage"] == pytest.approx(1.25)

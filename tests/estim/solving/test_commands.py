@@ -143,3 +143,14 @@ def test_a_file_called_solver_is_named_as_the_cause():
     for arguments in ["-m", "estim", "models"], ["-c", "import estim; estim.models()"]:
         done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True)
         assert done.returncode and "solver.py hides" in done.stderr
+
+
+def test_in_python_a_failed_solve_warns():
+    with pytest.warns(estim.EstimWarning, match="explosive"):
+        assert estim.solve("my.py", {"rho": 1.5}).attrs["status"] == "explosive"
+
+
+def test_a_built_in_models_file_runs_as_ones_own(cli):
+    Path("mine.py").write_text(cli("models", "--source", "growth").out)
+    capital = estim.solve("mine.py:growth")["steady_state"]["k"]
+    assert capital == pytest.approx((0.33 * 0.96) ** (1 / 0.67))

@@ -141,3 +141,8 @@ def test_what_cannot_be_had_gets_a_reason(growth, call, words):
     with pytest.raises(solver.ModelError, match=words) as raised:
         call(growth)
     assert "\n" not in str(raised.value)
+
+
+def test_a_call_beyond_the_box_warns(growth):
+    with pytest.warns(RuntimeWarning, match="z is beyond"):
+        solver.project(growth, size=3)({"z": 1.0})
