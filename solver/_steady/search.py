@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice, product
+from itertools import count, islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ from .newton import converged, improve
 from .time_iteration import time_iteration
 
 OTHER_GUESSES = 8
+#: A search that creeps along prices at which the functions have no solution stops after so many.
+FAILURES = 20
 
 
 class Point(NamedTuple):
@@ -86,9 +88,9 @@ class Search:
             if settled:
                 x = trial
                 break
-        x = x if np.isfinite(x).all() else guess
+        x, failures = x if np.isfinite(x).all() else guess, count(1)
         for _ in range(60 if settled and self.economy.groups and self.economy.scalars else 0):
-            moved = self._move_scalars(x, theta, guess)
+            moved = self._move_scalars(x, theta, guess, failures)
             if moved is None:
                 break
             x = moved
@@ -130,7 +132,7 @@ class Search:
         return x, True
 
     def _move_scalars(
-        self, x: np.ndarray, theta: np.ndarray, guess: np.ndarray
+        self, x: np.ndarray, theta: np.ndarray, guess: np.ndarray, failures: Iterator[int]
     ) -> np.ndarray | None:
         """A better point, or None once plain Newton steps will do or no step helps."""
         part = self._scalars
@@ -157,4 +159,6 @@ class Search:
             trial, settled = self._functions(trial, theta, guess)
             if settled and np.linalg.norm(correction(trial)) < size:
                 return trial
+            if not settled and next(failures) >= FAILURES:
+                break
         return None
