@@ -45,7 +45,7 @@ def loglik(
     result = estim.loglik(run, overrides(settings), gradient)
     status = result.attrs["status"]
     totals = {name: float(result[name]) for name in ("loglik", "log_prior")}
-    slopes = result["gradient"].to_series().to_dict() if gradient else {}
+    slopes = {str(d["parameter"].item()): float(d) for d in result.get("gradient", ())}
     if json:
         report: dict[str, Any] = {"status": status, **_or_null(totals)}
         if gradient:

@@ -34,7 +34,7 @@ def models(
         return
     found = estim.models()
     if json:
-        print_json(found.to_dataframe().to_dict("index"))
+        print_json({str(name): row for name, row in found.to_dataframe().to_dict("index").items()})
     else:
         print(models_text(found))
 

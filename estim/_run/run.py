@@ -221,7 +221,7 @@ class Run:
         return run
 
     def __repr__(self) -> str:
-        parts = {"observing": self.observables, "estimating": self.settings.priors}
+        parts = {"observing": list(self.observables), "estimating": list(self.settings.priors)}
         listed = "".join(f"; {verb} {', '.join(names)}" for verb, names in parts.items() if names)
         return f"<run of {self.model.name}{listed}>"
 
