@@ -1,5 +1,6 @@
 import os
 import re
+from importlib.metadata import version
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -8,7 +9,8 @@ import pytest
 ROOT = Path(__file__).parents[1]
 os.environ["XDG_CACHE_HOME"] = str(ROOT / ".jax_cache")
 # Compiling is most of the tests' time. The solver sets this for its own functions only.
-os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+if version("jaxlib").startswith("0.10."):  # An XLA that does not know the flag ends the process.
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 
 from estim._environment import prepare_process  # noqa: E402
 

@@ -191,4 +191,4 @@ def test_rows_that_do_not_sum_to_one_are_caught():
 
     failed = solver.solve(leaking)
     assert failed.status == solver.Status.NO_STEADY_STATE
-    assert "Markov rows" in failed.message
+    assert "'job' has a row whose sum is 0.1 away from one" in failed.message

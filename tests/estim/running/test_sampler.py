@@ -1,7 +1,6 @@
 """The sampler and its diagnostics, on densities whose answers are known."""
 
 import math
-from collections import defaultdict
 from types import SimpleNamespace
 
 import numpy as np
@@ -31,10 +30,12 @@ EVERY_SUPPORT = {
 
 
 class Plain:
-    """Stands in for a run."""
+    """Stands in for a run, whose model limits no parameter."""
 
-    def __init__(self, loglik):
-        self.loglik, self.parameters = loglik, defaultdict(lambda: 0.5)
+    def __init__(self, names, loglik):
+        self.loglik, self.parameters = loglik, dict.fromkeys(names, 0.5)
+        declared = SimpleNamespace(ranges={})
+        self.model = SimpleNamespace(parameters=self.parameters, declared=declared)
 
     def evaluate(self, values):
         value = self.loglik(SimpleNamespace(**values))
@@ -42,7 +43,7 @@ class Plain:
 
 
 def target_of(priors, loglik):
-    return Target(Coordinates(priors), InProcess(Plain(loglik)), None)
+    return Target(Coordinates(priors), InProcess(Plain(priors, loglik)), None)
 
 
 def sample(priors, loglik, steps, move="independence", warmup=150, walkers=32):
