@@ -1,5 +1,6 @@
 """The command line. Its modules import the heavy libraries only inside a command."""
 
+import atexit
 import gc
 import sys
 import warnings
@@ -42,6 +43,7 @@ def main(arguments: list[str] | None = None) -> None:
     prepare_process()
     # Importing and tracing make many objects and little garbage, so collect less often.
     gc.set_threshold(200_000)
+    atexit.register(gc.freeze)  # Nor at exit, where it took a tenth of a short command.
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         warnings.simplefilter("default", EstimWarning)

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from statistics import median
 
 
 def measure(side: str, size: int) -> None:
@@ -40,9 +41,9 @@ def main() -> None:
         first = seconds(solve, cache)
         pairs = [
             (seconds(["-c", "import jax, scipy.linalg"], cache), seconds(solve, cache))
-            for _ in range(3)
+            for _ in range(9)
         ]
-        bare, again = (sorted(times)[1] for times in zip(*pairs, strict=True))
+        bare, again = (median(times) for times in zip(*pairs, strict=True))
         print(f"importing JAX and SciPy: {bare:.2f} s")
         print(f"first solve: {first:.1f} s ({first / bare:.1f} times)")
         print(f"second solve: {again:.1f} s ({again / bare:.1f} times)", flush=True)
