@@ -4,7 +4,8 @@
     python experiments/benchmarks/workers.py fit       the demo's posterior
 
 Start-up and compilation are left out: each cluster first runs a small job of the same run.
-Everything else that the command does is timed, the store included. Needs a quiet machine.
+Everything else that the command does is timed, the store included. One and two workers
+take turns, and the medians are compared. Needs a quiet machine.
 """
 
 import argparse
@@ -61,7 +62,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("command", choices=["sweep", "fit"])
     parser.add_argument("--points", type=int, default=5000)
-    parser.add_argument("--steps", type=int, default=200)
+    parser.add_argument("--steps", type=int, default=600)
+    parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     warnings.simplefilter("ignore", estim.EstimWarning)
     run = estim.load(DEMO)
@@ -69,7 +71,8 @@ def main() -> None:
     if options.command == "sweep":
         small, whole = sweep_of(run, 100), sweep_of(run, options.points)
     else:
-        small, whole = (with_table(run, sampler={"steps": n}) for n in (4, options.steps))
+        # With fewer than 24 steps the diagnostics' libraries would be imported on the clock.
+        small, whole = (with_table(run, sampler={"steps": n}) for n in (24, options.steps))
 
     with tempfile.TemporaryDirectory() as folder:
         stores = (Path(folder, f"{number}.zarr") for number in count())
@@ -80,11 +83,12 @@ def main() -> None:
                 command(small, next(stores), progress=False, **place)
             return seconds(lambda: command(whole, next(stores), progress=False, **place))
 
-        times = {}
-        for workers in (1, 2):
+        rounds: dict[int, list[float]] = {1: [], 2: []}
+        for _, workers in product(range(options.repeats), rounds):
             with local_client(workers) as client:
-                times[workers] = timed(client=client)
-            print(f"{workers} worker(s): {times[workers]:.1f} s", flush=True)
+                rounds[workers].append(timed(client=client))
+            print(f"{workers} worker(s): {rounds[workers][-1]:.1f} s", flush=True)
+        times = {workers: np.median(found) for workers, found in rounds.items()}
         print(f"two workers against one: {times[1] / times[2]:.2f} times as fast")
         if options.command == "sweep":
             bare_loop(run, 100)
