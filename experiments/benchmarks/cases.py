@@ -44,7 +44,7 @@ HANK_SHOCKS = {
 POLICY = {"phi": 0.12, "kappa": 0.015}
 CASES = {
     "krusell_smith": Case(
-        "cash", 1e-3, ("Y", "C"), 60, 64, (70, 70, 3),
+        "cash", 1e-3, ("Y", "C"), 60, 64, (60, 70, 3),
         {"steady state": {"beta": 0.008, "gamma": 0.5} | SHOCKS, "shocks": SHOCKS},
     ),
     "aiyagari": Case(
@@ -52,7 +52,7 @@ CASES = {
         {"steady state": {"beta": 0.002, "gamma": 0.15} | SHOCKS, "shocks": SHOCKS},
     ),
     "hank": Case(
-        "assets", 6e-3, ("Y", "inflation", "nominal_rate"), 200, 100, (100, 70, 7),
+        "assets", 6e-3, ("Y", "inflation", "nominal_rate"), 200, 100, (100, 50, 7),
         {
             "steady state": {"gamma": 0.25, "frisch": 0.07} | POLICY | HANK_SHOCKS,
             "policy": POLICY,

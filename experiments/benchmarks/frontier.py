@@ -21,7 +21,7 @@ PEERS = {
 
 
 def main(picture: str) -> None:
-    figure = Figure(figsize=(10, 3.2), layout="constrained")
+    figure = Figure(figsize=(10, 3.5), layout="constrained")
     for panel, (name, case) in zip(figure.subplots(1, 3), cases.CASES.items(), strict=True):
         runs = {size: cases.make_run(name, size) for size in OURS[name]}
         peers = {grid: cases.make_peer(name, *grid) for grid in PEERS[name]}
@@ -36,7 +36,7 @@ def main(picture: str) -> None:
                 print(f"{name}, {label}, {grid}: error {errors[grid]:.1e}, {times[grid]:.1f} ms")
         panel.axhline(case.accuracy, color="grey", linewidth=0.8)
         panel.set(title=name, xlabel="ms per likelihood", ylabel="error over peak", xlim=(1, 1000))
-    figure.axes[0].legend(fontsize=8)
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     figure.savefig(picture, dpi=80)
 
     name, case = "krusell_smith", cases.CASES["krusell_smith"]
