@@ -39,6 +39,13 @@ def test_the_starter_evaluates_without_warnings(starter):
     assert estim.loglik(starter).attrs["status"] == "ok"
 
 
+def test_the_starter_sweeps_as_it_is(starter, tmp_path):
+    sweep = estim.sweep(starter, tmp_path / "sweep.zarr", workers=0)["sweep"]
+    assert (sweep["status"] == 0).all() and (sweep["concerns"] == 0).all()
+    at = {"beta": 0.96, "gamma": 2.0}
+    assert sweep["loglik"].sel(at) == pytest.approx(starter.log_likelihood(at), abs=1e-6)
+
+
 def test_reference_likelihood(starter, downloads, tmp_path):
     text = 'model = "krusell_smith"\n[data]\nfrequency = "annual"\nsample = ["1960", "2019"]\n'
     for variable, file in (("Y", "fred_new/GDPC1.csv"), ("C", "fred_old/PCECC96.csv")):
