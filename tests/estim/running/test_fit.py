@@ -159,8 +159,9 @@ def test_workers_are_started_only_where_they_pay(project, monkeypatch, seconds, 
 
 def test_status_runs_no_model_code_and_needs_no_jax(unbroken):
     script = (
-        "import sys, estim\n"
+        "import sys; sys.modules['jax'] = None\n"  # Barred, as ArviZ 1 imports it if it can.
+        "import estim\n"
         "assert [estim.status(path).attrs['state'] for path in sys.argv[1:]] == ['finished'] * 2\n"
-        "assert not [name for name in sys.modules if name.startswith(('jax', 'estim_model'))]"
+        "assert not [name for name in sys.modules if name.startswith(('jaxlib', 'estim_model'))]"
     )
     subprocess.run([sys.executable, "-c", script, *unbroken.values()], check=True)
