@@ -18,7 +18,7 @@ import solver  # noqa: E402
 from solver.models import geography  # noqa: E402
 
 print("| points | amenity | population | value | seconds | first solve, seconds |")
-for size in map(int, sys.argv[1:] or (256, 512)):
+for size in map(int, sys.argv[1:] or (256, 512, 1024)):
     engine = solver.Engine(geography, grids={"location": {"basis": "coiflet", "size": size}})
     seconds = []
     for _ in range(2):
