@@ -1,6 +1,5 @@
 """`estim report`: one self-contained web page about a store."""
 
-import os
 import warnings
 from pathlib import Path
 
@@ -11,8 +10,9 @@ from .._errors import EstimWarning, InputError
 from .._report.fit import fit_page
 from .._report.page import MARK, Section, Table, render
 from .._report.sweep import sweep_page
+from .._store.arrays import read
 from .._store.chains import FitStore
-from .._store.disk import read
+from .._store.disk import replace_file
 from .._store.failures import writing
 from .._store.root import open_root, open_tree
 from .status import read_status
@@ -42,14 +42,8 @@ def report(store: str | Path, out: str | Path) -> Path:
         # Arrays are read as they are drawn. Name a damaged one; any other fault is ours.
         _read_everything(root)
         raise
-    draft = out.with_name(f".{out.name}.{os.getpid()}")
     with writing(out):
-        out.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_text(text, encoding="utf-8")
-            draft.replace(out)
-        finally:
-            draft.unlink(missing_ok=True)
+        replace_file(out, text.encode())
     for caution in page.cautions:
         warnings.warn(caution, EstimWarning, 2)
     return out

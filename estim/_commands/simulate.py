@@ -19,6 +19,8 @@ from .._data.writing import to_csv
 from .._errors import InputError, NoSolutionError
 from .._likelihood.drawing import draw, draw_observables, spans_without_data
 from .._run.run import Run, as_run
+from .._store.disk import drafting, replace_file
+from .._store.failures import writing
 
 _MOST_NUMBERS = 200_000_000
 _MARK = "estim simulate"
@@ -108,18 +110,16 @@ def _is_ours(store: Path) -> bool:
 
 
 def _write(run: Run, result: xr.Dataset, series: dict[str, NDArray], out: Path) -> None:
-    draft = out.with_name(f".{out.name}.{os.getpid()}")
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
+    with writing(out):
         if out.suffix.lower() == ".zarr":
-            result.to_zarr(draft, mode="w", consolidated=False)
-            shutil.rmtree(out, ignore_errors=True)
+            draft = out.with_name(f".{out.name}.{os.getpid()}")
+            with drafting(draft) as store:
+                result.to_zarr(store, mode="w", consolidated=False)
+                shutil.rmtree(out, ignore_errors=True)
+                draft.replace(out)
         else:
             text = to_csv(result["date"].values.tolist(), _columns(run, series))
-            draft.write_text(text, encoding="utf-8")
-        draft.replace(out)
-    except OSError as error:
-        raise InputError(f"Cannot write {out}: {error.strerror}.") from None
+            replace_file(out, text.encode())
 
 
 def _columns(run: Run, series: dict[str, NDArray]) -> dict[str, NDArray]:

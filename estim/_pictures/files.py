@@ -1,9 +1,11 @@
 """Where a picture goes."""
 
+from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._errors import InputError
+from .._store.disk import replace_file
 from .._store.failures import writing
 
 if TYPE_CHECKING:
@@ -21,6 +23,7 @@ def check_target(path: Path) -> None:
 
 def save(figure: "Figure", path: Path) -> None:
     """Write the figure, in the format of the path's ending."""
+    picture = BytesIO()
+    figure.savefig(picture, format=path.suffix[1:].lower(), dpi=110)
     with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path, dpi=110)
+        replace_file(path.resolve(), picture.getvalue())

@@ -10,8 +10,9 @@ import xarray as xr
 import zarr
 
 from .._settings.results import ResultsSettings
+from .._store.arrays import add_values
 from .._store.chains import FitStore
-from .._store.disk import DurableStore, add_values
+from .._store.disk import drafting
 from .._store.failures import writing
 
 GROUP = "results"
@@ -45,22 +46,19 @@ def discard(path: Path) -> None:
 def write(path: Path, groups: Mapping[str, xr.Dataset], notes: Mapping[str, Any]) -> None:
     """Replace the results."""
     discard(path)
-    with writing(path):
-        try:
-            root = zarr.create_group(DurableStore(_draft(path)), attributes=dict(notes))
-            for name, dataset in groups.items():
-                group = root.create_group(name, attributes=dataset.attrs)
-                for key, variable in dataset.variables.items():
-                    dimensions = list(map(str, variable.dims))
-                    if dimensions:
-                        add_values(group, str(key), variable.values, dimensions)
-                    else:
-                        group.create_array(
-                            str(key), data=variable.values, dimension_names=(), fill_value=0.0
-                        )
-            _draft(path).rename(path / GROUP)
-        finally:
-            shutil.rmtree(_draft(path), ignore_errors=True)
+    with writing(path), drafting(_draft(path)) as store:
+        root = zarr.create_group(store, attributes=dict(notes))
+        for name, dataset in groups.items():
+            group = root.create_group(name, attributes=dataset.attrs)
+            for key, variable in dataset.variables.items():
+                dimensions = list(map(str, variable.dims))
+                if dimensions:
+                    add_values(group, str(key), variable.values, dimensions)
+                else:
+                    group.create_array(
+                        str(key), data=variable.values, dimension_names=(), fill_value=0.0
+                    )
+        _draft(path).rename(path / GROUP)
 
 
 def _draft(path: Path) -> Path:

@@ -9,6 +9,7 @@ from pathlib import Path
 import xarray as xr
 
 from .._errors import InputError
+from .._store.disk import drafting
 from .._store.failures import writing
 from .results import MARK
 
@@ -42,14 +43,10 @@ def write(result: xr.DataTree, out: Path) -> None:
     draft = target.with_name(f".{target.name}.{os.getpid()}")
     stored = result.copy()
     stored.attrs = result.attrs | {"entries": [*result.children, *result.coords]}
-    with writing(out):
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            # Zarr warns of writing consolidated metadata, and xarray of reading without it.
-            with warnings.catch_warnings(action="ignore"):
-                stored.to_zarr(draft, mode="w", consolidated=True)
-            if target.exists():
-                shutil.rmtree(target)
-            draft.rename(target)
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
+    with writing(out), drafting(draft) as store:
+        # Zarr warns of writing consolidated metadata, and xarray of reading without it.
+        with warnings.catch_warnings(action="ignore"):
+            stored.to_zarr(store, mode="w", consolidated=True)
+        if target.exists():
+            shutil.rmtree(target)
+        draft.rename(target)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._inference.chain import Chain
 from .._inference.coordinates import Coordinates
 from .._settings.priors import Prior
-from .disk import add_array, add_values, array_at, attributes_at, read
+from .arrays import add_array, add_values, array_at, attributes_at, read
 from .failures import writing
 from .flags import concern_attributes, status_attributes
 

@@ -1,30 +1,81 @@
-"""Writing Zarr so that every file is either whole or absent."""
+"""Writing so that every file is either whole or absent."""
 
 import asyncio
 import os
-from collections.abc import Mapping, Sequence
+import shutil
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 from uuid import uuid4
 
-import numpy as np
-import zarr
-from numpy.typing import ArrayLike, DTypeLike
 from zarr.abc.buffer import Buffer
 from zarr.storage import LocalStore
-
-from .._errors import InputError
 
 
 class DurableStore(LocalStore):
     """Flushes each file before renaming it, so that a counter never outlives its data."""
 
-    async def set(self, key: str, value: Buffer) -> None:
+    def __init__(self, root: Path | str, *, read_only: bool = False) -> None:
+        super().__init__(root, read_only=read_only)
+        self._guard = threading.Condition()
+        self._changes, self._sealed = 0, False
+
+    def seal(self) -> None:
+        """Wait for the changes under way, and refuse any more.
+
+        Zarr raises at a failed write or an interrupt while its other writes go on. One of those
+        could bring back a deleted draft, or reach a store that another run has locked since.
+        """
+        with self._guard:
+            self._sealed = True
+            self._guard.wait_for(lambda: not self._changes)
+
+    @contextmanager
+    def _change(self) -> Iterator[None]:
         self._check_writable()
-        await asyncio.to_thread(_replace, self.root / key, value.to_bytes())
+        with self._guard:
+            if self._sealed:
+                raise ValueError(f"{self.root} is no longer open for writing.")
+            self._changes += 1
+        try:
+            yield
+        finally:
+            with self._guard:
+                self._changes -= 1
+                self._guard.notify_all()
+
+    async def set(self, key: str, value: Buffer) -> None:
+        with self._change():
+            await asyncio.to_thread(replace_file, self.root / key, value.to_bytes())
+
+    async def set_if_not_exists(self, key: str, value: Buffer) -> None:
+        with self._change():
+            await super().set_if_not_exists(key, value)
+
+    async def delete(self, key: str) -> None:
+        with self._change():
+            await super().delete(key)
+
+    async def delete_dir(self, prefix: str) -> None:
+        with self._change():
+            await super().delete_dir(prefix)
 
 
-def _replace(path: Path, content: bytes) -> None:
+@contextmanager
+def drafting(folder: Path) -> Iterator[DurableStore]:
+    """An empty store, of which nothing is left unless the caller moves the folder away."""
+    shutil.rmtree(folder, ignore_errors=True)
+    store = DurableStore(folder)
+    try:
+        yield store
+    finally:
+        store.seal()
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Write a file; if that fails, the earlier one stays."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f"{path.name}.{uuid4().hex}.partial")
     try:
@@ -41,68 +92,3 @@ def remove_partial_files(path: Path) -> None:
     """Clear up after a writer that was killed."""
     for partial in path.rglob("*.partial"):
         partial.unlink()
-
-
-def add_array(
-    group: zarr.Group,
-    name: str,
-    dimensions: Sequence[str],
-    shape: Sequence[int],
-    chunks: Sequence[int],
-    dtype: DTypeLike = float,
-    fill: Any = None,
-    attributes: Mapping[str, Any] | None = None,
-) -> zarr.Array:
-    """An array that reads as NaN (or 0, if it has no NaN) until it is written."""
-    if fill is None:
-        fill = np.nan if np.dtype(dtype).kind in "fc" else 0
-    return group.create_array(
-        name,
-        shape=tuple(shape),
-        chunks=tuple(max(size, 1) for size in chunks),
-        dtype=np.dtype(dtype),
-        fill_value=fill,
-        dimension_names=tuple(dimensions),
-        attributes=dict(attributes or {}),
-    )
-
-
-def add_values(
-    group: zarr.Group, name: str, values: ArrayLike, dimensions: Sequence[str] | None = None
-) -> None:
-    """An array that is written once; by default the coordinate of the dimension `name`."""
-    array = np.asarray(values)
-    is_text = array.dtype.kind in "UOT"
-    group.create_array(
-        name,
-        shape=array.shape,
-        chunks=tuple(min(max(size, 1), 2**17) for size in array.shape),
-        dtype=str if is_text else array.dtype,
-        dimension_names=tuple(dimensions or [name]),
-    )[...] = array.astype(object) if is_text else array
-
-
-def array_at(group: zarr.Group, path: str) -> zarr.Array:
-    """An array that the format promises."""
-    found = group.get(path)
-    if not isinstance(found, zarr.Array):
-        raise InputError(f"The store is damaged: it lacks the array '{path}'.")
-    return found
-
-
-def attributes_at(group: zarr.Group, path: str) -> dict[str, Any]:
-    """The attributes of a group or array that the format promises."""
-    found = group.get(path)
-    if found is None:
-        raise InputError(f"The store is damaged: it lacks '{path}'.")
-    return dict(found.attrs)
-
-
-def read(array: zarr.Array, selection: Any = ...) -> np.ndarray:
-    """Part of an array; a chunk that was cut short or altered is reported by name."""
-    try:
-        return np.asarray(array[selection])
-    except (RuntimeError, ValueError, OSError) as error:
-        raise InputError(
-            f"The store is damaged: '{array.path}' cannot be read ({error})."
-        ) from error

@@ -1,10 +1,9 @@
 """What every store has: a format, the run that made it, and its fingerprint."""
 
 import json
-import shutil
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +11,8 @@ import zarr
 
 from .._errors import EstimWarning, InputError
 from .._workers.versions import differences, versions
-from .disk import DurableStore, attributes_at, remove_partial_files
+from .arrays import attributes_at
+from .disk import DurableStore, drafting, remove_partial_files
 from .failures import writing
 from .fingerprint import changes
 from .lock import locked
@@ -71,11 +71,12 @@ class Claim:
     def __init__(self, path: Path, kind: str) -> None:
         self.path, self.kind = path, kind
         self.root: zarr.Group | None = None
+        self._store = DurableStore(path.resolve())
         if _is_taken(path):
             open_root(path, kind)
             with writing(path):
                 remove_partial_files(path)
-            self.root = _for_writing(path)
+            self.root = self._open()
 
     def check(self, fingerprint: Mapping[str, Any]) -> None:
         """Refuse to mix the stored results with those of another run."""
@@ -108,19 +109,22 @@ class Claim:
             "versions": versions(),
             "fingerprint": dict(fingerprint),
         }
-        with writing(self.path):
-            shutil.rmtree(draft, ignore_errors=True)
-            try:
-                root = zarr.create_group(DurableStore(draft), attributes=header)
-                root.create_group("run", attributes={"portable": json.dumps(portable)})
-                lay_out(root)
-                if target.exists():
-                    target.rmdir()
-                draft.rename(target)
-            finally:
-                shutil.rmtree(draft, ignore_errors=True)
-        self.root = _for_writing(self.path)
+        with writing(self.path), drafting(draft) as store:
+            root = zarr.create_group(store, attributes=header)
+            root.create_group("run", attributes={"portable": json.dumps(portable)})
+            lay_out(root)
+            if target.exists():
+                target.rmdir()
+            draft.rename(target)
+        self.root = self._open()
         return self.root
+
+    def close(self) -> None:
+        """Give up the right. `root` can still be read."""
+        self._store.seal()
+
+    def _open(self) -> zarr.Group:
+        return zarr.open_group(self._store, mode="r+", use_consolidated=False)
 
 
 @contextmanager
@@ -132,14 +136,10 @@ def claim(path: Path, kind: str) -> Iterator[Claim]:
         open_root(path, kind)  # Before a lock file appears beside what is not ours.
     elif path.resolve() == Path.cwd():
         raise InputError("The store cannot be the current folder; name one, as in --out fit.zarr.")
-    with locked(path):
-        yield Claim(path, kind)
+    with locked(path), closing(Claim(path, kind)) as held:
+        yield held
 
 
 def _is_taken(path: Path) -> bool:
     with writing(path):
         return path.exists() and not (path.is_dir() and not any(path.iterdir()))
-
-
-def _for_writing(path: Path) -> zarr.Group:
-    return zarr.open_group(DurableStore(path.resolve()), mode="r+", use_consolidated=False)

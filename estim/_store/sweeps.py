@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import zarr
 
+from .arrays import array_at, attributes_at, read
 from .blocks import Blocks
-from .disk import array_at, attributes_at, read
 from .failures import writing
 
 

@@ -11,8 +11,8 @@ import zarr
 from solver import Status
 
 from .._errors import InputError
+from .._store.arrays import add_array, add_values
 from .._store.blocks import Blocks
-from .._store.disk import add_array, add_values
 from .._store.flags import concern_attributes, status_attributes
 from .._store.sweeps import ALWAYS, Field
 from .._workers.job import Job

@@ -8,7 +8,7 @@ import numpy as np
 import zarr
 from numpy.typing import NDArray
 
-from .._store.disk import add_array, add_values, array_at, attributes_at, read
+from .._store.arrays import add_array, add_values, array_at, attributes_at, read
 from .design import POINT, ROWS_AT_ONCE, Design
 
 

@@ -10,7 +10,7 @@ from solver import Solution
 from solver._errors import unknown
 
 from .._errors import InputError, NoSolutionError
-from .._store.disk import array_at, attributes_at, read
+from .._store.arrays import array_at, attributes_at, read
 from .._store.root import open_root
 from .._store.sweeps import SweepStore
 from .design import POINT

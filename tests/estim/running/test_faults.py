@@ -73,7 +73,7 @@ def test_a_disk_that_fills_at_any_write_leaves_a_store_that_resumes(
 ):
     """Each attempt gets a few more writes than the last, so every stage is cut short once."""
     commit_always(project)
-    replace, room = disk._replace, [0]
+    replace, room = disk.replace_file, [0]
 
     def limited(path, content):
         room[0] -= 1
@@ -81,7 +81,7 @@ def test_a_disk_that_fills_at_any_write_leaves_a_store_that_resumes(
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         replace(path, content)
 
-    monkeypatch.setattr(disk, "_replace", limited)
+    monkeypatch.setattr(disk, "replace_file", limited)
     arguments = (command, project.run, "--out", project.out, "--workers", 0)
     room[0] = 5
     assert cli(*arguments).code == 2
