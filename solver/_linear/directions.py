@@ -1,6 +1,7 @@
 """The few directions in which a group of functions matters."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -65,6 +66,8 @@ def find_directions(
         start = _dominant(seeds, budget.seeds)[1] if budget.seeds < seeds.shape[1] else seeds
         slot = slots(budget.horizon)
 
+        # For a gradient, taking each step again is faster than storing its intermediate values.
+        @partial(jax.checkpoint, prevent_cse=False)
         def advance(carry: tuple[Array, Array], index: Array) -> tuple[tuple[Array, Array], None]:
             current, kept = carry
             kept = jax.lax.dynamic_update_index_in_dim(kept, current, index, 0)
