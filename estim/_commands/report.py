@@ -12,8 +12,8 @@ from .._report.page import MARK, Section, Table, render
 from .._report.sweep import sweep_page
 from .._store.arrays import read
 from .._store.chains import FitStore
-from .._store.disk import replace_file
 from .._store.failures import writing
+from .._store.files import replace_file
 from .._store.root import open_root, open_tree
 from .status import read_status
 

@@ -19,8 +19,8 @@ from .._data.writing import to_csv
 from .._errors import InputError, NoSolutionError
 from .._likelihood.drawing import draw, draw_observables, spans_without_data
 from .._run.run import Run, as_run
-from .._store.disk import drafting, replace_file
 from .._store.failures import writing
+from .._store.files import replace_file
 
 _MOST_NUMBERS = 200_000_000
 _MARK = "estim simulate"
@@ -112,6 +112,8 @@ def _is_ours(store: Path) -> bool:
 def _write(run: Run, result: xr.Dataset, series: dict[str, NDArray], out: Path) -> None:
     with writing(out):
         if out.suffix.lower() == ".zarr":
+            from .._store.disk import drafting  # Zarr is slow to import.
+
             draft = out.with_name(f".{out.name}.{os.getpid()}")
             with drafting(draft) as store:
                 result.to_zarr(store, mode="w", consolidated=False)

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._errors import InputError
-from .._store.disk import replace_file
 from .._store.failures import writing
+from .._store.files import replace_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

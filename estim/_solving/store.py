@@ -9,7 +9,6 @@ from pathlib import Path
 import xarray as xr
 
 from .._errors import InputError
-from .._store.disk import drafting
 from .._store.failures import writing
 from .results import MARK
 
@@ -38,6 +37,8 @@ def _entries(store: Path) -> set[str]:
 
 def write(result: xr.DataTree, out: Path) -> None:
     """Build the store beside its place and move it there, so that it is never half made."""
+    from .._store.disk import drafting  # Zarr is slow to import.
+
     check_target(out)
     target = out.resolve()
     draft = target.with_name(f".{target.name}.{os.getpid()}")

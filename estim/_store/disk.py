@@ -1,16 +1,16 @@
-"""Writing so that every file is either whole or absent."""
+"""Writing Zarr so that every file is either whole or absent."""
 
 import asyncio
-import os
 import shutil
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from uuid import uuid4
 
 from zarr.abc.buffer import Buffer
 from zarr.storage import LocalStore
+
+from .files import replace_file
 
 
 class DurableStore(LocalStore):
@@ -72,23 +72,3 @@ def drafting(folder: Path) -> Iterator[DurableStore]:
     finally:
         store.seal()
         shutil.rmtree(folder, ignore_errors=True)
-
-
-def replace_file(path: Path, content: bytes) -> None:
-    """Write a file; if that fails, the earlier one stays."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f"{path.name}.{uuid4().hex}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def remove_partial_files(path: Path) -> None:
-    """Clear up after a writer that was killed."""
-    for partial in path.rglob("*.partial"):
-        partial.unlink()

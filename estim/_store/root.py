@@ -12,8 +12,9 @@ import zarr
 from .._errors import EstimWarning, InputError
 from .._workers.versions import differences, versions
 from .arrays import attributes_at
-from .disk import DurableStore, drafting, remove_partial_files
+from .disk import DurableStore, drafting
 from .failures import writing
+from .files import remove_partial_files
 from .fingerprint import changes
 from .lock import locked
 
