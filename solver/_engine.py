@@ -1,7 +1,8 @@
 """A model made ready to be solved at many parameter values."""
 
+import warnings
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -9,6 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ._arrays import on_host
+from ._compile import Compiled
 from ._concerns import grid_concerns
 from ._errors import ModelError, SolutionError, unknown
 from ._jacobian.economy import Economy
@@ -16,14 +19,15 @@ from ._language.graph import walk
 from ._language.model import Model
 from ._language.nodes import Interpolate
 from ._limits import require_memory
-from ._linear.coordinates import coordinate_sizes
-from ._linear.directions import GENEROUS
-from ._linear.dynamics import Dynamics, Linearised, Projected
-from ._linear.explain import explain
+from ._linear.dynamics import Dynamics, Linearised, Solved
+from ._linear.explain import explain, explain_persistence
+from ._linear.lifting import lift
+from ._linear.reduced import Reduced
 from ._linear.reuse import Reuse
 from ._linear.roles import Irreducible
-from ._linear.system import Rule
-from ._linear.tuning import Tuned, tune, untuned
+from ._linear.system import Balanced, Rule
+from ._linear.tuning import DIRECTIONS
+from ._progress import report, watched
 from ._solution import Layout, Solution
 from ._state_space import StateSpace
 from ._status import Concern, Status
@@ -34,6 +38,8 @@ from ._steady.traced import traced_steady_state
 METHODS = ("auto", "schur", "doubling", "reduced")
 #: With fewer unknowns than this, reducing costs more than it saves.
 WORTH_REDUCING = 60
+#: With more, a solve without reduction takes many seconds, and nobody should get one unasked.
+SLOW_IN_FULL = 2000
 #: Kernels reduce at a geometric rate. Interpolation does not, and has larger errors of its own.
 TOLERANCES = {"kernels": 1e-5, "interpolation": 5e-4}
 
@@ -52,9 +58,7 @@ class _Attempt(NamedTuple):
     point: Point
     status: Status
     at: Linearised | None = None
-    projected: Projected | None = None
-    rule: Rule | None = None
-    space: StateSpace | None = None
+    solved: Solved | None = None
 
 
 class Engine:
@@ -91,23 +95,32 @@ class Engine:
         require_memory(20 * widest + 2000 * economy.length, "This grid", "Use fewer points")
         self.search = Search(economy)
         self.dynamics = Dynamics(economy, self._theta)
-        self.method = self._choose(method)
+        self._lift = Compiled(partial(lift, self.dynamics), static=0)
+        self.method, reason = self._choose(method)
         if self.method != "reduced":
             what = f"The {self.method} method, on {economy.length:,} unknowns,"
-            require_memory(14 * economy.length**2, what, "Use fewer points")
+            why = reason and f"The reduced method does not apply: {reason}. "
+            require_memory(14 * economy.length**2, why + what, "Use fewer points")
+            if reason and economy.length > SLOW_IN_FULL:
+                warnings.warn(
+                    f"{why}{what} needs about {112e-9 * economy.length**2:.1f} GB, and its time "
+                    "grows with the cube of that number. To accept this, ask for it by name.",
+                    stacklevel=2,
+                )
 
-    def _choose(self, method: str) -> str:
+    def _choose(self, method: str) -> tuple[str, str]:
+        """The method, and why it is not `reduced` if it would have been."""
         if method in ("schur", "doubling"):
-            return method
+            return method, ""
         if not self.economy.groups or (method == "auto" and self.economy.length < WORTH_REDUCING):
-            return "doubling"
+            return "doubling", ""
         try:
-            _ = self.dynamics.roles
+            _ = self.dynamics.sweeps
         except Irreducible as reason:
             if method == "reduced":
                 raise ModelError(f"The reduced method does not apply: {reason}.") from None
-            return "doubling"
-        return "reduced"
+            return "doubling", str(reason)
+        return "reduced", ""
 
     def _merged(self, values: Mapping[str, Any] | None) -> list[Any]:
         for name in (values or {}).keys() - self.parameters.keys():
@@ -124,25 +137,37 @@ class Engine:
     @cached_property
     def anchor(self) -> Point:
         """The steady state at the engine's parameters or, if none is found, at the defaults."""
-        point = self.search.from_guess(self._theta, persistent=True)
-        defaults = np.array(list(self.model.parameters.values()))
-        if point.found or np.array_equal(defaults, self._theta):
-            return point
-        start = self.search.from_guess(defaults, persistent=True)
-        return (self.search.walk(start, self._theta) or start) if start.found else point
+        with watched(self.model.name):
+            point = self.search.from_guess(self._theta, persistent=True)
+            defaults = np.array(list(self.model.parameters.values()))
+            if point.found or np.array_equal(defaults, self._theta):
+                return point
+            start = self.search.from_guess(defaults, persistent=True)
+            return (self.search.walk(start, self._theta) or start) if start.found else point
 
     @cached_property
-    def tuned(self) -> Tuned:
-        """How functions are represented. It is fixed, so the likelihood does not jump."""
-        if self.method != "reduced":
-            return Tuned("coefficients" if self.method == "schur" else "values", np.zeros(0))
-        if not self.anchor.found:
-            return untuned(self.dynamics, self.tolerance)
-        at = self.dynamics.linearise(self.anchor.x, self.anchor.theta)
-        return tune(self.dynamics, at, self.tolerance)
+    def _at_anchor(self) -> Linearised | None:
+        anchor = self.anchor
+        if not anchor.found or impropriety(self.search, anchor):
+            return None
+        report("derivatives")
+        return self.dynamics.linearise(anchor.x, anchor.theta)
 
-    def _trusted(self, projected: Projected) -> bool:
-        return bool(np.all(np.asarray(projected.errors) <= self.tuned.limits))
+    @cached_property
+    def tuned(self) -> Reduced | None:
+        """How functions are reduced. It is fixed, so the likelihood does not jump.
+
+        Without functions there is nothing to reduce, and the same steps solve the scalars.
+        """
+        if self.method == "schur" or (self.method == "doubling" and self.economy.groups):
+            return None
+        with watched(self.model.name):
+            return Reduced(self.dynamics, self._at_anchor, self.tolerance)
+
+    @cached_property
+    def _reuse(self) -> Reuse | None:
+        at = self._at_anchor if self.tuned else None
+        return at and Reuse(self.economy, at.aggregates)
 
     def steady_point(self, theta: np.ndarray) -> Point:
         """The steady state at a vector of all the parameters."""
@@ -154,66 +179,66 @@ class Engine:
     def _attempt(self, theta: np.ndarray) -> _Attempt:
         if not np.isfinite(theta).all():
             return _Attempt(self.anchor._replace(theta=theta, found=False), Status.NONFINITE)
+        dynamics, reduced = self.dynamics, self.tuned
+        if self._reuse and (aggregates := self._reuse.aggregates(theta)):
+            assert reduced and self._at_anchor
+            x = np.append(self.anchor.x[: self.economy.span(self.economy.scalars).start], aggregates.scalars)
+            solved = reduced.solve(aggregates, None)
+            at = self._at_anchor._replace(aggregates=aggregates)
+            return _Attempt(self.anchor._replace(theta=theta, x=x), solved.status, at, solved)
         point = self.steady_point(theta)
         if not point.found or impropriety(self.search, point):
             return _Attempt(point, Status.NO_STEADY_STATE)
-        dynamics = self.dynamics
+        report("derivatives")
         at = dynamics.linearise(point.x, theta)
-        projected = dynamics.project(self.tuned.plan, at, GENEROUS.horizon)
-        if not self._trusted(projected):
-            projected = dynamics.project(dynamics.generous, at, GENEROUS.horizon)
-        status, rule, space = dynamics.solve(at, projected, self.method == "schur")
-        return _Attempt(point, status, at, projected, rule, space)
+        solved = reduced.solve(at.aggregates, at) if reduced else dynamics.solve(at, self.method)
+        return _Attempt(point, solved.status, at, solved)
+
+    def _in_detail(self, theta: np.ndarray) -> _Attempt:
+        """An attempt whose outputs are its own, even if its functions are the anchor's."""
+        attempt = self._attempt(theta)
+        if attempt.at and self._at_anchor and attempt.at.circuit is self._at_anchor.circuit:
+            return attempt._replace(at=self.dynamics.linearise(attempt.point.x, theta))
+        return attempt
 
     def _concerns(self, attempt: _Attempt) -> list[tuple[Concern, str]]:
-        if attempt.at is None or attempt.projected is None:
+        if attempt.at is None or attempt.solved is None:
             return []
         found = list(grid_concerns(self.economy, np.asarray(attempt.at.monitors)))
-        if not self._trusted(attempt.projected):
+        if attempt.solved.doubtful:
             text = (
-                f"Even with {GENEROUS.size} directions, the reduced model may miss its tolerance "
-                f"of {self.tolerance:g}. Compare it with the doubling method."
+                f"Even at its largest, the reduced model may miss its tolerance of "
+                f"{self.tolerance:g}. Compare it with the doubling method."
             )
             found.append((Concern.REDUCTION, text))
         return found
 
     def state_space(self, values: Mapping[str, float] | None = None) -> Outcome:
         """The linear process of the scalars, which is all that a likelihood needs."""
-        theta = self._vector(values)
-        if self._reuse and (space := self._reuse[0].state_space(theta)):
-            return Outcome(space, Status.OK, self._reuse[1])
-        attempt = self._attempt(theta)
-        return Outcome(attempt.space, attempt.status, self._flags(attempt))
+        attempt = self._attempt(self._vector(values))
+        return Outcome(attempt.solved and attempt.solved.space, attempt.status, self._flags(attempt))
 
     def _flags(self, attempt: _Attempt) -> Concern:
         return Concern(sum({concern for concern, _ in self._concerns(attempt)}))
-
-    @cached_property
-    def _reuse(self) -> tuple[Reuse, Concern] | None:
-        if self.method == "schur" or (self.method == "doubling" and self.economy.groups):
-            return None
-        attempt = self._attempt(self.anchor.theta)
-        at, projected = attempt.at, attempt.projected
-        if not at or not projected or not projected.projections:
-            return None
-        return Reuse(self.dynamics, self.anchor.theta, at, projected), self._flags(attempt)
 
     def state_space_jax(self, values: Mapping[str, Any] | None = None) -> tuple[StateSpace, Array]:
         """The traceable, differentiable twin of `state_space`, with its status as an integer.
 
         It has no fall-backs and counts no roots: whatever doubling is unsure of is `nonfinite`.
         """
-        theta = jnp.array(self._merged(values), dtype=float)
+        theta, dynamics = jnp.array(self._merged(values), dtype=float), self.dynamics
         with jax.core.eval_context():  # The anchor is computed now, not traced.
-            anchor, (plan, limits) = self.anchor, self.tuned
+            anchor, reduced = self.anchor, self.tuned
         if not anchor.found:
             raise SolutionError(explain_failure(self.search, anchor))
         x, found = traced_steady_state(self.search, anchor, theta)
         found &= jnp.all(self.economy.chain_faults(x, theta) <= ROUNDING)
-        at = self.dynamics.linearise.inner(x, theta)
-        projected = self.dynamics.project.inner(plan, at, GENEROUS.horizon)
-        _, space, certain = self.dynamics.double.inner(at, projected)
-        certain &= jnp.all((projected.errors <= 100 * limits) | (limits == 0))
+        at = dynamics.linearise.inner(x, theta)
+        if reduced:
+            space, certain = reduced.traced(at)
+        else:
+            in_full = dynamics.in_full.inner(self.method == "schur", at)
+            _, space, certain = dynamics.double.inner(*in_full)
         status = jnp.select(
             [~found, ~certain], [Status.NO_STEADY_STATE, Status.NONFINITE], Status.OK
         )
@@ -221,31 +246,36 @@ class Engine:
 
     def solve(self, values: Mapping[str, float] | None = None) -> Solution:
         """The steady state and the linear solution, or the reason that there is none."""
-        attempt = self._attempt(self._vector(values))
-        point, status, at, projected, rule, _ = attempt
+        with watched(self.model.name):
+            return self._solution(self._in_detail(self._vector(values)))
+
+    def _solution(self, attempt: _Attempt) -> Solution:
+        point, status, at, solved = attempt
         parameters = dict(zip(self.parameters, point.theta.tolist(), strict=True))
         concerns = list(dict.fromkeys(self._concerns(attempt)))
-        if at is None or projected is None or rule is None:
+        if at is None or solved is None or solved.rule is None:
             return Solution(self._layout, parameters, status, self._explain(attempt), concerns)
         known = self.economy.unpack(point.x) | at.outputs
         steady = {name: np.asarray(known[name]) for name in self._layout.dimensions}
-        maps = self.dynamics.operators(self.method == "reduced", at, projected, rule)
-        if not all(np.isfinite(np.asarray(a)).all() for a in jax.tree.leaves((steady, maps))):
-            message = explain_nonfinite(self.economy, at.jacobian, at.outputs)
+        report("responses of the functions")
+        maps = self._lift(self.method, at, solved.balanced, solved.rule)
+        if not all(np.isfinite(part).all() for part in jax.tree.leaves(on_host((steady, maps)))):
+            message = explain_nonfinite(self.economy, self.dynamics.jacobian(at), at.outputs)
             return Solution(self._layout, parameters, Status.NONFINITE, message, concerns)
         return Solution(self._layout, parameters, status, "", concerns, steady, maps)
 
     def _explain(self, attempt: _Attempt) -> str:
-        point, status, at, projected, _, _ = attempt
+        point, status, at, solved = attempt
         if not np.isfinite(point.theta).all():
             return "A parameter is not a finite number."
-        if at is None or projected is None:
+        if at is None or solved is None:
             return impropriety(self.search, point) or explain_failure(self.search, point)
         if status == Status.NONFINITE:
-            return explain_nonfinite(self.economy, at.jacobian, at.outputs)
-        message = explain(
-            projected.system, status, coordinate_sizes(self.economy, projected.frames)
-        )
+            return explain_nonfinite(self.economy, self.dynamics.jacobian(at), at.outputs)
+        if solved.balanced is None:
+            message = explain_persistence(status, self.dynamics.roles)
+        else:
+            message = explain(solved.balanced, status, self.dynamics.names)
         if doubts := self._flags(attempt) & (Concern.EDGE | Concern.COARSE):
             message += f" But first mend the grid, which may be the cause: {doubts.describe()}."
         return message
@@ -260,9 +290,7 @@ class Engine:
         bases = {name: economy.grid.basis(axis) for name, axis in model.axes.items()}
         capacity = 0
         if self.method == "reduced":
-            capacity = (
-                len(economy.scalars) + len(model.outputs) + GENEROUS.size * len(economy.groups)
-            )
+            capacity = len(economy.scalars) + len(model.outputs) + DIRECTIONS * len(economy.groups)
         return Layout(
             model=model.name,
             method=self.method,
@@ -279,17 +307,17 @@ class Engine:
 class LinearParts(NamedTuple):
     point: Point
     at: Linearised
-    projected: Projected
+    balanced: Balanced
     rule: Rule
 
 
 def linear_parts(engine: Engine, values: Mapping[str, float] | None = None) -> LinearParts:
     """What the linear solution is made of, for methods that start from it."""
-    attempt = engine._attempt(engine._vector(values))
-    point, status, at, projected, rule, _ = attempt
-    if at is None or projected is None or rule is None:
+    attempt = engine._in_detail(engine._vector(values))
+    point, status, at, solved = attempt
+    if at is None or solved is None or solved.balanced is None or solved.rule is None:
         raise SolutionError(f"{status}: {engine._explain(attempt)}")
-    return LinearParts(point, at, projected, rule)
+    return LinearParts(point, at, solved.balanced, solved.rule)
 
 
 def solve(

@@ -22,10 +22,9 @@ from ._jacobian.factors import Sparse
 from ._jacobian.stacked import offsets
 from ._limits import require_memory
 from ._linear import schur
-from ._linear.coordinates import coordinate_sizes
+from ._linear.coordinates import full_sizes, full_system
 from ._linear.doubling import doubling
-from ._linear.dynamics import Linearised
-from ._linear.system import Rule, System
+from ._linear.system import Balanced, Rule, System, balance
 from ._solution import Paths
 
 INPUT = shock_column("_input")
@@ -57,19 +56,25 @@ class InputResponse:
         self._names = [n for n in solution.steady_state if n not in engine.model.calibrated]
         theta = np.array(list(engine.parameters.values()))
         at = engine.dynamics.linearise(engine.steady_point(theta).x, theta)
+        jacobian = engine.dynamics.jacobian(at)
         source = (shock_column(name), 0) if shock else (name, -1)
-        hit = {(key[0], INPUT, 0): b for key, b in at.jacobian.items() if key[1:] == source}
+        hit = {(key[0], INPUT, 0): b for key, b in jacobian.items() if key[1:] == source}
         if not hit:
             raise ModelError(f"No equation reads {name}{'' if shock else '.lag'}.")
         shocks = set(map(shock_column, declared.shocks))
-        self._blocks = {key: b for key, b in at.jacobian.items() if key[1] not in shocks} | hit
+        self._blocks = {key: b for key, b in jacobian.items() if key[1] not in shocks} | hit
         loadings = {INPUT: jax.numpy.eye(economy.grid.size(self._axes))}
-        self._rule = self._solve(at._replace(jacobian=self._blocks, loadings=loadings))
+        self._rule = self._solve(loadings)
         self.warnings = solution.warnings + self._doubts()
 
-    def _solve(self, at: Linearised) -> Rule:
-        projected = self._engine.dynamics.project("values", at, 0)
-        system, scales = projected.system, np.asarray(projected.scales)[:, None]
+    def _solve(self, loadings: Mapping[str, Any]) -> Rule:
+        economy = self._engine.economy
+
+        def build(*parts: Any) -> Balanced:
+            return balance(full_system(economy, *parts, coefficients=False), full_sizes(economy))  # type: ignore[misc]
+
+        balanced = Compiled(build)(self._blocks, loadings)
+        system, scales = balanced.system, np.asarray(balanced.scales)[:, None]
         rule, certain = jax.tree.map(np.asarray, Compiled(doubling)(system))
         if not certain and (rule := schur.schur(system)[0]) is None:
             raise SolutionError("Without reduction, the model has no unique stable solution.")
@@ -131,7 +136,7 @@ class InputResponse:
 
     def _inside(self, values: np.ndarray, horizon: int) -> Paths:
         path = _iterate(self._rule, values, horizon)
-        places = offsets(coordinate_sizes(self._engine.economy, {}))
+        places = offsets(full_sizes(self._engine.economy))
         known = {name: path[:, place] for name, place in places.items()}
         blocks = {key: block.__matmul__ for key, block in self._blocks.items()}
         return self._with_outputs(known, values, blocks, self._names)

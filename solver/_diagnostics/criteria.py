@@ -11,9 +11,11 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from .._compile import Compiled
 from .._engine import Engine
 from .._jacobian.block import Block
-from .._jacobian.economy import Economy, Jacobian
+from .._jacobian.circuit import Jacobian
+from .._jacobian.economy import Economy
 from .._jacobian.factors import multiplier
 from .._linear import schur
+from .._linear.coordinates import full_system
 from .._linear.dynamics import Linearised
 from .._linear.system import System
 
@@ -41,8 +43,8 @@ def system_in_coefficients(engine: Engine, at: Linearised) -> System:
     """The linear system in orthonormal coefficients, with pointwise multipliers divided out."""
 
     def build(at: Linearised) -> System:
-        divided = at._replace(jacobian=_divided(engine.economy, at.jacobian))
-        return engine.dynamics.unbalanced("coefficients", divided)[0]
+        divided = _divided(engine.economy, engine.dynamics.jacobian.inner(at))
+        return full_system(engine.economy, divided, at.loadings, coefficients=True)
 
     return Compiled(build)(at)
 

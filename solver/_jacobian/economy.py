@@ -1,6 +1,6 @@
 """A model on a grid: its residuals and Jacobians as functions of arrays."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from itertools import accumulate as running_total
 from typing import Any
 
@@ -9,13 +9,11 @@ from jax import Array
 
 from .._language.expression import Expression, Leaf, Shock
 from .._language.model import Model
-from .block import Block, accumulate
+from .circuit import Circuit, Port
 from .evaluate import Evaluation
 from .grid import Grid
 from .linearise import Linearisation
-
-#: Blocks by (row, column, date). A row is the name of an output, or of an equation's unknown.
-Jacobian = dict[tuple[str, str, int], Block]
+from .totals import Totals
 
 
 def shock_column(name: str) -> str:
@@ -39,6 +37,10 @@ class Economy:
         ends = list(running_total(map(self.size, self.order), initial=0))
         self.slices = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.order)}
         self.length = ends[-1]
+        self._moving = [*structure.variables.values(), *model.declared.shocks.values()]
+        rows = structure.equations | structure.outputs
+        self.scalar_rows = {name: row for name, row in rows.items() if not self.axes(name)}
+        self.totals = Totals([*self.scalar_rows.values(), *structure.targets.values()])
 
     def axes(self, name: str) -> tuple:
         """The axes of an unknown or an output."""
@@ -64,6 +66,13 @@ class Economy:
         values = {name: theta[index] for index, name in enumerate(self.parameters)}
         return Evaluation(self.grid, values if x is None else values | self.unpack(x))
 
+    def scalar_evaluation(self, scalars: Array, theta: Array, totals: Array) -> Evaluation:
+        """An evaluation that serves the scalar rows alone, given the values of their totals."""
+        values = {name: theta[index] for index, name in enumerate(self.parameters)}
+        values |= {name: scalars[index] for index, name in enumerate(self.scalars)}
+        known = {node: totals[number] for node, number in self.totals.numbers.items()}
+        return Evaluation(self.grid, values, known)
+
     def guess(self, theta: Array, factors: Mapping[str, Any] | None = None) -> Array:
         """The model's guess. Any `factors` multiply some of it, and later guesses follow."""
         value = self.evaluation(None, theta)
@@ -85,25 +94,24 @@ class Economy:
             faults.append([jnp.abs(sums - 1).max(), -matrix.min()])
         return jnp.array(faults).reshape(-1, 2)
 
-    def steady_jacobian(self, x: Array, theta: Array) -> Jacobian:
-        """The Jacobian of `residual`, with each cell's range at a kink held fixed."""
+    def steady_circuit(self, x: Array, theta: Array) -> Circuit:
+        """The derivative of `residual`, with each cell's range at a kink held fixed."""
         derivative = Linearisation(self.evaluation(x, theta), self.unknowns.values(), dated=False)
-        return self._blocks(derivative, self.conditions.items())
+        return derivative.circuit(self.conditions, self._port)
 
-    def jacobian(self, value: Evaluation, rows: Mapping[str, Expression]) -> Jacobian:
+    def circuit(self, value: Evaluation, rows: Mapping[str, Expression]) -> Circuit:
         """The derivatives of some equations or outputs, by variable or shock and by date."""
-        leaves = [*self.structure.variables.values(), *self.model.declared.shocks.values()]
-        return self._blocks(Linearisation(value, leaves, dated=True), rows.items())
+        return Linearisation(value, self._moving, dated=True).circuit(rows, self._port)
 
-    def _blocks(
-        self, derivative: Linearisation, rows: Iterable[tuple[str, Expression]]
-    ) -> Jacobian:
-        blocks: Jacobian = {}
-        for row, expression in rows:
-            for dated, block in derivative(expression).items():
-                leaf, date = self.structure.stand_ins.get(dated, dated)
-                if not isinstance(leaf, Shock):
-                    accumulate(blocks, (row, leaf.name, date), block)
-                elif date == 0:  # Later innovations are zero in expectation.
-                    accumulate(blocks, (row, shock_column(leaf.name), 0), block)
-        return blocks
+    def scalar_circuit(self, value: Evaluation) -> Circuit:
+        """The derivatives of the scalar equations and outputs, with a column for each total."""
+        derivative = Linearisation(value, self._moving, dated=True)
+        return derivative.circuit(self.scalar_rows, self._port, self.totals.numbers)
+
+    def _port(self, node: Expression, date: int) -> Port | None:
+        if not isinstance(node, Leaf):
+            return self.totals.name(node, date), 0
+        leaf, date = self.structure.stand_ins.get((node, date), (node, date))
+        if isinstance(leaf, Shock):  # Later innovations are zero in expectation.
+            return None if date else (shock_column(leaf.name), 0)
+        return leaf.name, date

@@ -34,10 +34,15 @@ from .grid import Grid
 class Evaluation:
     """Values at a steady state, where dates do not matter and each node is computed once."""
 
-    def __init__(self, grid: Grid, values: Mapping[str, Array]) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        values: Mapping[str, Array],
+        known: Mapping[Expression, Array] | None = None,
+    ) -> None:
         self.grid = grid
         self.values = values
-        self._known: dict[tuple[Expression, int], Array] = {}
+        self._known = {(node, 0): value for node, value in (known or {}).items()}
 
     def __call__(self, node: Expression, date: int = 0) -> Array:
         if (node, date) not in self._known:

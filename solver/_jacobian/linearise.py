@@ -1,6 +1,6 @@
 """The structured Jacobian: the chain rule on blocks, one forward pass for each argument."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -13,6 +13,7 @@ from jax import Array
 from .._language.expression import Expression, Leaf, Pointwise, Shift, Steady
 from .._language.nodes import CellRange, Contract, Functional, Interpolate, Relabel, Spread
 from .block import Block, accumulate
+from .circuit import Circuit, Port, Source
 from .evaluate import Evaluation, read_axes
 from .factors import Tensor, column, multiplier
 
@@ -32,29 +33,41 @@ class Linearisation:
         self.value, self.grid = value, value.grid
         self.unknowns, self.dated = set(unknowns), dated
         self.moves = cache(self._moves)
-        self.total = cache(self._total)
         self.local = cache(self._local)
 
-    def __call__(self, node: Expression) -> dict[tuple[Leaf, int], Block]:
-        """The node's derivative with respect to each dated leaf that moves it."""
-        return self.total(node) if self.moves(node) else {}  # type: ignore[return-value]
+    def circuit(
+        self,
+        rows: Mapping[str, Expression],
+        port: Callable[[Expression, int], Port | None],
+        stops: Collection[Expression] = (),
+    ) -> Circuit:
+        """The rows' derivatives. `port` names each dated leaf or stop; None if it stays still."""
+        blocks: dict[tuple[Expression, Expression, int], Block] = {}
+        numbers: dict[tuple[Expression, Expression, int], int] = {}
+        steps: list[tuple[tuple[Source, int], ...]] = []
+
+        @cache
+        def step(node: Expression, date: int) -> int | None:
+            wires = []
+            ends = isinstance(node, Leaf) or node in stops
+            for (source, shift), block in (self._itself if ends else self.local)(node).items():
+                end = isinstance(source, Leaf) or source in stops
+                wire = port(source, date + shift) if end else step(source, date + shift)
+                if wire is not None:
+                    blocks[node, source, shift] = block
+                    wires.append((wire, numbers.setdefault((node, source, shift), len(numbers))))
+            if wires:
+                steps.append(tuple(wires))
+            return len(steps) - 1 if wires else None
+
+        found = {name: step(row, 0) for name, row in rows.items() if self.moves(row)}
+        ends = tuple((name, end) for name, end in found.items() if end is not None)
+        return Circuit(tuple(blocks.values()), tuple(steps), ends)
 
     def _moves(self, node: Expression) -> bool:
         if isinstance(node, CellRange) or (self.dated and isinstance(node, Steady)):
             return False
         return node in self.unknowns or any(map(self.moves, node.arguments))
-
-    def _total(self, node: Expression) -> Derivatives:
-        if isinstance(node, Leaf):
-            return self._itself(node)
-        result: Derivatives = {}
-        for (source, shift), outer in self.local(node).items():
-            if isinstance(source, Leaf):
-                accumulate(result, (source, shift), outer)
-                continue
-            for (leaf, date), inner in self.total(source).items():
-                accumulate(result, (leaf, date + shift), outer.after(inner))
-        return result
 
     def _itself(self, node: Expression) -> Derivatives:
         space = self.grid.space(node.axes)

@@ -3,12 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._arrays import namespace
 from .block import Block
+from .pointwise import invert
 
 
 def offsets(sizes: Mapping[str, int]) -> dict[str, slice]:
@@ -24,7 +27,12 @@ def assemble(
     down, across = offsets(rows), offsets(columns)
     if len(rows) == len(columns) == len(parts) == 1:
         return next(iter(parts.values()))
-    matrix = jnp.zeros((sum(rows.values()), sum(columns.values())))
+    matrix: Any = np.zeros((sum(rows.values()), sum(columns.values())))
+    if namespace(dict(parts)) is np:
+        for (row, column), part in parts.items():
+            matrix[down[row], across[column]] = part
+        return matrix
+    matrix = jnp.zeros(matrix.shape)
     numbers = {key: part for key, part in parts.items() if part.size == 1}
     for (row, column), part in parts.items():
         if part.size > 1:
@@ -85,12 +93,9 @@ class Stacked:
         names, sizes = list(self.rows), set(self.rows.values())
         if len(sizes) > 1 or any((name, name) not in diagonals for name in names):
             return None, remainder
-        if len(names) == 1:
-            return PointwiseInverse(1 / diagonals[names[0], names[0]][None, None]), remainder
         zero = jnp.zeros(sizes.pop())
         local = jnp.array([[diagonals.get((row, c), zero) for c in names] for row in names])
-        inverse = jnp.linalg.inv(local.transpose(2, 0, 1)).transpose(1, 2, 0)
-        return PointwiseInverse(inverse), remainder
+        return PointwiseInverse(invert(local)), remainder
 
 
 @dataclass(frozen=True)

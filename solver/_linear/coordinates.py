@@ -1,103 +1,88 @@
-"""The Jacobian as matrices, in the coordinates that a method works in."""
+"""The Jacobian as one system of matrices: with the functions in full, or with their realisation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from functools import reduce
-from typing import NamedTuple
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._arrays import namespace
 from .._jacobian.block import Block
-from .._jacobian.economy import Economy, Jacobian
-from .._jacobian.factors import Sparse
+from .._jacobian.circuit import Jacobian
+from .._jacobian.economy import Economy
 from .._jacobian.stacked import assemble
-from .system import Matrices, System, compact
+from .innovations import Innovations
+from .sweeps import AHEAD, BEHIND
+from .system import Balanced, Matrices, System, balance, compact
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Frame:
-    """A function is `right` times the coordinates called `name`; `left`' tests its equation."""
-
-    left: Array
-    right: Array
-    name: str = field(metadata={"static": True})
-
-
-def orthonormal_frames(economy: Economy) -> dict[str, Frame]:
-    """Coefficients in each basis. Kernels are transformed, and identities stay identities."""
-    frames = {}
-    for name, variable in economy.structure.variables.items():
-        if variable.axes:
-            transform = reduce(np.kron, [economy.grid.basis(a).transform for a in variable.axes])
-            frames[name] = Frame(transform.T, np.linalg.inv(transform), name)  # type: ignore[arg-type]
-    return frames
-
-
-def coordinate_sizes(economy: Economy, frames: Mapping[str, Frame]) -> dict[str, int]:
-    """The system's unknowns: the variables, then the scalar outputs."""
-    sizes = {}
-    for name in economy.structure.variables:
-        if name in frames:
-            sizes[frames[name].name] = frames[name].right.shape[1]
-        else:
-            sizes[name] = economy.size(name)
-    return sizes | {
-        name: 1 for name, output in economy.structure.outputs.items() if not output.axes
+def transforms(economy: Economy) -> dict[str, np.ndarray]:
+    """From each function's values to coefficients. Identities stay identities in those."""
+    return {
+        name: reduce(np.kron, [economy.grid.basis(axis).transform for axis in variable.axes])
+        for name, variable in economy.structure.variables.items()
+        if variable.axes
     }
 
 
-class Projections(NamedTuple):
-    """The Jacobian's matrices by (row, column, date), and each row's response to the shocks."""
+def full_sizes(economy: Economy) -> dict[str, int]:
+    """The system's unknowns: the variables, then the scalar outputs."""
+    outputs = (name for name, output in economy.structure.outputs.items() if not output.axes)
+    return {name: economy.size(name) for name in (*economy.structure.variables, *outputs)}
 
-    matrices: dict[tuple[str, str, int], Array]
-    impacts: dict[str, Array]
 
-
-def project_blocks(
-    economy: Economy,
-    jacobian: Jacobian,
-    loadings: Mapping[str, Array],
-    frames: Mapping[str, Frame],
-    known: Matrices,
-) -> Projections:
-    """A variable without a frame keeps its values on the grid. `known` is projected already."""
-    sizes = coordinate_sizes(economy, frames)
-    matrices = dict(known)
-    impacts: dict[str, Array] = {}
+def full_system(
+    economy: Economy, jacobian: Jacobian, loadings: Mapping[str, Array], coefficients: bool
+) -> System:
+    """Functions are given by their values on the grid, or by their coefficients."""
+    sizes, frames = full_sizes(economy), transforms(economy) if coefficients else {}
+    inverses = {name: np.linalg.inv(frame) for name, frame in frames.items()}
+    matrices = {}
     for (row, column, date), block in jacobian.items():
-        down, across = (frames[name].name if name in frames else name for name in (row, column))
-        if down not in sizes or (down, across, date) in known:
-            continue
-        left = frames[row].left if row in frames else None
-        if column in loadings:
-            part = _project(left, block, None) @ loadings[column]
-            impacts[down] = impacts.get(down, 0) + part
-        else:
-            part = _project(left, block, frames[column].right if column in frames else None)
-            matrices[down, across, date] = matrices.get((down, across, date), 0) + part
-    return Projections(matrices, impacts)
+        if row in sizes:
+            matrix = _between(frames.get(row), block, inverses.get(column))
+            matrices[row, column, date] = matrix @ loadings[column] if column in loadings else matrix
+    return _system(economy, sizes, matrices, next((m.shape[1] for m in loadings.values()), 0))
 
 
-def to_system(economy: Economy, frames: Mapping[str, Frame], parts: Projections) -> System:
+def _between(left: Any, block: Block, right: Any) -> Array:
+    matrix = block.dense() if right is None else block @ right
+    return matrix if left is None else left @ matrix
+
+
+def reduced_system(
+    economy: Economy, innovations: Innovations, scalar: Matrices, realised: Matrices
+) -> Balanced:
+    """The scalar rows with their totals substituted, and the rows of the realisation."""
+    loadings = innovations.plain
+    sizes = {name: 1 for name in full_sizes(economy) if not economy.axes(name)}
+    sizes |= {n: len(realised[n, n, 0]) for n in (AHEAD, BEHIND) if (n, n, 0) in realised}
+    matrices: dict[tuple[str, str, int], Any] = {}
+
+    def add(row: str, column: str, date: int, matrix: Array) -> None:
+        key = row, column, date
+        matrices[key] = matrices[key] + matrix if key in matrices else matrix
+
+    for (row, column, date), matrix in realised.items():
+        if row in sizes:
+            add(row, column, date, matrix @ loadings[column] if row == AHEAD and column in loadings else matrix)
+    for (row, column, date), slope in scalar.items():
+        if column not in economy.totals.rows:
+            add(row, column, date, slope * loadings[column] if column in loadings else slope)
+        for (total, *port), matrix in realised.items():
+            if total == column:
+                add(row, *port, slope * matrix)  # type: ignore[arg-type, call-arg]
+    return balance(_system(economy, sizes, matrices, innovations.width), sizes)
+
+
+def _system(economy: Economy, sizes: Mapping[str, int], matrices: Matrices, width: int) -> System:
     """Each scalar output joins the system as an unknown that equals its expression."""
-    sizes = coordinate_sizes(economy, frames)
-    outputs = [name for name in economy.structure.outputs if name in sizes]
-    matrices = parts.matrices | {(name, name, 0): -jnp.ones((1, 1)) for name in outputs}
-    impacts = {(row, "all"): impact for row, impact in parts.impacts.items()}
-    count = next((impact.shape[1] for impact in impacts.values()), 0)
-    return compact(sizes, matrices, assemble(sizes, {"all": count}, impacts))
-
-
-def _project(left: Array | None, block: Block, right: Array | None) -> Array:
-    if left is None:
-        return block.dense() if right is None else block @ right
-    if right is None:
-        return left.T @ block.dense() if not block.input else (block.T @ left).T
-    # Reading from scattered places is several times faster than writing to them.
-    if any(isinstance(f, Sparse) and f.transposed for chain in block.chains for f in chain):
-        return (block.T @ left).T @ right
-    return left.T @ (block @ right)
+    xp = namespace(dict(matrices))
+    square = {key: matrix for key, matrix in matrices.items() if key[1] in sizes}
+    square |= {(n, n, 0): -xp.ones((1, 1)) for n in economy.structure.outputs if n in sizes}
+    impacts: dict[tuple[str, str], Any] = {}
+    for (row, column, _), matrix in matrices.items():
+        if column not in sizes:
+            impacts[row, "all"] = impacts.get((row, "all"), 0) + matrix
+    return compact(sizes, square, assemble(sizes, {"all": width}, impacts))

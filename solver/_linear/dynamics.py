@@ -1,59 +1,62 @@
 """From a steady state to the linear solution, in stages that are compiled one by one."""
 
-from collections.abc import Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._arrays import namespace, on_host
 from .._compile import Compiled
-from .._jacobian.economy import Economy, Jacobian
-from .._jacobian.stacked import offsets
+from .._jacobian.block import accumulate
+from .._jacobian.circuit import Circuit, Jacobian
+from .._jacobian.economy import Economy
+from .._jacobian.evaluate import Evaluation
+from .._progress import report
 from .._state_space import StateSpace
 from .._status import Status
 from . import schur
-from .coordinates import (
-    Frame,
-    Projections,
-    coordinate_sizes,
-    orthonormal_frames,
-    project_blocks,
-    to_system,
-)
-from .directions import GENEROUS, Budget, Directions
+from .coordinates import full_sizes, full_system, reduced_system
 from .doubling import doubling
 from .innovations import Innovations
-from .lifting import Solved, lift
-from .operators import Operators
-from .reduction import Reduction, reduce
+from .lags import Lags
+from .realisation import Gramians, Plan, Realisation, realise
 from .roles import Role, roles
-from .system import Rule, System, balance
+from .sweeps import AHEAD, BEHIND, Couplings, Sweeps
+from .system import Balanced, Matrices, Rule, balance
 
-#: How functions are represented: reduced within these budgets, or in full.
-Plan = tuple[Budget, ...] | str
+
+class Aggregates(NamedTuple):
+    """All that the scalar rows read at a steady state."""
+
+    scalars: Array
+    theta: Array
+    totals: Array
 
 
 class Linearised(NamedTuple):
+    """The functions at a steady state. `circuit` has their equations, outputs and totals."""
+
     x: Array
-    jacobian: Jacobian
+    aggregates: Aggregates
+    circuit: Circuit
     loadings: dict[str, Array]
     outputs: dict[str, Array]
     monitors: Array
 
 
-class Projected(NamedTuple):
-    """The system, balanced by `rows` and `scales`, and each reduced group's residual and seeds."""
+class Solved(NamedTuple):
+    """The rule is in the unknowns' own units. It is None, like `space`, unless all is well."""
 
-    system: System
-    rows: Array
-    scales: Array
-    frames: dict[str, Frame]
-    errors: Array
-    seeds: list[Array]
-    #: What the system was assembled from, if that is small enough to keep.
-    projections: Projections | None
+    status: Status
+    #: None if the functions alone, at given prices, have no stable solution.
+    balanced: Balanced | None
+    rule: Rule | None = None
+    space: StateSpace | None = None
+    #: Whether the reduction may have missed its tolerance.
+    doubtful: bool = False
 
 
 class Dynamics:
@@ -63,100 +66,145 @@ class Dynamics:
         self.economy = economy
         self.innovations = Innovations(economy, theta)
         self.linearise = Compiled(self._linearise)
-        self.project = Compiled(self._project, static=0)
+        self.jacobian = Compiled(self._jacobian)
+        self.scalar_rows = Compiled(self._scalar_rows)
+        self.in_full = Compiled(self._in_full, static=0)
+        self.sample = Compiled(self._sample, static=0)
+        self.reduce = Compiled(self._reduce, static=0)
+        self.close = Compiled(self._close)
         self.double = Compiled(self._double)
-        self.finish = Compiled(self._finish)
-        self.operators = Compiled(self._operators, static=0)
 
     @cached_property
-    def roles(self) -> list[Role]:
+    def sweeps(self) -> Sweeps:
         """Raises `Irreducible` where reduction does not apply."""
         x, theta = np.zeros(self.economy.length), np.zeros(len(self.economy.parameters))
-        return roles(self.economy, self.linearise.inner.eval_shape(x, theta).jacobian)
+        circuit, found = self.linearise.inner.eval_shape(x, theta).circuit, []
+        jax.eval_shape(lambda circuit: found.extend(roles(self.economy, circuit)), circuit)
+        return Sweeps(self.economy, found, circuit)
 
     @property
-    def generous(self) -> tuple[Budget, ...]:
-        return (GENEROUS,) * len(self.economy.groups)
+    def roles(self) -> list[Role]:
+        return list(self.sweeps.roles)
+
+    @property
+    def names(self) -> dict[str, str]:
+        """What to call a realisation's coordinates: after the first function that each stands for."""
+        groups = self.economy.groups
+        return {AHEAD: groups[0][0], BEHIND: groups[-1][0]} if groups else {}
 
     def _linearise(self, x: Array, theta: Array) -> Linearised:
-        structure = self.economy.structure
-        value = self.economy.evaluation(x, theta)
+        economy, structure = self.economy, self.economy.structure
+        value = economy.evaluation(x, theta)
+        rows = structure.equations | structure.outputs
+        rows = {name: row for name, row in rows.items() if name not in economy.scalar_rows}
+        totals = jnp.array([value(node) for node in economy.totals.nodes])
         monitors = [value(monitor.value) for monitor in structure.monitors]
         return Linearised(
             x,
-            self.economy.jacobian(value, structure.equations | structure.outputs),
+            Aggregates(x[economy.span(economy.scalars)], theta, totals),
+            economy.circuit(value, rows | economy.totals.rows),
             self.innovations.loadings(value),
             {name: jnp.asarray(value(output)) for name, output in structure.outputs.items()},
             jnp.array([*monitors, *self.innovations.extra_omitted(value)]),
         )
 
-    def unbalanced(
-        self, plan: Plan, at: Linearised, periods: int = GENEROUS.horizon
-    ) -> tuple[System, dict[str, Frame], list[Directions], Projections]:
-        """The system in the plan's coordinates, their frames, any directions, and its parts."""
-        economy = self.economy
-        if isinstance(plan, str):
-            frames = orthonormal_frames(economy) if plan == "coefficients" else {}
-            reduction = Reduction(frames, {}, [])
-        else:
-            reduction = reduce(economy, self.roles, plan, at.jacobian, at.x, periods)
-        frames, known, found = reduction
-        parts = project_blocks(economy, at.jacobian, at.loadings, frames, known)
-        return to_system(economy, frames, parts), frames, found, parts
+    def _jacobian(self, at: Linearised) -> Jacobian:
+        """Every equation and output, by variable or shock and by date."""
+        economy, inner = self.economy, at.circuit.flatten()
+        blocks = {key: block for key, block in inner.items() if key[0] not in economy.totals.rows}
+        scalar = economy.scalar_circuit(economy.scalar_evaluation(*at.aggregates))
+        for (row, column, date), outer in scalar.flatten().items():
+            if column not in economy.totals.rows:
+                accumulate(blocks, (row, column, date), outer)
+            for (total, leaf, when), block in inner.items():
+                if total == column and total in economy.totals.rows:
+                    accumulate(blocks, (row, leaf, when), outer.after(block))
+        return blocks
 
-    def _project(self, plan: Plan, at: Linearised, periods: int) -> Projected:
-        system, frames, found, parts = self.unbalanced(plan, at, periods)
-        errors, seeds = jnp.array([each.error for each in found]), [each.seeds for each in found]
-        small = found or not self.economy.groups
-        return Projected(*balance(system), frames, errors, seeds, parts if small else None)
+    def _mean(self, value: Evaluation) -> Array:
+        quantities = self.economy.structure.variables | self.economy.structure.outputs
+        return jnp.array([value(quantities[name]) for name in self.economy.model.scalars])
 
-    def _double(self, at: Linearised, projected: Projected) -> tuple[Rule, StateSpace, Array]:
-        rule, certain = doubling(projected.system)
-        rule, space = self._finish(at, projected, rule)
-        return rule, space, certain & jnp.isfinite(space.mean).all()
+    def _scalar_rows(self, aggregates: Aggregates) -> tuple[Matrices, Array]:
+        """The scalar rows' derivatives, and the steady state of the model's scalars."""
+        value = self.economy.scalar_evaluation(*aggregates)
+        blocks = self.economy.scalar_circuit(value).flatten()
+        return {key: block.dense() for key, block in blocks.items()}, self._mean(value)
 
-    def _finish(self, at: Linearised, projected: Projected, rule: Rule) -> tuple[Rule, StateSpace]:
+    def _in_full(self, coefficients: bool, at: Linearised) -> tuple[Balanced, Array]:
+        system = full_system(self.economy, self._jacobian(at), at.loadings, coefficients)
+        mean = self._mean(self.economy.scalar_evaluation(*at.aggregates))
+        return balance(system, full_sizes(self.economy)), mean
+
+    def _sample(self, lags: tuple[Lags, Lags], at: Linearised) -> Couplings:
+        return self.sweeps.couplings(lags, False, at.circuit, at.x, at.loadings)
+
+    def _reduce(self, plan: Plan, at: Linearised) -> Realisation:
+        couplings = self.sweeps.couplings(plan.lags, True, at.circuit, at.x, at.loadings)
+        return realise(Gramians(self.sweeps, couplings, plan.lags), plan.sizes)
+
+    def join(self, scalar: Matrices, realisation: Realisation) -> Balanced:
+        """The scalar rows and the functions' realisation as one system."""
+        return reduced_system(self.economy, self.innovations, scalar, realisation.matrices)
+
+    def _close(self, aggregates: Aggregates, realisation: Realisation) -> tuple[Any, ...]:
+        """As `double`, after the system that it solves."""
+        scalar, mean = self._scalar_rows(aggregates)
+        balanced = self.join(scalar, realisation)
+        return balanced, *self._double(balanced, mean)
+
+    def _double(self, balanced: Balanced, mean: Array) -> tuple[Rule, StateSpace, Array]:
+        rule, certain = doubling(jax.tree.map(jnp.asarray, balanced.system))
+        return *self._finish(balanced, rule, mean), certain & jnp.isfinite(mean).all()
+
+    def _finish(self, balanced: Balanced, rule: Rule, mean: Array) -> tuple[Rule, StateSpace]:
         """Undo the balancing, and pick out the scalars."""
-        scales = projected.scales[:, None]
+        scales, places = namespace(rule).asarray(balanced.scales)[:, None], balanced.places
         rule = rule._replace(on_state=scales * rule.on_state, on_shocks=scales * rule.on_shocks)
-        places = offsets(coordinate_sizes(self.economy, projected.frames))
-        names, count = self.economy.model.scalars, self.innovations.columns.independent
-        rows = np.array([places[name].start for name in names], dtype=int)
-        steady: Mapping[str, Array] = self.economy.unpack(at.x) | at.outputs
-        space = StateSpace(
+        count = self.innovations.columns.independent
+        rows = np.array([places[name].start for name in self.economy.model.scalars], dtype=int)
+        return rule, StateSpace(
             rule.transition,
             rule.impact[:, :count],
             rule.on_state[rows],
             rule.on_shocks[rows, :count],
-            jnp.array([steady[name] for name in names]),
+            mean,
         )
-        return rule, space
 
-    def _operators(
-        self, reduced: bool, at: Linearised, projected: Projected, rule: Rule
-    ) -> Operators:
-        parts = self.roles if reduced else []
-        solved = Solved(rule, projected.frames, projected.system.state / projected.scales)
-        return lift(self.economy, parts, solved, at.jacobian, at.loadings)
+    def solve(self, at: Linearised, method: str) -> Solved:
+        """With the functions in full."""
+        report(f"the {method} method, on {self.economy.length:,} unknowns")
+        balanced, mean = self.in_full(method == "schur", at)
+        if method == "schur":
+            return self.by_schur(balanced, mean)
+        return self.by_doubling(balanced, *self.double(balanced, mean))
 
-    def solve(
-        self, at: Linearised, projected: Projected, by_schur: bool
-    ) -> tuple[Status, Rule | None, StateSpace | None]:
-        """Doubling where it is sure of its answer; otherwise the roots decide."""
-        if not by_schur:
-            rule, space, certain = self.double(at, projected)
-            if certain:
-                return Status.OK, rule, space
-        system = projected.system
-        scalars = [value for value in at.outputs.values() if not value.ndim]
-        if not all(np.isfinite(np.asarray(part)).all() for part in (*system, *scalars)):
-            return Status.NONFINITE, None, None
-        if by_schur or len(system.state) + len(system.forward) <= schur.LIMIT:
-            found, status = schur.schur(system)
-            rule, space = (None, None) if found is None else self.finish(at, projected, found)
-            return status, rule, space
+    def by_doubling(
+        self, balanced: Balanced, rule: Rule, space: StateSpace, certain: Array
+    ) -> Solved:
+        """Doubling's answer where it is sure of it; otherwise the roots decide."""
+        if certain:
+            return Solved(Status.OK, balanced, rule, space)
+        system = balanced.system
+        if len(system.state) + len(system.forward) <= schur.LIMIT:
+            return self.by_schur(balanced, space.mean)
+        if not _finite(system, space.mean):
+            return Solved(Status.NONFINITE, balanced)
         matrices = schur.pencil(system)
         status = Status.RANK_FAILURE
         if matrices.regular:
             status = schur.classify(schur.roots_only(matrices), matrices.states)
-        return (Status.RANK_FAILURE if status == Status.OK else status), None, None
+        return Solved(Status.RANK_FAILURE if status == Status.OK else status, balanced)
+
+    def by_schur(self, balanced: Balanced, mean: Array) -> Solved:
+        balanced, mean = on_host((balanced, mean))
+        if not _finite(balanced.system, mean):
+            return Solved(Status.NONFINITE, balanced)
+        rule, status = schur.schur(balanced.system)
+        if rule is None:
+            return Solved(status, balanced)
+        return Solved(status, balanced, *self._finish(balanced, rule, mean))
+
+
+def _finite(*trees: Any) -> bool:
+    return all(np.isfinite(np.asarray(part)).all() for part in jax.tree.leaves(trees))

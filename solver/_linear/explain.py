@@ -1,14 +1,14 @@
 """Why a linear system has no unique stable solution."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import scipy.linalg
 
-from .._jacobian.stacked import offsets
 from .._status import Status
-from .schur import LIMIT, pencil, roots_only
-from .system import System
+from .roles import Role
+from .schur import LIMIT, decompose, pencil, roots_only
+from .system import Balanced, System
 
 VERDICTS = {
     Status.INDETERMINATE: "The model is indeterminate: it has many stable solutions.",
@@ -31,8 +31,30 @@ REDUNDANT = (
 )
 
 
-def explain(system: System, status: Status, sizes: Mapping[str, int]) -> str:
+WALRAS = (
+    "But no shock excites the root {root:.6g}. That is the mark of a model closed by its goods "
+    "market: by Walras's law any gap in the asset market then grows at the rate of interest, and "
+    "nothing rules one out. Clear the asset market instead (households' assets equal the supply), "
+    "and leave the goods market out."
+)
+#: Shocks that stray from the stable paths by less than this share do so by rounding or reduction.
+UNEXCITED = 1e-2
+
+
+def explain_persistence(status: Status, roles: Sequence[Role]) -> str:
+    """For functions whose own responses, at given prices, never die out."""
+    backward = {Status.INDETERMINATE: [1], Status.EXPLOSIVE: [-1]}.get(status, [-1, 1])
+    names = [name for role in roles if role.date in backward for name in role.names]
+    named = " or ".join(f"'{name}'" for name in names if name[0] != "_") or "a function"
+    return (
+        f"{VERDICTS[status]} Even at given prices, a change in {named} never dies out. Look for a "
+        "persistence or a discount factor of one or more, or for states that nobody leaves."
+    )
+
+
+def explain(balanced: Balanced, status: Status, names: Mapping[str, str]) -> str:
     """The root count, the roots nearest the unit circle, and the variables that load on them."""
+    system, places = balanced.system, {names.get(n, n): p for n, p in balanced.places.items()}
     matrices = pencil(system)
     if not matrices.regular:
         return REDUNDANT
@@ -51,20 +73,45 @@ def explain(system: System, status: Status, sizes: Mapping[str, int]) -> str:
         if 1e-9 < moduli[index] < 1e9 and roots[index].imag >= 0:
             text = f"{moduli[index]:.6g}" + (" twice" if roots[index].imag else "")
             if vectors is not None:
-                text += f" ({_loading(system, sizes, roots[index], vectors[:, index])})"
+                text += f" ({_loading(system, places, roots[index], vectors[:, index])})"
             nearest.append(text)
+    advice = ADVICE[status]
+    if status == Status.EXPLOSIVE and vectors is not None and (root := _unexcited(system)):
+        advice = WALRAS.format(root=root)
     return (
         f"{VERDICTS[status]} It needs as many roots outside the unit circle as it has "
         f"forward-looking dimensions, {jumps}, and has {np.sum(moduli > 1)}. The moduli nearest "
-        f"one, with the variables they move most: {'; '.join(nearest)}. {ADVICE[status]}"
+        f"one, with the variables they move most: {'; '.join(nearest)}. {advice}"
     )
 
 
-def _loading(system: System, sizes: Mapping[str, int], root: complex, vector: np.ndarray) -> str:
+def _unexcited(system: System) -> float | None:
+    """The one unstable root too many, if every shock has a stable path in spite of it.
+
+    The stable roots then span all states but for one direction w, and w's[t] = root w's[t-1].
+    """
+    present, future, _, past, state, shocks = map(np.asarray, system)
+    try:
+        parts, states = decompose(pencil(system)), len(state)
+        if parts.stable != states - 1 or not shocks.any():
+            return None
+        Z11, Z21 = parts.Z[:states, : states - 1], parts.Z[states:, : states - 1]
+        w = scipy.linalg.null_space(Z11.T)[:, 0]
+        given = present + future @ Z21 @ np.linalg.pinv(Z11) @ state
+        laws = -state @ np.linalg.solve(given, np.hstack([past, shocks]))
+    except (ValueError, np.linalg.LinAlgError):
+        return None
+    impacts = laws[:, states:]
+    if (np.abs(w @ impacts) > UNEXCITED * np.linalg.norm(impacts, axis=0)).any():
+        return None
+    return float(w @ laws[:, :states] @ w)
+
+
+def _loading(system: System, places: Mapping[str, slice], root: complex, vector: np.ndarray) -> str:
     present, future, forward, past, state, _ = map(np.asarray, system)
     before, jumps = vector[: len(state)], vector[len(state) :]
     targets = np.concatenate([-root * future @ jumps - past @ before, root * before, jumps])
     x = np.linalg.lstsq(np.vstack([present, state, forward]), targets)[0]
-    loads = {n: np.linalg.norm(x[part]) for n, part in offsets(sizes).items() if n[0] != "_"}
+    loads = {n: np.linalg.norm(x[part]) for n, part in places.items() if n[0] != "_"}
     ranked = sorted(loads, key=lambda name: -loads[name])
     return ", ".join(name for name in ranked[:4] if loads[name] > 0.05 * loads[ranked[0]])

@@ -56,6 +56,12 @@ class Innovations:
             if not (wide and wide.impulses):
                 responses[name] = spans[name][0]
         self.columns = Columns(count, spans, responses, omitted)
+        #: The loadings of the shocks that are scalars.
+        self.plain = {
+            shock_column(name): np.eye(1, self.width, first)
+            for name, (first, _) in spans.items()
+            if name not in declared.function_shocks
+        }
 
     def _operator(self, name: str, value: Evaluation) -> tuple[Array, np.ndarray]:
         """The covariance in coordinates where the integral of a square is a sum of squares."""
@@ -119,7 +125,7 @@ class Innovations:
         declared, result = self.economy.model.declared, {}
         for name, (first, last) in self.columns.spans.items():
             if name not in declared.function_shocks:
-                result[shock_column(name)] = jnp.asarray(np.eye(1, self.width, first))
+                result[shock_column(name)] = jnp.asarray(self.plain[shock_column(name)])
                 continue
             shock = declared.function_shocks[name]
             factor = value(shock.scale).reshape(-1, 1) * self._factor(name, value, last - first)

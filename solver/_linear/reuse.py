@@ -1,77 +1,86 @@
 """Solving again without the households, when a draw cannot have changed them."""
 
+from collections.abc import Iterable
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._arrays import on_host
 from .._compile import Compiled
 from .._jacobian.economy import Economy
 from .._language.expression import Expression
-from .._state_space import StateSpace
-from .coordinates import Projections, project_blocks, to_system
-from .dynamics import Dynamics, Linearised, Projected
-from .system import rescale
-
-
-def _reads_functions(row: Expression) -> bool:
-    return bool(row.axes) or any(leaf.axes for leaf, _ in row.leaves)
+from .dynamics import Aggregates
 
 
 def reaching_functions(economy: Economy) -> set[str]:
-    """The parameters that appear with a function or a function-valued shock in some row."""
-    structure, shocks = economy.structure, economy.model.declared.function_shocks
-    rows = [*economy.conditions.values(), *structure.outputs.values()]
-    roots = [row for row in rows if _reads_functions(row)]
-    for shock in shocks.values():
+    """The parameters and scalars that a function's equation, a total or a wide shock reads."""
+    structure = economy.structure
+    roots: list[Expression] = [row for name, row in economy.conditions.items() if economy.axes(name)]
+    roots += [*economy.totals.nodes, *structure.chains, *(m.value for m in structure.monitors)]
+    for shock in economy.model.declared.function_shocks.values():
         roots += [shock.covariance, shock.scale, *shock.impulses.values()]
-    return {leaf.name for root in roots for leaf, _ in root.leaves} & set(economy.parameters)
+    return _names(roots) & {*economy.parameters, *economy.scalars}
+
+
+def _names(roots: Iterable[Expression]) -> set[str]:
+    return {leaf.name for root in roots for leaf, _ in root.leaves}
 
 
 class Reuse:
-    """Keeps the anchor's steady state and its functions' reduced blocks.
+    """Finds out whether the anchor's functions serve at other parameters.
 
-    The graph says which parameters stay among the scalars. Those may still move the steady
-    state, so each draw checks that the scalar equations hold as exactly as they did.
+    The graph says which parameters and scalars stay away from the functions. If only such
+    parameters moved, and such scalars can make up for it, the functions are as they were.
     """
 
-    def __init__(
-        self, dynamics: Dynamics, theta: np.ndarray, at: Linearised, solved: Projected
-    ) -> None:
-        self.dynamics, self.theta = dynamics, theta
-        economy = dynamics.economy
-        self.reaching = np.isin(economy.parameters, list(reaching_functions(economy)))
-        self._at, self._solved = at._replace(jacobian={}), solved
-        self._solve = Compiled(self._traced)
-        self._residuals: np.ndarray | None = None
+    def __init__(self, economy: Economy, anchor: Aggregates) -> None:
+        self.economy, self.anchor = economy, on_host(anchor)
+        reaching = reaching_functions(economy)
+        self.reaching = np.isin(economy.parameters, list(reaching))
+        # Without functions there is nothing to save, and the usual search is surer.
+        self._free = np.array([bool(economy.groups) and n not in reaching for n in economy.scalars])
+        self._settle = Compiled(self._traced)
 
-    def _traced(self, theta: Array) -> tuple[StateSpace, Array]:
-        """The state space, and the scalar equations' residuals followed by any doubt."""
-        economy, at, solved = self.dynamics.economy, self._at, self._solved
-        frames, old = solved.frames, solved.projections
-        assert old is not None
-        structure, value = economy.structure, economy.evaluation(at.x, theta)
-        rows = structure.equations | structure.outputs
-        rows = {name: row for name, row in rows.items() if not _reads_functions(row)}
-        new = project_blocks(economy, economy.jacobian(value, rows), at.loadings, frames, {})
-        system = to_system(
-            economy, frames, Projections(old.matrices | new.matrices, old.impacts | new.impacts)
-        )
-        outputs = {
-            name: jnp.asarray(value(rows[name])) for name in structure.outputs if name in rows
-        }
-        _, space, certain = self.dynamics.double.inner(
-            at._replace(outputs=at.outputs | outputs),
-            solved._replace(system=rescale(system, solved.rows, solved.scales)),
-        )
-        conditions = [row for row in economy.conditions.values() if not _reads_functions(row)]
-        residuals = [value(row).ravel() for row in conditions]
-        return space, jnp.hstack([*residuals, jnp.where(certain, 0.0, 1.0)])
+    def _gaps(self, scalars: Array, theta: Array, totals: Array) -> Array:
+        economy, value = self.economy, self.economy.scalar_evaluation(scalars, theta, totals)
+        return jnp.array([value(economy.conditions[name]) for name in economy.scalars])
 
-    def state_space(self, theta: np.ndarray) -> StateSpace | None:
-        """None if the draw reaches further, or if its solution is in any doubt."""
-        if (self.reaching & (theta != self.theta)).any():
+    def _traced(self, anchor: Aggregates, theta: Array) -> Array:
+        """The scalars, by Gauss-Newton steps in the free ones; NaN unless all equations hold."""
+        start, _, totals = anchor
+        slack = 10 * jnp.abs(self._gaps(*anchor))
+        if not self.economy.groups:
+            return jnp.where(jnp.abs(self._gaps(start, theta, totals)) <= slack, start, jnp.nan)
+
+        def look(scalars: Array) -> tuple[Array, Array, Array]:
+            slopes, on_totals = jax.jacfwd(self._gaps, (0, 2))(scalars, theta, totals)
+            units = jnp.where(jnp.abs(scalars) > 1e-12, jnp.abs(scalars), 1.0)
+            size = jnp.abs(slopes) @ units + jnp.abs(on_totals) @ jnp.abs(totals) + 1e-300
+            return slopes * units * self._free / size[:, None], units, size
+
+        def step(carry: tuple) -> tuple:
+            scalars, _, _, count = carry
+            slopes, units, size = look(scalars)
+            gaps = self._gaps(scalars, theta, totals)
+            holds = jnp.all(jnp.abs(gaps) <= slack + 1e-13 * size)
+            normal = slopes.T @ slopes + 1e-14 * np.eye(len(scalars))
+            change = jnp.linalg.solve(normal, slopes.T @ (gaps / size))
+            # Once the steps vanish and gaps remain, the functions have to move.
+            moving = jnp.max(jnp.abs(change)) > 1e-14
+            return jnp.where(holds, scalars, scalars - units * change), holds, moving, count + 1
+
+        begin = (start, False, True, 0)
+        end = jax.lax.while_loop(lambda c: ~c[1] & c[2] & (c[3] < 12), step, begin)
+        return jnp.where(end[1], end[0], jnp.nan)
+
+    def aggregates(self, theta: np.ndarray) -> Aggregates | None:
+        """The steady state at theta; None if its functions are not the anchor's."""
+        if (self.reaching & (theta != self.anchor.theta)).any():
             return None
-        if self._residuals is None:
-            self._residuals = np.append(np.asarray(self._solve(self.theta)[1])[:-1], 0.0)
-        space, checks = self._solve(theta)
-        return space if (np.asarray(checks) == self._residuals).all() else None
+        scalars = self.anchor.scalars
+        if self.economy.scalars:
+            scalars = np.asarray(self._settle(self.anchor, theta))  # type: ignore[assignment]
+        found = self.anchor._replace(scalars=scalars, theta=theta)  # type: ignore[arg-type]
+        return found if np.isfinite(scalars).all() else None

@@ -1,13 +1,14 @@
 """The linearised model in the compact form that every method solves."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._arrays import constant, loop, namespace
 from .._jacobian.stacked import assemble, offsets
 
 #: Matrices by (row, column, date), as in a Jacobian.
@@ -63,58 +64,65 @@ def _factor(
         wide, readers = {}, {}
     direct = {key: part for key, part in parts.items() if key not in wide}
     carried = {name: n for name, n in sizes.items() if any(c == name for _, c in direct)}
-    left = [assemble(sizes, carried, direct), _selection(sizes, readers).T]
-    right = [_selection(sizes, carried), assemble(readers, sizes, wide)]
-    return jnp.hstack(left), jnp.vstack(right)
+    xp = namespace(dict(parts))
+    left = [assemble(sizes, carried, direct), _selection(sizes, readers, xp).T]
+    right = [_selection(sizes, carried, xp), assemble(readers, sizes, wide)]
+    return xp.hstack(left), xp.vstack(right)
 
 
-def _selection(sizes: Mapping[str, int], chosen: Mapping[str, int]) -> Array:
+def _selection(sizes: Mapping[str, int], chosen: Mapping[str, int], xp: Any) -> Array:
     places, every = offsets(sizes), np.arange(sum(sizes.values()))
     rows = np.concatenate([every[:0], *(every[places[name]] for name in chosen)])
-    return (jnp.asarray(rows)[:, None] == jnp.arange(len(every))).astype(float)
+    return (xp.asarray(rows)[:, None] == xp.arange(len(every))).astype(float)
 
 
-def balance(system: System) -> tuple[System, Array, Array]:
-    """The system with rows, unknowns and carried numbers of like size, and the two scales.
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Balanced:
+    """A system whose rows, unknowns and carried numbers are of like size, and the two scales."""
 
-    Powers of two add no rounding. Without this, pivots and root counts would depend on units.
-    """
-    present, future, forward, past, state, _ = jax.lax.stop_gradient(system)
-    size = jnp.abs(present) + jnp.abs(future @ forward) + jnp.abs(past @ state)
+    system: System
+    rows: Array
+    scales: Array
+    #: The unknowns in order, each with its number of coordinates.
+    sizes: tuple[tuple[str, int], ...] = field(metadata={"static": True})
+
+    @property
+    def places(self) -> dict[str, slice]:
+        return offsets(dict(self.sizes))
+
+
+def balance(system: System, sizes: Mapping[str, int]) -> Balanced:
+    """Powers of two add no rounding. Without this, pivots and root counts would depend on units."""
+    xp = namespace(system)
+    present, future, forward, past, state, _ = constant(system)
+    size = xp.abs(present) + xp.abs(future @ forward) + xp.abs(past @ state)
+
+    def reciprocal(sizes: Array) -> Array:
+        return 1 / xp.where(sizes > 0, sizes, 1.0)
+
+    def inverse(sizes: Array) -> Array:
+        """The reciprocal, rounded up to a power of two: the size's mantissa is cleared."""
+        return reciprocal((sizes.view(np.int64) & (0x7FF << 52)).view(np.float64))
 
     def sweep(carry: tuple) -> tuple:
         # Sinkhorn's iteration, whose limit is the same whatever the units were.
         columns, _, count = carry
-        sums = (_reciprocal(size @ columns) @ size) * columns
-        return columns * _reciprocal(sums), jnp.max(sums), count + 1
+        sums = (reciprocal(size @ columns) @ size) * columns
+        return columns * reciprocal(sums), xp.max(sums), count + 1
 
-    start = (jnp.ones(len(size)), jnp.inf, 0)
-    columns = jax.lax.while_loop(lambda c: (c[1] > 1.25) & (c[2] < 200), sweep, start)[0]
-    rows, columns = _inverse(size @ columns), 1 / _inverse(columns)
-    return rescale(system, rows, columns), rows, columns
-
-
-def rescale(system: System, rows: Array, columns: Array) -> System:
-    """The system in the scales that `balance` finds."""
+    start = (xp.ones(len(size)), np.inf, 0)
+    columns = loop(xp, lambda c: (c[1] > 1.25) & (c[2] < 200), sweep, start)[0]
+    rows, columns = inverse(size @ columns), 1 / inverse(columns)
 
     def carried(left: Array, right: Array) -> tuple[Array, Array]:
-        largest = jnp.max(jnp.abs(jax.lax.stop_gradient(right)) * columns, axis=1, initial=0.0)
-        scale = _inverse(largest)
+        scale = inverse(xp.max(xp.abs(constant(right)) * columns, axis=1, initial=0.0))
         return rows[:, None] * left / scale, scale[:, None] * right * columns
 
-    return System(
+    scaled = System(
         rows[:, None] * system.present * columns,
         *carried(system.future, system.forward),
         *carried(system.past, system.state),
         rows[:, None] * system.shocks,
     )
-
-
-def _reciprocal(sizes: Array) -> Array:
-    return jnp.where(sizes > 0, 1 / sizes, 1.0)
-
-
-def _inverse(sizes: Array) -> Array:
-    """The reciprocal, rounded up to a power of two: the size's mantissa is cleared."""
-    bits = jax.lax.bitcast_convert_type(sizes, jnp.int64) & (0x7FF << 52)
-    return _reciprocal(jax.lax.bitcast_convert_type(bits, jnp.float64))
+    return Balanced(scaled, rows, columns, tuple(sizes.items()))

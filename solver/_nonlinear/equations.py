@@ -52,14 +52,14 @@ class Equations:
             require_scalars(model, method)
         engine = source if isinstance(source, Engine) else Engine(source)
         self.model, self._economy, structure = model, engine.economy, model.structure
-        self._point, at, projected, rule = linear_parts(engine)
+        self._point, at, balanced, rule = linear_parts(engine)
         outputs = {name: row for name, row in structure.outputs.items() if not row.axes}
         self.rows = structure.equations | {n: Variable(n) - row for n, row in outputs.items()}
         self.names, self.shocks = [*structure.variables, *outputs], list(model.shocks)
         known = self._economy.unpack(self._point.x) | at.outputs
         self.steady = np.array([float(known[name]) for name in self.names])
         self.lagged = self.read_at(self.names, -1)
-        state = np.asarray(projected.system.state) / np.asarray(projected.scales)
+        state = np.asarray(balanced.system.state) / np.asarray(balanced.scales)
         on_lags = (np.asarray(rule.on_state) @ state)[:, self.lagged]
         self.slopes = np.hstack([on_lags, rule.on_shocks])
 

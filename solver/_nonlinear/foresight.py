@@ -15,7 +15,6 @@ from .._language.expression import Expression, Parameter
 from .._language.graph import substitute
 from .._language.model import Model
 from .._limits import require_memory
-from .._linear.directions import GENEROUS
 from .._steady.search import Point
 from .newton_steps import LinearInverse, find_root
 from .paths import PathEquations, Setting
@@ -151,11 +150,11 @@ def _solve(
     if engine not in _compiled:
         roles = dynamics.roles if engine.method == "reduced" else []
         _compiled[engine] = PathEquations(economy, roles)
-    equations, (_, _, projected, rule) = _compiled[engine], new
+    equations, (_, _, balanced, rule) = _compiled[engine], new
     if engine.method == "schur" and economy.groups:  # The unknowns are values, not coefficients.
-        projected = dynamics.project("values", new.at, GENEROUS.horizon)
-        rule = dynamics.solve(new.at, projected, True)[1] or rule
-    inverse = LinearInverse(economy, equations.unknowns, projected, rule)
+        balanced, mean = dynamics.in_full(False, new.at)
+        rule = dynamics.by_schur(balanced, mean).rule or rule
+    inverse = LinearInverse(equations.unknowns, balanced, rule)
     shocks = {}
     for name, shock in engine.model.declared.shocks.items():
         values = innovations @ np.asarray(new.at.loadings[shock_column(name)]).T

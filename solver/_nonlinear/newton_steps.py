@@ -6,11 +6,7 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 from scipy.optimize import root
 
-from .._jacobian.economy import Economy
-from .._jacobian.stacked import offsets
-from .._linear.coordinates import coordinate_sizes
-from .._linear.dynamics import Projected
-from .._linear.system import Rule
+from .._linear.system import Balanced, Rule
 
 Map = Callable[[np.ndarray], np.ndarray]
 #: The last correction, relative to the first.
@@ -24,15 +20,13 @@ class LinearInverse:
     M = present + future forward G state. So u runs backward, and then s forward.
     """
 
-    def __init__(
-        self, economy: Economy, names: Sequence[str], projected: Projected, rule: Rule
-    ) -> None:
-        places = offsets(coordinate_sizes(economy, projected.frames))
-        present, future, self._forward, _, self._state, _ = map(np.asarray, projected.system)
-        every, scales = np.arange(len(present)), np.asarray(projected.scales)
+    def __init__(self, names: Sequence[str], balanced: Balanced, rule: Rule) -> None:
+        places = balanced.places
+        present, future, self._forward, _, self._state, _ = map(np.asarray, balanced.system)
+        every, scales = np.arange(len(present)), np.asarray(balanced.scales)
         self._chosen = np.concatenate([every[:0], *(every[places[name]] for name in names)])
         #: The results are in these units, in which the unknowns are of like size.
-        self.units, self._rows = scales[self._chosen], np.asarray(projected.rows)[self._chosen]
+        self.units, self._rows = scales[self._chosen], np.asarray(balanced.rows)[self._chosen]
         self._rule = np.asarray(rule.on_state) / scales[:, None]
         self._factors = lu_factor(present + future @ (self._forward @ self._rule) @ self._state)
         self._ahead = lu_solve(self._factors, future)

@@ -11,7 +11,8 @@ from jax import Array
 from .._compile import Compiled
 from .._jacobian.economy import Economy, shock_column
 from .._jacobian.evaluate import DatedEvaluation, Evaluation
-from .._jacobian.stacked import PointwiseInverse
+from .._jacobian.pointwise import pointwise_root
+from .._jacobian.present import Stage
 from .._language.expression import Expression, Leaf, Parameter, Shock, Steady
 from .._language.nodes import CellRange
 from .._linear.roles import Role
@@ -110,21 +111,26 @@ class _Trace:
         return [value(row) - self.ends[1](row) for row in rows]
 
     def _sweep(self, role: Role) -> Paths:
-        names, backward = role.names, role.date > 0
-        start = jnp.stack([self.paths[name][-1 if backward else 0] for name in names])
+        backward = role.date > 0
+        start = {name: self.paths[name][-1 if backward else 0] for name in role.names}
 
-        def gaps(t: Array, other: Array, now: Array) -> Array:
-            dated = [(role.date, other), (0, now)]
-            own = {(n, date): x[i] for date, x in dated for i, n in enumerate(names)}
-            found = self._gaps(self.at(t, own), names)
+        def gaps(t: Array, known: dict, stage: Stage, now: Array) -> Array:
+            own = known | {(name, 0): x for name, x in zip(stage.names, now, strict=True)}
+            found = self._gaps(self.at(t, own), stage.rows)
             return jnp.stack([jnp.broadcast_to(gap, now.shape[1:]) for gap in found])
 
-        def period(other: Array, t: Array) -> tuple[Array, Array]:
-            now = _pointwise_root(partial(gaps, t, other), other)
+        def period(other: Paths, t: Array) -> tuple[Paths, Paths]:
+            known = {(name, role.date): x for name, x in other.items()}
+            for stage in role.stages:
+                guess = jnp.stack([other[name] for name in stage.names])
+                found, error = pointwise_root(partial(gaps, t, known, stage), guess, 1e-10, 60)
+                found = jnp.where(error < 1e-8, found, jnp.nan)
+                known |= {(name, 0): x for name, x in zip(stage.names, found, strict=True)}
+            now = {name: known[name, 0] for name in other}
             return now, now
 
         found = jax.lax.scan(period, start, self.periods, reverse=backward)[1]
-        return {name: self.paths[name].at[1:-1].set(found[:, i]) for i, name in enumerate(names)}
+        return {name: self.paths[name].at[1:-1].set(path) for name, path in found.items()}
 
     def _each_period(self, function: Callable[[_Period], Any]) -> Any:
         batch = None if self.economy.groups else len(self.periods)
@@ -143,37 +149,3 @@ class _Trace:
         outputs, readings = self._each_period(read)
         variables = {name: path[1:-1] for name, path in self.paths.items()}
         return variables | outputs, jnp.array([reading.max() for reading in readings])
-
-
-def _pointwise_root(function: Callable[[Array], Array], start: Array) -> Array:
-    """Damped Newton steps for [unknown, *points], each point on its own; NaN where they fail."""
-    count = len(start)
-    flat = start.reshape(count, -1)
-    units = jnp.abs(flat) + jnp.abs(flat).mean(axis=1, keepdims=True)
-    units = jnp.where(units > 0, units, 1.0)
-
-    def size(inverse: Array, gap: Array) -> tuple[Array, Array]:
-        step = (PointwiseInverse(inverse) @ gap.reshape(-1, 1)).reshape(flat.shape)
-        return step, jnp.max(jnp.abs(step) / units, axis=0)
-
-    def attempt(carry: tuple) -> tuple:
-        x, inverse, step, error, damping, tries = carry
-        trial = x - damping * step
-        gap, slope = jax.linearize(
-            lambda x: function(x.reshape(start.shape)).reshape(x.shape), trial
-        )
-        columns = [slope(jnp.zeros_like(x).at[index].set(1)) for index in range(count)]
-        local = jnp.stack(columns, axis=-1).transpose(1, 0, 2)
-        fresh = (1 / local if count == 1 else jnp.linalg.inv(local)).transpose(1, 2, 0)
-        new_step, new_error = size(fresh, gap)
-        better = ((size(inverse, gap)[1] < error) | (tries == 0)) & jnp.isfinite(new_error)
-        new, old = (trial, fresh, new_step, new_error, 1.0), (*carry[:4], damping / 2.5)
-        return (*map(partial(jnp.where, better), new, old), tries + 1)
-
-    def unsettled(carry: tuple) -> Array:
-        return (carry[5] == 0) | (jnp.max(carry[3]) > 1e-10) & (carry[5] < 60)
-
-    points = jnp.ones(flat.shape[1])
-    begin = (flat, jnp.zeros((count, *flat.shape)), 0 * flat, jnp.inf * points, points, 0)
-    x, _, step, error, _, _ = jax.lax.while_loop(unsettled, attempt, begin)
-    return jnp.where(error < 1e-8, x - step, jnp.nan).reshape(start.shape)

@@ -7,9 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._arrays import namespace
 from .._jacobian.economy import Economy
 from .._language.expression import Density
-from .inverse import Inverse, Memories
+from .inverse import Memories
 
 #: A correction this small, relative to each unknown's size, ends the search.
 TOLERANCE = 1e-11
@@ -19,12 +20,9 @@ STEPS = 20
 class Progress(NamedTuple):
     """`error` is the relative size of the next correction: infinite if that is not a number."""
 
-    x: Array
-    error: Array
-    moved: Array
-    #: At the starting point: the scalars' Jacobian with the functions solved out.
-    complement: Array
-    units: Array
+    x: Any
+    error: Any
+    moved: Any
 
 
 def units(economy: Economy, x: Array, guess: Array) -> Array:
@@ -41,6 +39,17 @@ def units(economy: Economy, x: Array, guess: Array) -> Array:
     return economy.pack(sizes)
 
 
+def shares(economy: Economy) -> np.ndarray:
+    """Weights under which every unknown counts the same, however many grid points it has."""
+    return np.concatenate([np.full(economy.size(n), economy.size(n) ** -0.5) for n in economy.order])
+
+
+def rounded(economy: Economy, x: Any, guess: Any) -> Any:
+    """A scalar that was guessed to be zero and is zero but for rounding should read as zero."""
+    scalar = np.arange(len(x)) >= economy.span(economy.scalars).start
+    return namespace(x).where(scalar & (guess == 0) & (abs(x) < 1e-14), 0.0, x)
+
+
 class _Search(NamedTuple):
     x: Array
     correction: Array
@@ -54,19 +63,13 @@ class _Search(NamedTuple):
     memories: Memories
 
 
-def improve(economy: Economy, x: Array, theta: Array, guess: Array, active: Any) -> Progress:
-    """Factor the Jacobian at x, and take damped steps for as long as it serves.
+def improve(economy: Economy, x: Array, theta: Array, guess: Array, inverse: Any) -> Progress:
+    """Take damped steps for as long as the `inverse` of the Jacobian at x serves.
 
     A step is accepted if it shrinks the Newton correction (Deuflhard's natural test), which
     does not depend on how the equations are scaled.
     """
-    scale = units(economy, x, guess)
-    inverse = Inverse(economy, economy.steady_jacobian(x, theta), scale, active)
-    # Every unknown counts the same, however many grid points it has.
-    weight = np.concatenate(
-        [np.full(economy.size(n), economy.size(n) ** -0.5) for n in economy.order]
-    )
-    scale = scale / weight
+    scale = units(economy, x, guess) / shares(economy)
 
     def attempt(s: _Search) -> _Search:
         trial = s.x + s.step * scale
@@ -115,12 +118,10 @@ def improve(economy: Economy, x: Array, theta: Array, guess: Array, active: Any)
         inverse.blank,
     )
     end = jax.lax.while_loop(lambda s: ~s.stop & (s.tries < STEPS), attempt, start)
-    # A scalar that was guessed to be zero and is zero but for rounding should read as zero.
-    scalar = np.arange(len(x)) >= economy.span(economy.scalars).start
-    x = jnp.where(scalar & (guess == 0) & (jnp.abs(end.x) < 1e-14), 0.0, end.x)
-    return Progress(x, end.error, end.accepted > 0, inverse.complement, inverse.units[:, 0])
+    return Progress(rounded(economy, end.x, guess), end.error, end.accepted > 0)
 
 
-def converged(error: Any, moved: Any) -> Any:
+def converged(progress: Progress, tolerance: float = TOLERANCE) -> Any:
     """Rounding can stop an ill-conditioned search just short of the tolerance."""
-    return (error < TOLERANCE) | (~moved & (error < 1e3 * TOLERANCE))
+    _, error, moved = progress
+    return (error < tolerance) | (namespace(moved).logical_not(moved) & (error < 1e3 * TOLERANCE))

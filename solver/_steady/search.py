@@ -3,18 +3,27 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import count, islice, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from jax import Array
 
+from .._arrays import on_host
 from .._compile import Compiled
 from .._jacobian.economy import Economy
-from .newton import converged, improve
-from .time_iteration import time_iteration
+from .._language.graph import moving_leaves
+from .._progress import report
+from .anderson import Anderson, is_sparse
+from .factorisation import Factorisation
+from .inverse import Inverse
+from .newton import TOLERANCE, Progress, converged, improve, units
+from .time_iteration import PERIODS, time_iteration
 
 OTHER_GUESSES = 8
 #: A search that creeps along prices at which the functions have no solution stops after so many.
 FAILURES = 20
+#: Steps with an old factorisation gain digits one by one, so a draw stops short of the anchor.
+DRAW_TOLERANCE = 1e-9
 
 
 class Point(NamedTuple):
@@ -26,29 +35,90 @@ class Point(NamedTuple):
     found: bool
 
 
+class _Round(NamedTuple):
+    """The steps taken with one Jacobian, and its scalars' block with the functions solved out."""
+
+    progress: Progress
+    complement: Any
+    units: Any
+    factors: Factorisation | None = None
+
+
 class Search:
-    """Plain Python around one compiled Newton routine. Results depend on the arguments alone."""
+    """Plain Python around compiled routines. Results depend on the arguments alone."""
 
     def __init__(self, economy: Economy) -> None:
-        self.economy = economy
-        self.improve = Compiled(partial(improve, economy))
+        self.economy, self.sparse = economy, is_sparse(economy)
         self.residual = Compiled(economy.residual)
         self.chain_faults = Compiled(economy.chain_faults)
+        self._in_xla, self._anderson = Compiled(self._dense_round), Anderson(economy)
         self._guess = Compiled(economy.guess)
         self._iterate = Compiled(partial(time_iteration, economy), static=2)
         self.everything = np.ones(len(economy.groups) + 1, bool)
         self._slopes: dict[tuple[bytes, int], np.ndarray] = {}
+        self._anchored: tuple[Point, Factorisation] | None = None
         self._scalars = economy.span(economy.scalars)
+
+    def inverse(self, x: Array, theta: Array, guess: Array, active: Any) -> Inverse:
+        """The Jacobian's inverse, for a model that is not sparse."""
+        jacobian = self.economy.steady_circuit(x, theta).flatten()
+        return Inverse(self.economy, jacobian, units(self.economy, x, guess), active)
+
+    def _dense_round(self, x: Array, theta: Array, guess: Array, active: Array) -> _Round:
+        inverse = self.inverse(x, theta, guess, active)
+        progress = improve(self.economy, x, theta, guess, inverse)
+        return _Round(progress, inverse.complement, inverse.units[:, 0])
+
+    def _round(
+        self,
+        at: Point,
+        active: np.ndarray,
+        factors: Factorisation | None = None,
+        tolerance: float = TOLERANCE,
+    ) -> _Round:
+        theta, x, guess, _ = at
+        if not self.sparse:
+            return on_host(self._in_xla(x, theta, guess, active))
+        factors = factors or self._anderson.factor(x, theta, guess, active)
+        progress = self._anderson(x, theta, guess, factors, tolerance)
+        return _Round(progress, factors.complement, factors.units[self._scalars], factors)
+
+    def _newton(
+        self,
+        at: Point,
+        active: np.ndarray,
+        rounds: int,
+        old: Factorisation | None = None,
+        tolerance: float = TOLERANCE,
+    ) -> Point:
+        """Each round has a new Jacobian, but the first uses an `old` one if there is one."""
+        tolerance = tolerance if self.sparse else TOLERANCE
+        for _ in range(rounds):
+            progress = self._round(at, active, old, tolerance).progress
+            at = at._replace(x=progress.x, found=bool(converged(progress, tolerance)))
+            if at.found or not np.isfinite(progress.error) or not (progress.moved or old):
+                break
+            old = None
+        return at
+
+    def _factors(self, anchor: Point) -> Factorisation | None:
+        """One factorisation serves a whole run."""
+        if self.sparse and (self._anchored is None or self._anchored[0] is not anchor):
+            factors = self._anderson.factor(anchor.x, anchor.theta, anchor.guess, self.everything)
+            self._anchored = anchor, factors
+        return self._anchored[1] if self._anchored else None
 
     def near(self, anchor: Point, theta: np.ndarray) -> Point:
         """Newton from a linear prediction; else from the guess; else by continuation."""
-        start = anchor.x.copy()
-        for index in np.flatnonzero(theta != anchor.theta):
+        report("steady state, from a nearby one")
+        start, moved = anchor.x.copy(), np.flatnonzero(theta != anchor.theta)
+        for index in moved:
             start += (theta[index] - anchor.theta[index]) * self._slope(anchor, int(index))
-        for trial in start, anchor.x:
-            x, found = self._newton(trial, theta, anchor.guess, self.everything, rounds=8)
-            if found:
-                return Point(theta, x, anchor.guess, True)
+        for trial in (start, anchor.x)[: 1 + len(moved)]:
+            at = Point(theta, trial, anchor.guess, False)
+            at = self._newton(at, self.everything, 8, self._factors(anchor), DRAW_TOLERANCE)
+            if at.found:
+                return at
         point = self.from_guess(theta)
         return point if point.found else self.walk(anchor, theta) or point
 
@@ -58,20 +128,22 @@ class Search:
         if key not in self._slopes:
             step = 1e-4 * (abs(anchor.theta[index]) or 1.0)
             theta = anchor.theta + step * (np.arange(len(anchor.theta)) == index)
-            x, found = self._newton(anchor.x, theta, anchor.guess, self.everything, rounds=4)
-            self._slopes[key] = (x - anchor.x) / step if found else np.zeros_like(x)
+            at = anchor._replace(theta=theta)
+            at = self._newton(at, self.everything, 4, self._factors(anchor), DRAW_TOLERANCE)
+            self._slopes[key] = (at.x - anchor.x) / step if at.found else np.zeros_like(at.x)
         return self._slopes[key]
 
     def walk(self, anchor: Point, theta: np.ndarray) -> Point | None:
         """Move the parameters from the anchor's to theta in as many steps as it takes."""
-        x, done, stride = anchor.x, 0.0, 0.25
+        last, done, stride = anchor, 0.0, 0.25
         for _ in range(40):
+            report(f"steady state, {done:.0%} of the way from other parameters")
             share = min(done + stride, 1.0)
             between = theta if share == 1 else anchor.theta + share * (theta - anchor.theta)
-            trial, found = self._newton(x, between, anchor.guess, self.everything, rounds=6)
-            if found and share == 1:
-                return Point(theta, trial, anchor.guess, True)
-            x, done, stride = (trial, share, stride * 1.5) if found else (x, done, stride / 3)
+            at = self._newton(last._replace(theta=between), self.everything, 6)
+            if at.found and share == 1:
+                return at
+            last, done, stride = (at, share, stride * 1.5) if at.found else (last, done, stride / 3)
             if stride < 2e-3:
                 break
         return None
@@ -81,21 +153,22 @@ class Search:
 
         At the guessed prices the functions may have no solution. If `persistent`, try others.
         """
+        report("steady state, from the guesses")
         guess = np.asarray(self._guess(theta))
-        x, settled = self._functions(guess, theta, guess)
-        for other in self._other_guesses(theta, guess) if persistent and not settled else ():
-            trial, settled = self._functions(other, theta, guess)
-            if settled:
-                x = trial
+        at = self._functions(Point(theta, guess, guess, False), rough=True)
+        for other in self._other_guesses(theta, guess) if persistent and not at.found else ():
+            if (trial := self._functions(at._replace(x=other), rough=True)).found:
+                at = trial
                 break
-        x, failures = x if np.isfinite(x).all() else guess, count(1)
-        for _ in range(60 if settled and self.economy.groups and self.economy.scalars else 0):
-            moved = self._move_scalars(x, theta, guess, failures)
+        settled, failures = at.found and self.economy.groups and self.economy.scalars, count(1)
+        at = at._replace(x=at.x if np.isfinite(at.x).all() else guess, found=False)
+        for _ in range(60 if settled else 0):
+            moved = self._move_scalars(at, failures)
             if moved is None:
                 break
-            x = moved
-        x, found = self._newton(x, theta, guess, self.everything, rounds=60)
-        return Point(theta, x, guess, found)
+            if (at := moved).found:
+                return at
+        return self._newton(at, self.everything, 60)
 
     def _other_guesses(self, theta: np.ndarray, guess: np.ndarray) -> Iterator[np.ndarray]:
         economy, values = self.economy, self.economy.unpack(guess)
@@ -104,61 +177,67 @@ class Search:
         for factor, name in islice(changes, OTHER_GUESSES):
             yield np.asarray(self._guess(theta, dict.fromkeys(names, 1.0) | {name: factor}))
 
-    def _newton(
-        self, x: np.ndarray, theta: np.ndarray, guess: np.ndarray, active: np.ndarray, rounds: int
-    ) -> tuple[np.ndarray, bool]:
-        for _ in range(rounds):
-            x, error, moved = map(np.asarray, self.improve(x, theta, guess, active)[:3])
-            if converged(error, moved):
-                return x, True
-            if not moved:
-                break
-        return x, False
-
-    def _functions(
-        self, x: np.ndarray, theta: np.ndarray, guess: np.ndarray
-    ) -> tuple[np.ndarray, bool]:
+    def _functions(self, at: Point, rough: bool = False) -> Point:
+        """Each group in turn, for given scalars."""
+        at = at._replace(found=True)
         for index, group in enumerate(self.economy.groups):
-            alone = np.arange(len(self.everything)) == index
-            solved, found = self._newton(x, theta, guess, alone, rounds=5)
-            for _ in range(0 if found else 3):
-                x = np.asarray(self._iterate(x, theta, group))
-                solved, found = self._newton(x, theta, guess, alone, rounds=12)
-                if found:
+            alone, start = np.arange(len(self.everything)) == index, at
+            newton = partial(self._newton, active=alone, tolerance=DRAW_TOLERANCE)
+            # From a rough guess, Newton's method may settle on a false root of several conditions.
+            risky = rough and self._several_choices(group)
+            at = at._replace(found=False) if risky else newton(at, rounds=5)
+            for change in () if at.found else (1e-3, 1e-4, 1e-5):
+                start = self._iterated(start, group, change)
+                if (at := newton(start, rounds=12)).found or not np.isfinite(start.x).all():
                     break
-            if not found:
-                return solved, False
-            x = solved
-        return x, True
+            if not at.found:
+                break
+        return at
 
-    def _move_scalars(
-        self, x: np.ndarray, theta: np.ndarray, guess: np.ndarray, failures: Iterator[int]
-    ) -> np.ndarray | None:
-        """A better point, or None once plain Newton steps will do or no step helps."""
+    def _several_choices(self, group: tuple[str, ...]) -> bool:
+        read = (pair for n in group for pair in moving_leaves()(self.economy.conditions[n]))
+        return len(group) > 1 and any(date > 0 and leaf.name in group for leaf, date in read)
+
+    def _iterated(self, at: Point, group: tuple[str, ...], enough: float) -> Point:
+        x, label = at.x, self.economy.structure.labels[group[0]]
+        report(f"steady state, time iteration on '{label}'")
+        for done in range(PERIODS, 300 + 1, PERIODS):
+            x, change = on_host(self._iterate(x, at.theta, group))
+            report(f"steady state, time iteration on '{label}': period {done}, change {change:.0e}")
+            if not change > enough:
+                break
+        return at._replace(x=x)
+
+    def _move_scalars(self, at: Point, failures: Iterator[int]) -> Point | None:
+        """A better point, or None if plain Newton steps will do or no step helps."""
         part = self._scalars
-        progress = self.improve(x, theta, guess, self.everything)
-        if converged(progress.error, progress.moved):
-            return None
-        scale = np.asarray(progress.units)
-        jacobian = np.asarray(progress.complement) * scale
+        progress, complement, scale, factors = self._round(at, self.everything)
+        if converged(progress):
+            return at._replace(x=progress.x, found=True)
+        jacobian = complement * scale
         if not np.isfinite(jacobian).all():
             return None
         rows = np.maximum(np.abs(jacobian).max(axis=1), 1e-300)
         inverse = np.linalg.pinv(jacobian / rows[:, None], rcond=1e-14) / rows
 
-        def correction(point: np.ndarray) -> np.ndarray:
-            return inverse @ np.asarray(self.residual(point, theta))[part]
+        def correction(point: Point) -> np.ndarray:
+            return inverse @ np.asarray(self.residual(point.x, point.theta))[part]
 
-        step = -correction(x)
+        step = -correction(at)
         size = np.linalg.norm(step)
         if not size > 1e-6:
             return None
+        report(f"steady state, clearing the markets: off by {size:.0e}")
         for damping in min(1, 0.25 / size) * 0.4 ** np.arange(12):
-            trial = x.copy()
-            trial[part] += damping * step * scale
-            trial, settled = self._functions(trial, theta, guess)
-            if settled and np.linalg.norm(correction(trial)) < size:
-                return trial
-            if not settled and next(failures) >= FAILURES:
+            trial = at._replace(x=at.x.copy())
+            trial.x[part] += damping * step * scale
+            if factors:
+                predicted = at._replace(x=at.x + factors.following(damping * step * scale))
+                held = factors.holding_scalars()
+                predicted = self._newton(predicted, self.everything, 1, held, DRAW_TOLERANCE)
+            trial = predicted if factors and predicted.found else self._functions(trial)
+            if trial.found and np.linalg.norm(correction(trial)) < size:
+                return trial._replace(found=False)
+            if not trial.found and next(failures) >= FAILURES:
                 break
         return None

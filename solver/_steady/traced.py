@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from .anderson import CalledInverse
 from .inverse import Inverse
-from .newton import converged, units
+from .newton import converged, improve
 from .search import Point, Search
 
 
@@ -25,9 +26,7 @@ def traced_steady_state(search: Search, anchor: Point, theta: Array) -> tuple[Ar
         (theta,), (direction,) = primals, tangents
         x, found = solve(theta)
         fixed_x, fixed_theta = jax.lax.stop_gradient((x, theta))
-        scale = units(economy, fixed_x, jnp.asarray(anchor.guess))
-        jacobian = economy.steady_jacobian(fixed_x, fixed_theta)
-        inverse = Inverse(economy, jacobian, scale, search.everything)
+        inverse = _inverse(search, fixed_x, fixed_theta, jnp.asarray(anchor.guess))
         _, pushed = jax.jvp(lambda theta: economy.residual(x, theta), (theta,), (direction,))
         _, exact = jax.linearize(lambda x: economy.residual(x, theta), x)
         change = jax.lax.custom_linear_solve(
@@ -39,13 +38,20 @@ def traced_steady_state(search: Search, anchor: Point, theta: Array) -> tuple[Ar
     return x, found > 0
 
 
+def _inverse(search: Search, x: Array, theta: Array, guess: Array) -> Inverse | CalledInverse:
+    if search.sparse:
+        return CalledInverse(search.economy, x, theta, guess)
+    return search.inverse(x, theta, guess, search.everything)
+
+
 def _continue(search: Search, anchor: Point, theta: Array) -> tuple[Array, Array]:
     def advance(state: tuple) -> tuple:
         x, last, done, stride, rounds = state
         share = jnp.minimum(done + stride, 1.0)
         between = jnp.where(share == 1, theta, anchor.theta + share * (theta - anchor.theta))
-        x, error, moved, *_ = search.improve.inner(x, between, anchor.guess, search.everything)
-        found = converged(error, moved)
+        guess = jnp.asarray(anchor.guess)
+        progress = improve(search.economy, x, between, guess, _inverse(search, x, between, guess))
+        (x, _, moved), found = progress, converged(progress)
         failed = ~found & (~moved | (rounds >= 7))
         return (
             jnp.where(failed, last, x),
@@ -60,7 +66,7 @@ def _continue(search: Search, anchor: Point, theta: Array) -> tuple[Array, Array
     return jnp.asarray(x), (done == 1).astype(float)
 
 
-def _refined(inverse: Inverse, transposed: bool) -> Callable[..., Array]:
+def _refined(inverse: Inverse | CalledInverse, transposed: bool) -> Callable[..., Array]:
     """An exact solve from an approximate one: ours holds kinks' cells fixed, and may iterate."""
 
     approximate = inverse.solve_transposed if transposed else inverse.solve

@@ -1,0 +1,105 @@
+"""A Jacobian kept as the graph of its steps, so that what two rows share is done once."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+
+import jax
+from jax import Array
+
+from .block import Block, accumulate
+from .factors import STATIC, size
+
+#: Blocks by (row, column, date). A row is the name of an output, or of an equation's unknown.
+Jacobian = dict[tuple[str, str, int], Block]
+#: A column at a date.
+Port = tuple[str, int]
+#: A port, or the number of an earlier step.
+Source = Port | int
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Circuit:
+    """Each step is a sum of blocks times sources, listed in `wires` as (source, block's number).
+
+    `ends` names the step that each row is. A row that nothing moves has none.
+    """
+
+    blocks: tuple[Block, ...]
+    wires: tuple[tuple[tuple[Source, int], ...], ...] = field(metadata=STATIC)
+    ends: tuple[tuple[str, int], ...] = field(metadata=STATIC)
+
+    @cached_property
+    def rows(self) -> dict[str, int]:
+        return dict(self.ends)
+
+    @cached_property
+    def _reach(self) -> list[dict[Port, None]]:
+        found: list[dict[Port, None]] = []
+        for wires in self.wires:
+            ports = (found[s] if isinstance(s, int) else [s] for s, _ in wires)
+            found.append(dict.fromkeys(port for each in ports for port in each))
+        return found
+
+    def reads(self, rows: Iterable[str]) -> list[Port]:
+        """The ports that move these rows."""
+        steps = (self.rows[row] for row in rows if row in self.rows)
+        return list(dict.fromkeys(port for step in steps for port in self._reach[step]))
+
+    def size(self, step: int) -> int:
+        return size(self.blocks[self.wires[step][0][1]].output)
+
+    def _leads_to(self, source: Source, ports: Collection[Port]) -> bool:
+        return any(p in ports for p in (self._reach[source] if isinstance(source, int) else [source]))
+
+    def apply(self, rows: Iterable[str], changes: Mapping[Port, Array]) -> dict[str, Array]:
+        """How the rows move with columns of changes at some ports. Rows that stay are left out."""
+
+        @cache
+        def value(source: Source) -> Array:
+            if not isinstance(source, int):
+                return changes[source]
+            wires = [wire for wire in self.wires[source] if self._leads_to(wire[0], changes)]
+            terms = [self.blocks[block] @ value(earlier) for earlier, block in wires]
+            return sum(terms[1:], terms[0])
+
+        steps = {row: self.rows[row] for row in rows if row in self.rows}
+        return {row: value(step) for row, step in steps.items() if self._leads_to(step, changes)}
+
+    def pull(self, weights: Mapping[str, Array], ports: Collection[Port]) -> dict[Port, Array]:
+        """The transpose of `apply`: how weighted sums of the rows move with each port."""
+        pulled: dict[Source, Array] = {}
+
+        def add(source: Source, value: Array) -> None:
+            pulled[source] = pulled[source] + value if source in pulled else value
+
+        for row, value in weights.items():
+            if row in self.rows:
+                add(self.rows[row], value)
+        for step in reversed(range(len(self.wires))):
+            for source, block in self.wires[step] if step in pulled else ():
+                if self._leads_to(source, ports):
+                    add(source, self.blocks[block].T @ pulled[step])
+        return {port: pulled[port] for port in ports if port in pulled}
+
+    def flatten(
+        self, rows: Iterable[str] | None = None, ports: Collection[Port] | None = None
+    ) -> Jacobian:
+        """One block for each row and port, by the chain rule. The default is all of them."""
+
+        @cache
+        def blocks(step: int) -> dict[Port, Block]:
+            result: dict[Port, Block] = {}
+            for source, block in self.wires[step]:
+                if ports is not None and not self._leads_to(source, ports):
+                    continue
+                if not isinstance(source, int):
+                    accumulate(result, source, self.blocks[block])
+                    continue
+                for port, inner in blocks(source).items():
+                    accumulate(result, port, self.blocks[block].after(inner))
+            return result
+
+        chosen = [row for row in (self.rows if rows is None else rows) if row in self.rows]
+        return {(row, *port): b for row in chosen for port, b in blocks(self.rows[row]).items()}

@@ -1,0 +1,190 @@
+"""The functions as a small linear system from prices u to totals y.
+
+In the basis phi(s) = L^s b, the sums over future prices and past changes are recursions:
+
+    z[t] = L z[t+1] + b u[t],      q[t] = L' q[t-1] + M z[t],      y[t] = b' q[t] + D z[t].
+
+z and q are then cut to the directions that matter most (balanced truncation). L is a contraction,
+and so is any projection of it: no root of the functions' own can cross the unit circle.
+"""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array
+
+from .._arrays import constant, namespace
+from .lags import PROBES, Lags
+from .sweeps import AHEAD, BEHIND, Couplings, Sweeps
+
+#: A total that responds less than this share of what another does is mostly rounding.
+QUIET = 1e-4
+
+
+class Plan(NamedTuple):
+    """For z and then for q: the basis, and how many directions are kept."""
+
+    lags: tuple[Lags, Lags]
+    sizes: tuple[int, int]
+
+
+class Realisation(NamedTuple):
+    """Rows for z, for q and for each total, by (row, column, date)."""
+
+    matrices: dict[tuple[str, str, int], Array]
+    #: [z or q, kind]: the relative error of the fit, of its tail, and of the truncation.
+    errors: Array
+
+
+def fitted(samples: Couplings, lags: tuple[Lags, Lags]) -> Couplings:
+    """From paths at the kept dates, for this horizon or a longer one, to coefficients and probes."""
+    matrices = {}
+    for (row, column, date), matrix in samples.matrices.items():
+        if row == BEHIND:
+            matrix = np.tensordot(lags[1].weights, matrix[: len(lags[1].dates)], 1)  # type: ignore[assignment]
+        if column == AHEAD:
+            matrix = lags[0].weights @ matrix[:, :, : len(lags[0].dates)]
+        matrices[row, column, date] = matrix
+    return samples._replace(matrices=matrices)
+
+
+class Gramians:
+    """How much each direction of z is read, and each direction of q is driven.
+
+    Prices and totals are scaled to matter alike, so that nothing depends on their units.
+    """
+
+    def __init__(self, sweeps: Sweeps, couplings: Couplings, lags: tuple[Lags, Lags]) -> None:
+        self.sweeps, self.lags, self.matrices = sweeps, lags, couplings.matrices
+        self.xp = xp = namespace(couplings)
+        self.totals = {total: 1 / unit for total, unit in couplings.units.items()}
+        self.prices = xp.ones(len(sweeps.prices))
+        ahead = [key for key in self.matrices if key[1] == AHEAD]
+        behind = [key for key in self.matrices if key[0] == BEHIND]
+        self.prices = _inverse_root(xp, _squares(xp, map(self._scaled, ahead), 3)) if ahead else None
+        self._weigh_totals()
+        # Each has [path, price or total, anything].
+        read = [self._scaled(key, 2).transpose(2, 3, 0, 1) for key in ahead]
+        sides = [read, [self._scaled(key, 0) for key in behind]]
+        self.sides = [
+            xp.concatenate([part.reshape(*part.shape[:2], -1) for part in side], 2) if side else None
+            for side in sides
+        ]
+
+    def _scaled(self, key: tuple[str, str, int], probed: int | None = None) -> Array:
+        """A matrix without its probes, but for those along one dimension."""
+        xp, (row, column, _), matrix = self.xp, key, self.matrices[key]
+        matrix = xp.reshape(self.rows(row), (-1, 1, 1)) * matrix
+        if row == BEHIND and probed != 0:
+            matrix = matrix[: self.lags[1].size]
+        if column != AHEAD:
+            return matrix * _inverse_root(xp, xp.sum(matrix**2))
+        return (matrix if probed == 2 else matrix[:, :, : self.lags[0].size]) * self.prices
+
+    def rows(self, row: str) -> Array:
+        """The scale of each total in a row."""
+        names = self.sweeps.readers if row == BEHIND else [row]
+        return self.xp.stack([self.totals[name] for name in names])
+
+    def _weigh_totals(self) -> None:
+        xp, squares = self.xp, dict.fromkeys(self.totals, 0.0)
+        for key in self.matrices:
+            if key[0] == BEHIND or key[1] == AHEAD:
+                names = self.sweeps.readers if key[0] == BEHIND else key[:1]
+                for name, square in zip(names, _squares(xp, [self._scaled(key)], 1), strict=True):
+                    squares[name] += square
+        floor = QUIET**2 * sum(squares.values())
+        self.totals = {n: s * _inverse_root(xp, squares[n] + floor) for n, s in self.totals.items()}
+
+    def gramian(self, side: int) -> Array:
+        """The sum over s of L'^s R R' L^s, by doubling."""
+        lags, paths = self.lags[side], self.sides[side]
+        assert paths is not None
+        factor = paths[: lags.size].reshape(-1, paths.shape[2])
+        total = factor @ factor.T
+        for power in lags.powers:
+            total = total + _shifted(power.T, _shifted(power.T, total).T)
+        return total
+
+    def misfits(self, side: int) -> list[Array]:
+        """The relative errors of the fit, from its probes."""
+        paths, size = constant(self.sides[side]), self.lags[side].size
+        assert paths is not None
+        squares = self.xp.sum(paths**2, (1, 2))
+        probes = squares[size:].reshape(2, PROBES).sum(1)
+        return list((probes / (squares[:size].sum() + 1e-300)) ** 0.5)
+
+    def needed(self, side: int, error: float) -> int:
+        """How many directions leave out no more than this share."""
+        if self.sides[side] is None:
+            return 0
+        values = np.linalg.eigvalsh(self.gramian(side))
+        return max(1, int(np.sum(np.cumsum(values) > error**2 * values.sum())))
+
+
+def realise(gramians: Gramians, sizes: tuple[int, int]) -> Realisation:
+    """Keep so many directions of z and of q."""
+    xp, sweeps, lags = gramians.xp, gramians.sweeps, gramians.lags
+    errors, bases = [xp.zeros(3), xp.zeros(3)], {}
+    for side, name in enumerate((AHEAD, BEHIND)):
+        if (paths := gramians.sides[side]) is not None:
+            basis, lost = _dominant(xp, gramians.gramian(side), sizes[side])
+            errors[side] = xp.stack([*gramians.misfits(side), lost])
+            bases[name] = basis.reshape(lags[side].size, paths.shape[1], -1)
+
+    matrices: dict[tuple[str, str, int], Any] = {}
+    for (row, column, date), matrix in gramians.matrices.items():
+        if row == BEHIND:
+            left = bases[row] * gramians.rows(row)[:, None]
+            matrix = xp.tensordot(left, matrix[: len(left)], ((0, 1), (0, 1)))
+        else:
+            matrix = matrix[0]
+        if column == AHEAD:
+            right = bases[column] * gramians.prices[:, None]
+            matrices[row, column, date] = xp.tensordot(matrix[:, : len(right)], right, 2)
+        else:
+            matrices[row, column, date] = matrix[:, 0]
+    for name, basis in bases.items():
+        shift, start = lags[name == BEHIND].system
+        flat, ends = basis.reshape(-1, basis.shape[2]), xp.tensordot(start, basis, 1)
+        reduced = flat.T @ _shifted(shift, flat)
+        matrices[name, name, 0] = -xp.eye(len(reduced))
+        if name == AHEAD:
+            matrices[name, name, 1] = reduced
+            for index, port in enumerate(sweeps.prices.items()):
+                matrices[name, *port] = ends[index, :, None] / gramians.prices[index]
+        else:
+            matrices[name, name, -1] = reduced.T
+            for index, (total, date) in enumerate(sweeps.readers.items()):
+                matrices[total, name, date] = ends[index, None] / gramians.totals[total]
+    return Realisation(matrices, xp.stack(errors))
+
+
+def _dominant(xp: Any, gramian: Array, count: int) -> tuple[Array, Array]:
+    """Leading eigenvectors, and the root of the share that they leave out.
+
+    Subspace iteration from a fixed start is smooth in the parameters, and far cheaper than eigh.
+    """
+    if count >= len(gramian):
+        return xp.eye(len(gramian)), xp.zeros(())
+    gramian = gramian / (xp.trace(gramian) + 1e-300)
+    basis = np.random.default_rng(0).normal(size=(count, len(gramian))).T
+    for _ in range(2):
+        # Full rank keeps the derivative of the QR decomposition finite.
+        basis = xp.linalg.qr(gramian @ basis + 1e-16 * basis)[0]
+    kept, whole = constant((basis, gramian))
+    return basis, xp.sqrt(xp.abs(xp.trace(whole) - xp.sum(kept * (whole @ kept))))
+
+
+def _shifted(shift: np.ndarray, matrix: Array) -> Array:
+    """The same shift for each price or total."""
+    return (shift @ matrix.reshape(len(shift), -1)).reshape(matrix.shape)
+
+
+def _squares(xp: Any, matrices: Iterable[Array], kept: int) -> Array:
+    return sum(xp.sum(m**2, tuple(d for d in range(4) if d != kept)) for m in matrices)
+
+
+def _inverse_root(xp: Any, squares: Array) -> Array:
+    return xp.where(squares > 0, squares, 1.0) ** -0.5

@@ -1,0 +1,200 @@
+"""How totals respond to prices: the "fake news" of Auclert, Bardoczy, Rognlie and Straub (2021).
+
+With rules f, densities d, prices u and totals y, the linearised functions are
+
+    0 = P f[t] + A f[t+1] + B u[t]          so f[t] = sum over s of X(s) u[t+s]
+    0 = Q d[t] + T d[t-1] + W f[t]          so y[t] = sum over s of E(s)' W f[t-s]
+
+One backward sweep gives X for every price, and one forward sweep E for every total. All that
+the scalars need of the functions is then the small matrix E(t)' W X(s).
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._jacobian.circuit import Circuit, Port
+from .._jacobian.economy import Economy
+from .._jacobian.present import Present
+from .lags import Lags
+from .roles import Role
+
+#: The coordinates of X and of E, as a column and as a row.
+AHEAD, BEHIND = "prices ahead", "totals behind"
+
+Columns = dict[str, Array]
+
+
+class Couplings(NamedTuple):
+    """What AHEAD, a scalar or a shock does to BEHIND or to a total, by (row, column, date).
+
+    Each matrix is [path, total, path, price]; a dimension that does not apply has length one.
+    For a shock, the last runs over the innovations.
+    """
+
+    matrices: dict[tuple[str, str, int], Array]
+    #: A typical size of each total.
+    units: dict[str, Array]
+
+
+class Sweeps:
+    """The two sweeps of one economy. Only the circuit's structure is read here."""
+
+    def __init__(self, economy: Economy, roles: Sequence[Role], circuit: Circuit) -> None:
+        self.economy, self.roles = economy, roles
+        self.upstream = [n for role in roles if not role.downstream for n in role.names]
+        self.downstream = [n for role in roles if role.downstream for n in role.names]
+        self.totals = [name for name in economy.totals.rows if name in circuit.rows]
+        #: Each scalar or shock that the rules read, at the first date at which they read it.
+        self.prices: dict[str, int] = {}
+        for column, date in circuit.reads(self.upstream):
+            if column not in self.upstream:
+                self.prices[column] = min(date, self.prices.get(column, date))
+        #: Each total that reads a density, with the last date at which it reads one.
+        self.readers: dict[str, int] = {}
+        for total in self.totals:
+            for column, date in circuit.reads([total]):
+                if column in self.downstream:
+                    self.readers[total] = max(date, self.readers.get(total, date))
+
+    def couplings(
+        self,
+        lags: tuple[Lags, Lags],
+        fitted: bool,
+        circuit: Circuit,
+        x: Array,
+        loadings: Mapping[str, Array],
+    ) -> Couplings:
+        """Paths are given by their coefficients and probes if `fitted`, else at the kept dates."""
+        weights = [each.weights if fitted else None for each in lags]
+        rows = [*self.totals, *(self.downstream if self.readers else ())]
+        every = circuit.reads(rows)
+        needed = [name for name in self.upstream if any(name == column for column, _ in every)]
+        rules = self._backward(circuit, lags[0], weights[0], needed) if self.prices else {}
+        ports = [p for p in every if p[0] in rules or p[0] not in self.upstream + self.downstream]
+        slopes = {total: circuit.pull({total: jnp.ones((1, 1))}, every) for total in self.totals}
+        pulled = {total: {p: v for p, v in slopes[total].items() if p in ports} for total in slopes}
+        if self.readers:
+            pulled[BEHIND] = circuit.pull(self._forward(circuit, lags[1], weights[1], slopes), ports)
+        matrices: dict[tuple[str, str, int], Array] = {}
+        for row, found in pulled.items():
+            for (column, date), slope in found.items():
+                if column in rules:
+                    column, part, width = AHEAD, slope.T @ rules[column], len(self.prices)
+                else:
+                    part = slope.T @ loadings[column] if column in loadings else slope.T
+                    width = part.shape[1]
+                height = len(self.readers) if row == BEHIND else 1
+                part = part.reshape(len(part) // height, height, part.shape[1] // width, width)
+                matrices[row, column, date] = matrices.get((row, column, date), 0) + part
+        return Couplings(matrices, {total: self._unit(x, slopes[total]) for total in self.totals})
+
+    def _unit(self, x: Array, slopes: Mapping[Port, Array]) -> Array:
+        """The total's change if no two points' changes cancelled."""
+        unit = jnp.zeros(())
+        for (column, _), slope in slopes.items():
+            if column in self.upstream + self.downstream:
+                size = jnp.abs(x[self.economy.slices[column]])
+                unit += jnp.abs(slope[:, 0]) @ jnp.where(size.any(), size, 1.0)
+        return jnp.where(unit > 0, unit, 1.0)
+
+    def backward_step(self, circuit: Circuit) -> Callable[[Columns, Columns], Columns]:
+        """From next period's rules, and what else moves their equations, to this period's."""
+        groups = [role.names for role in self.roles if not role.downstream]
+        presents = [Present(circuit, group) for group in groups]
+
+        def step(later: Columns, moved: Columns) -> Columns:
+            known = {(name, 1): value for name, value in later.items()}
+            for group, present in zip(groups, presents, strict=True):
+                right = _sum(moved, circuit.apply(group, known), group)
+                known |= {(name, 0): -value for name, value in present.solve(right).items()}
+            return {name: known[name, 0] for name in later}
+
+        return step
+
+    def _backward(
+        self, circuit: Circuit, lags: Lags, weights: np.ndarray | None, needed: Sequence[str]
+    ) -> Columns:
+        first = np.array(list(self.prices.values()))
+        news = np.zeros((3, len(first), 3, len(first)))  # [date, price, period, price]
+        for date, period in np.ndindex(3, 3):
+            news[date, :, period] = np.diag(first + period == date - 1)
+        changes = {
+            (name, date): jnp.asarray(news[date + 1, index].reshape(1, -1))
+            for index, name in enumerate(self.prices)
+            for date in (-1, 0, 1)
+        }
+        moved = circuit.apply(self.upstream, changes)
+        seeds = {
+            name: moved.get(name, jnp.zeros((self.economy.size(name), news[0, 0].size)))
+            .reshape(-1, 3, len(first))
+            .transpose(1, 0, 2)
+            for name in self.upstream
+        }
+        return _sweep(self.backward_step(circuit), seeds, lags, weights, needed)
+
+    def _forward(
+        self,
+        circuit: Circuit,
+        lags: Lags,
+        weights: np.ndarray | None,
+        slopes: Mapping[str, Mapping[Port, Array]],
+    ) -> Columns:
+        groups = [role.names for role in self.roles if role.downstream][::-1]
+        presents = [Present(circuit, group) for group in groups]
+
+        def step(later: Columns, read: Columns) -> Columns:
+            def pull(rows: Columns, names: Iterable[str], date: int) -> Columns:
+                found = circuit.pull(rows, [(name, date) for name in names])
+                return {name: value for (name, _), value in found.items()}
+
+            read, now = _sum(read, pull(later, later, -1), later), {}
+            for group, present in zip(groups, presents, strict=True):
+                right = _sum(read, pull(now, group, 0), group)
+                now |= {row: -value for row, value in present.solve(right, True).items()}
+            return now
+
+        def seed(name: str, period: int) -> Array:
+            zero = jnp.zeros((self.economy.size(name), 1))
+            ports = ((total, (name, last - period)) for total, last in self.readers.items())
+            return jnp.hstack([slopes[total].get(port, zero) for total, port in ports])
+
+        seeds = {n: jnp.stack([seed(n, period) for period in range(3)]) for n in self.downstream}
+        return _sweep(step, seeds, lags, weights, self.downstream)
+
+
+def _sum(every: Columns, some: Columns, names: Iterable[str]) -> Columns:
+    return {name: every[name] + some[name] if name in some else every[name] for name in names}
+
+
+def _sweep(
+    step: Callable[[Columns, Columns], Columns],
+    seeds: Columns,
+    lags: Lags,
+    weights: np.ndarray | None,
+    needed: Sequence[str],
+) -> Columns:
+    """Iterate from zero, with `seeds` [period, point, column] in the first three periods."""
+
+    # For a gradient, taking each step again is faster than storing its intermediate values.
+    @partial(jax.checkpoint, prevent_cse=False)
+    def advance(carry: tuple[Columns, Columns], at: tuple[Array, Array]) -> tuple[tuple, None]:
+        (last, kept), (period, slot) = carry, at
+        now = step(last, {name: seed[period] for name, seed in padded.items()})
+        update = jax.lax.dynamic_update_index_in_dim
+        return (now, {name: update(kept[name], now[name], slot, 0) for name in kept}), None
+
+    padded = {name: jnp.concatenate([seed, 0 * seed[:1]]) for name, seed in seeds.items()}
+    start = {name: jnp.zeros(seed.shape[1:]) for name, seed in seeds.items()}
+    empty = {name: jnp.zeros((len(lags.dates), *start[name].shape)) for name in needed}
+    periods = np.arange(lags.dates[-1] + 1)
+    places = np.minimum(periods, 3), np.searchsorted(lags.dates, periods)
+    kept = jax.lax.scan(advance, (start, empty), places)[0][1] if needed else {}
+    if weights is not None:
+        kept = {name: jnp.tensordot(weights, samples, 1) for name, samples in kept.items()}
+    return {n: paths.transpose(1, 0, 2).reshape(paths.shape[1], -1) for n, paths in kept.items()}

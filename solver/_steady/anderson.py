@@ -1,0 +1,173 @@
+"""Newton's method for models that interpolate, where one sparse factorisation serves many steps.
+
+With g(x) = J^-1 F(x) for a J that may be another point's, Anderson's (1965) step is
+
+    x <- x - g - (dX - dG) c,    c = argmin |g - dG c|,
+
+where dX and dG hold the last changes in x and in g.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._arrays import on_host
+from .._compile import Compiled
+from .._jacobian.economy import Economy
+from .._jacobian.present import Present
+from .._language.graph import walk
+from .factorisation import Factorisation, Slopes
+from .inverse import DENSE_LIMIT
+from .newton import Progress, rounded, shares, units
+
+MEMORY = 24
+STEPS = 80
+#: A search that has not halved its error in so many steps needs a new factorisation.
+PATIENCE = 8
+
+
+def is_sparse(economy: Economy) -> bool:
+    """Whether the functions have many points, and no kernel that links each to all the others."""
+    nodes = walk(economy.conditions.values())
+    kernel = any(a.continuous and a.base is not a and a.base in n.axes for n in nodes for a in n.axes)
+    sizes = [sum(map(economy.size, group)) for group in economy.groups]
+    return not kernel and max(sizes, default=0) > DENSE_LIMIT
+
+
+def local_inverses(economy: Economy, x: Array, theta: Array) -> dict[tuple[str, str], Array]:
+    """By (unknown, equation). A point whose own block is singular keeps its equations as they are."""
+    value, found = economy.evaluation(x, theta), {}
+    rows = {name: economy.conditions[name] for group in economy.groups for name in group}
+    circuit = economy.circuit(value, rows)
+    for group in economy.groups:
+        present = Present(circuit, group)
+        for (equations, names), inverse in zip(present.stages, present.inverses, strict=True):
+            usable = jnp.isfinite(inverse).all(axis=(0, 1))
+            for i, j in np.ndindex(inverse.shape[:2]):
+                found[names[i], equations[j]] = jnp.where(usable, inverse[i, j], float(i == j))
+    return found
+
+
+def slopes(economy: Economy, x: Array, theta: Array, guess: Array) -> Slopes:
+    parts: Any = local_inverses(economy, x, theta), units(economy, x, guess)
+    return Slopes(economy.steady_circuit(x, theta), *parts)
+
+
+class Anderson:
+    """The counterpart of `improve`, with the factorisation and the steps outside XLA."""
+
+    def __init__(self, economy: Economy) -> None:
+        self.economy = economy
+        self._slopes = Compiled(lambda *point: slopes(economy, *point))
+        self._gaps = Compiled(self._divided)
+
+    def _divided(self, x: Array, theta: Array) -> Array:
+        """The residual, with each point's own block at x divided out.
+
+        That block is what jumps when a constraint starts to bind, so it is never out of date.
+        """
+        economy = self.economy
+        gaps = economy.unpack(economy.residual(x, theta))
+        divided: dict[str, Any] = {}
+        for (name, row), entry in local_inverses(economy, x, theta).items():
+            divided[name] = divided.get(name, 0) + entry * gaps[row].ravel()
+        return economy.pack(gaps | divided)
+
+    def factor(self, x: Any, theta: Any, guess: Any, active: np.ndarray) -> Factorisation:
+        with np.errstate(all="ignore"):
+            return Factorisation(self.economy, on_host(self._slopes(x, theta, guess)), active)
+
+    def __call__(
+        self, x: np.ndarray, theta: Any, guess: Any, factors: Factorisation, tolerance: float
+    ) -> Progress:
+        """Take steps for as long as the factorisation serves, and return the best point."""
+        scale = factors.units / shares(self.economy)
+
+        def correction(point: np.ndarray) -> tuple[np.ndarray, float]:
+            with np.errstate(all="ignore"):
+                found = factors.correction(np.asarray(self._gaps(point, theta))) / scale
+                return found, float(np.nan_to_num(np.linalg.norm(found), nan=np.inf, posinf=np.inf))
+
+        g, first = correction(x)
+        best, least, step, history = x, first, -g, _History(len(x))
+        errors, failures = [first], 0
+        while tolerance <= least < np.inf and len(errors) < STEPS and failures < 8:
+            if len(errors) > PATIENCE and least > errors[-PATIENCE - 1] / 2:
+                break
+            trial = x + step * scale
+            new, error = correction(trial)
+            # Anderson's errors need not fall at every step, but a plain step's must.
+            if not error < (3 * least if history.count else np.linalg.norm(g)):
+                step, failures = -g if history.count else step / 2.5, failures + 1
+                history.count = 0
+                continue
+            history.add(step, new - g)
+            x, g, step = trial, new, history.step(new)
+            best, least = (x, error) if error < least else (best, least)
+            errors.append(least)
+        best = x + step * scale if least < tolerance and history.count else best
+        return Progress(rounded(self.economy, best, guess), least, least < first)
+
+
+class _History:
+    """The last changes in g, each of unit length, and what each did to x - g."""
+
+    def __init__(self, length: int) -> None:
+        self.changes, self.moves = np.empty((2, MEMORY, length))
+        self.gram, self.count = np.zeros((MEMORY, MEMORY)), 0
+
+    def add(self, step: np.ndarray, change: np.ndarray) -> None:
+        row, size = self.count % MEMORY, np.linalg.norm(change)
+        self.changes[row], self.moves[row] = change / size, (step - change) / size
+        self.count += 1
+        used = min(self.count, MEMORY)
+        self.gram[row, :used] = self.gram[:used, row] = self.changes[:used] @ self.changes[row]
+
+    def step(self, g: np.ndarray) -> np.ndarray:
+        used = min(self.count, MEMORY)
+        gram = self.gram[:used, :used] + 1e-10 * np.eye(used)
+        return -g - np.linalg.solve(gram, self.changes[:used] @ g) @ self.moves[:used]
+
+
+class CalledInverse:
+    """`Inverse` for a sparse model under a trace: it calls back to a `Factorisation`.
+
+    Each call carries all that the factorisation is made from, so none depends on an earlier one.
+    """
+
+    blank: dict = {}  # noqa: RUF012
+
+    def __init__(self, economy: Economy, x: Array, theta: Array, guess: Array) -> None:
+        parts, tree = jax.tree.flatten(slopes(economy, x, theta, guess))
+        forms = [(jnp.shape(part), jnp.result_type(part)) for part in parts]
+        ends = np.cumsum([jnp.size(part) for part in parts])
+        self._packed = jnp.concatenate([jnp.ravel(part).astype(float) for part in parts])
+        self._key = jnp.concatenate([x, theta])
+        last: list[tuple[bytes, Factorisation]] = []
+
+        def solve(key: Array, packed: Array, right: Array, transposed: Array) -> np.ndarray:
+            name = np.asarray(key).tobytes()
+            factors = next((f for known, f in last if known == name), None)
+            with np.errstate(all="ignore"):
+                if factors is None:
+                    pieces = zip(np.split(np.array(packed), ends), forms, strict=False)
+                    given = tree.unflatten(p.reshape(s).astype(kind) for p, (s, kind) in pieces)
+                    factors = Factorisation(economy, given, np.ones(len(economy.groups) + 1, bool))
+                    last[:] = [(name, factors)]
+                return factors.solve(np.asarray(right), bool(np.asarray(transposed)))
+
+        self._callback = solve
+
+    def _call(self, right: Array, transposed: bool) -> Array:
+        given = self._key, self._packed, right, transposed
+        shape = jax.ShapeDtypeStruct(right.shape, float)
+        return jax.pure_callback(self._callback, shape, *given, vmap_method="sequential")
+
+    def solve(self, residual: Array, memories: dict) -> tuple[Array, dict]:
+        return self._call(residual, False), memories
+
+    def solve_transposed(self, cotangent: Array, memories: dict) -> tuple[Array, dict]:
+        return self._call(cotangent, True), memories
