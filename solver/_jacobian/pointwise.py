@@ -9,6 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+#: A step counts as short below this share of the unknowns' size.
+SHORT = 0.05
+
 
 def invert(matrices: Array) -> Array:
     """Inverses of [row, column, point]. Written out, it is many times faster than LAPACK's loop."""
@@ -73,7 +76,10 @@ def pointwise_root(
         inverse = invert(jnp.stack(columns, axis=1))
         step = multiply(inverse, gap)
         # Deuflhard's natural test: the old Jacobian's correction must shrink.
-        better = (size(multiply(old.inverse, gap)) < old.error) & jnp.isfinite(size(step))
+        better = size(multiply(old.inverse, gap)) < old.error
+        # At a kink no step may pass it. A short one is taken anyway, to see the other side.
+        better |= (old.damping < 0.2) & (old.damping * old.error < SHORT)
+        better &= jnp.isfinite(size(step))
         new = _Search(trial, inverse, step, size(step), jnp.ones_like(old.damping))
         kept = old._replace(damping=old.damping / 2.5)
         return _Search(*map(partial(jnp.where, better), new, kept)), tries + 1
