@@ -1,6 +1,7 @@
 """What the speed benchmarks share: the economies, their data, and how accuracy is measured."""
 
 import json
+import os
 import tempfile
 import time
 from collections.abc import Callable
@@ -8,9 +9,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from estim._environment import prepare_process
-
-prepare_process()
+# One core each, as the command has it. No compiled code is kept, so set-up is that of a first run.
+for library in "PJRT_NPROC", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS":
+    os.environ[library] = "1"
+os.environ["JAX_CPU_ENABLE_ASYNC_DISPATCH"] = "0"
 
 import numpy as np  # noqa: E402
 from peer import Peer  # noqa: E402
@@ -135,7 +137,7 @@ def peer_error(peer: Peer) -> float:
 def interleaved(
     functions: dict[str, Callable[[dict], Any]], points: list[dict]
 ) -> dict[str, float]:
-    """Each function's median time in milliseconds. They take turns, after a warm-up."""
+    """Each function's median CPU time in milliseconds. They take turns, after a warm-up."""
     times: dict[str, list[float]] = {name: [] for name in functions}
     for function in functions.values():
         for point in points[:3]:
@@ -144,7 +146,7 @@ def interleaved(
     for first in range(0, len(points), 5):
         for name, function in functions.items():
             for point in points[first : first + 5]:
-                start = time.perf_counter()
+                start = time.process_time()
                 function(point)
-                times[name].append(time.perf_counter() - start)
+                times[name].append(time.process_time() - start)
     return {name: 1e3 * float(np.median(spans)) for name, spans in times.items()}

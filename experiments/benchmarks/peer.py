@@ -14,10 +14,16 @@ from typing import Any
 
 import numpy as np
 import sequence_jacobian as sj
+from households import seedable
 from scipy.linalg import eigh_tridiagonal
 from sequence_jacobian import estimation, grids, simple
 
 Values = dict[str, float]
+ADVANTAGES = frozenset(
+    {"warm rule", "warm distribution", "prediction", "Broyden", "loose tolerances"}
+)
+#: Of the rule, the distribution and the targets.
+LOOSE, TIGHT = (1e-7, 1e-9, 1e-4), (1e-10, 1e-12, 1e-6)
 
 
 @cache
@@ -115,6 +121,7 @@ class Peer:
     horizon: int
     states: int = 7
     tuned: bool = True
+    advantages: frozenset[str] = ADVANTAGES
     seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
 
     def __post_init__(self) -> None:
@@ -132,6 +139,7 @@ class Peer:
             blocks = [firms, capital_market]
             self.unknowns, self.targets = ["K"], ["assets"]
             self.prices, self.choices, self.shocks = ["r", "w"], ["A", "C"], {"tfp": ""}
+        self.household = seedable(self.household)
         self.model = sj.create_model([self.household, *blocks])
         self.anchor = self._bracketed(self.defaults)
         if self.tuned:
@@ -163,14 +171,18 @@ class Peer:
         bracket = {"K": (1.002 * riskless, 1.5 * riskless)}
         return self.model.solve_steady_state(calibration, bracket, {"assets": 0}, solver="brentq")
 
-    def _gaps(self, values: Values, x: np.ndarray, warm: Any) -> tuple[np.ndarray, Any]:
+    def _gaps(
+        self, values: Values, x: np.ndarray, warm: Any, tolerances: tuple[float, ...] = TIGHT
+    ) -> tuple[np.ndarray, Any]:
         calibration = self._calibration(values)
         calibration |= dict(zip(self.solved, x * self._unit(calibration), strict=True))
-        inside = warm.internals["hh"]
-        calibration |= {"Va": inside["Va"], "Dbeg": inside["Dbeg"]}
-        if "c" in inside:  # The rule carries over to another gamma better than marginal value does.
-            calibration["Va"] = (1 + warm["r"]) * inside["c"] ** -values["gamma"]
-        options = {"hh": {"backward_tol": 1e-7, "forward_tol": 1e-9}}
+        inside, self.household.seed = warm.internals["hh"], {}
+        if "warm rule" in self.advantages:
+            # The rule carries over to another gamma better than marginal value does.
+            self.household.seed["Va"] = (1 + warm["r"]) * inside["c"] ** -values["gamma"]
+        if "warm distribution" in self.advantages:
+            self.household.seed["Dbeg"] = inside["Dbeg"]
+        options = {"hh": {"backward_tol": tolerances[0], "forward_tol": tolerances[1]}}
         steady = self.model.steady_state(calibration, options=options)
         return np.array([steady[name] for name in self.targets[: len(x)]]), steady
 
@@ -195,14 +207,19 @@ class Peer:
         self.general = cache(lambda outputs: self._general(self.anchor, self.households, outputs))
 
     def _warm(self, values: Values) -> Any:
-        x = self.x + sum(move * (values[k] - self.defaults[k]) for k, move in self.moves.items())
-        slope, (gaps, steady) = self.slope, self._gaps(values, x, self.anchor)
-        while np.abs(gaps).max() > 1e-4:
+        x, tolerances = self.x, LOOSE if "loose tolerances" in self.advantages else TIGHT
+        if "prediction" in self.advantages:
+            x = x + sum(move * (values[k] - self.defaults[k]) for k, move in self.moves.items())
+        slope, (gaps, steady) = self.slope, self._gaps(values, x, self.anchor, tolerances)
+        for _ in range(100):
+            if np.abs(gaps).max() <= tolerances[2]:
+                return steady
             step = -np.linalg.solve(slope, gaps)
             x = x + step
-            gaps, steady = self._gaps(values, x, steady)
-            slope = slope + np.outer(gaps, step) / (step @ step)
-        return steady
+            gaps, steady = self._gaps(values, x, steady, tolerances)
+            if "Broyden" in self.advantages:
+                slope = slope + np.outer(gaps, step) / (step @ step)
+        raise RuntimeError(f"the peer finds no steady state at {values}")
 
     def _households(self, steady: Any) -> Any:
         return self.household.jacobian(steady, self.prices, self.choices, T=self.horizon)
@@ -213,9 +230,9 @@ class Peer:
 
     @contextmanager
     def _stage(self, name: str) -> Iterator[None]:
-        start = time.perf_counter()
+        start = time.process_time()
         yield
-        self.seconds[name] += time.perf_counter() - start
+        self.seconds[name] += time.process_time() - start
 
     def responses(self, changes: Values, outputs: tuple[str, ...]) -> tuple[Any, np.ndarray]:
         """The steady state, and the responses as [period, output, shock]."""
