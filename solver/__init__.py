@@ -13,6 +13,7 @@ from ._language.covariances import FractionalBrownian, Matern, distance
 from ._language.distributions import Bump, Custom, LogNormal, Normal, Uniform
 from ._language.expression import Axis, Expression
 from ._language.kinks import maximum, minimum, where
+from ._language.lives import Ageing, Births, Survival
 from ._language.model import Model, model
 from ._language.operations import exp, functional, integrate, log, pointwise, sqrt, weights
 from ._language.sparse import SparseGrid
@@ -25,7 +26,9 @@ from ._state_space import StateSpace
 from ._status import Concern, Status
 
 __all__ = [
+    "Ageing",
     "Axis",
+    "Births",
     "Builder",
     "Bump",
     "Concern",
@@ -52,6 +55,7 @@ __all__ = [
     "SparseGrid",
     "StateSpace",
     "Status",
+    "Survival",
     "Tauchen",
     "Transition",
     "Uniform",

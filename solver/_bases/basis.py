@@ -111,3 +111,14 @@ class Discrete(Basis):
     @cached_property
     def weights(self) -> np.ndarray:
         return np.ones(self.size)
+
+    def stencil(self, x: Array) -> tuple[Array, Array]:
+        """Between two states, a function is read linearly."""
+        neighbours, shares = super().lottery(x)
+        return self.lottery(neighbours)[0][..., 0], shares
+
+    def lottery(self, x: Array) -> tuple[Array, Array]:
+        """A move ends in one state. Past the last there is none, and its weight is zero."""
+        state = jnp.round(jnp.asarray(x))[..., None]
+        index = jnp.clip(state, 0, self.size - 1)
+        return index.astype(jnp.int32), (index == state).astype(float)

@@ -146,7 +146,7 @@ class Builder:
         return self._variable(Variable(self._new(name), self._own(name, axes)), guess)
 
     def density(self, name: str, *axes: Axis, guess: Value = 1.0) -> Expression:
-        """Declare an unknown density. Its mass, and its guess's, are kept at one."""
+        """Declare an unknown density. Its mass is one, unless `Births` is given a mass."""
         return self._variable(Density(self._new(name), self._own(name, axes)), guess)
 
     def shock(self, name: str) -> Expression:

@@ -10,7 +10,8 @@ from scipy.special import comb
 
 from .._errors import ModelError
 from .expression import Axis, Expression, Pointwise, Value, as_expression
-from .transition import Markov
+from .timing import NEVER, latest
+from .transition import Markov, Transition
 
 Matrix = Callable[[int, Array], Array]
 
@@ -45,6 +46,15 @@ class _Chain(Markov):
         super().__init__(axis, Pointwise(chances, axis, axis.prime, persistence))
         self.states = sd * Pointwise(standard, axis)
         self.stationary = Pointwise(long_run, axis, persistence)
+
+    @property
+    def lag(self) -> Transition:
+        """The move from last period to this one, with last period's `states`."""
+        earlier = super().lag
+        for name in "states", "stationary":
+            value = getattr(self, name)
+            setattr(earlier, name, value.lag if latest(value) > NEVER else value)
+        return earlier
 
 
 class Rouwenhorst(_Chain):

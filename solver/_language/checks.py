@@ -5,8 +5,18 @@ from scipy.optimize import linear_sum_assignment
 
 from .._errors import ModelError
 from .builder import Declarations
-from .expression import Axis, Density, Expression, Placeholder, Variable, describe_axes, ordered
+from .expression import (
+    Axis,
+    Density,
+    Expression,
+    Placeholder,
+    Shift,
+    Variable,
+    describe_axes,
+    ordered,
+)
 from .graph import walk
+from .transition import Renewed
 
 
 def check_declarations(declared: Declarations) -> None:
@@ -20,13 +30,7 @@ def check_declarations(declared: Declarations) -> None:
         for name, expression in expressions.items():
             _check_expression(f"The {kind} '{name}'", expression, own, declared)
     used = {pair for equation in declared.equations.values() for pair in equation.leaves}
-    seen = used.union(*(output.leaves for output in declared.outputs.values()))
-    for name, shock in declared.shocks.items():
-        if not any(leaf is shock and date <= 0 for leaf, date in seen):
-            raise ModelError(
-                f"The shock '{name}' has no effect: it is in no equation, or only with .lead, "
-                "where its expectation is zero. Date a process as x = rho * x.lag + shock."
-            )
+    check_shocks(declared, [*declared.equations.values(), *declared.outputs.values()])
     for name, variable in declared.variables.items():
         if not any(leaf is variable for leaf, _ in used):
             raise ModelError(f"The variable '{name}' appears in no equation.")
@@ -36,6 +40,17 @@ def check_declarations(declared: Declarations) -> None:
             f"{_count(list(declared.calibrated), 'calibrated parameter')} and "
             f"{_count(list(declared.targets), 'target')}."
         )
+
+
+def check_shocks(declared: Declarations, rows: list[Expression]) -> None:
+    """Raise if a shock moves none of these equations and outputs."""
+    seen = {pair for row in rows for pair in row.leaves}
+    for name, shock in declared.shocks.items():
+        if not any(leaf is shock and date <= 0 for leaf, date in seen):
+            raise ModelError(
+                f"The shock '{name}' has no effect: it is in no equation, or only with .lead, "
+                "where its expectation is zero. Date a process as x = rho * x.lag + shock."
+            )
 
 
 def _check_expression(what: str, expression: Expression, own: set, declared: Declarations) -> None:
@@ -125,4 +140,19 @@ def check_density(name: str, label: str, dates: set[int]) -> None:
         raise ModelError(
             f"The equation '{label}' has {name}.lead. Date a forward equation by the period it "
             f"arrives in: {name} = move.lag.push({name}.lag)."
+        )
+
+
+def check_births(density: Density, label: str, equation: Expression) -> None:
+    """A population that is only pushed, by a move with deaths and no births, dies out."""
+
+    def bare(node: Expression) -> Expression:
+        wrapped = isinstance(node, Shift) and not isinstance(node, Renewed)
+        return bare(node.arguments[0]) if wrapped else node
+
+    sides = [side for side in map(bare, bare(equation).arguments) if side is not density]
+    if len(sides) == 1 and isinstance(sides[0], Renewed) and not sides[0].turnover.newborns:
+        raise ModelError(
+            f"In the equation '{label}' some die and nobody is born, so '{density.name}' would "
+            "die out. Join births to the move: move & Births(...)."
         )

@@ -33,8 +33,8 @@ class Expression:
 
     @property
     def lag(self) -> "Expression":
-        """The same quantity a period earlier."""
-        return Shift(self, -1)
+        """The same quantity a period earlier. Any lead in it is as it was expected then."""
+        return Lag(self)
 
     @property
     def steady(self) -> "Expression":
@@ -334,6 +334,13 @@ class Shift(Expression):
             (leaf, date if isinstance(leaf, Parameter) else date + self.periods)
             for leaf, date in self.arguments[0].leaves
         )
+
+
+class Lag(Shift):
+    """The argument as it was known a period ago. `timing` takes the leads out of it."""
+
+    def __init__(self, argument: Expression) -> None:
+        super().__init__(argument, -1)
 
 
 class Steady(Expression):

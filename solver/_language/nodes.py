@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from .expression import Axis, Expression, ordered
+from .expression import Axis, Expression, Shift, ordered
 
 
 class Weights(Expression):
@@ -72,3 +72,25 @@ class CellRange(Expression):
 
     def __init__(self, argument: Expression) -> None:
         self.arguments, self.axes = (argument,), argument.axes
+
+
+class Expected(Shift):
+    """What `move.expect` returns."""
+
+
+class Drawn(Contract):
+    """A step of `move.push`, whose first argument is the chances of the move."""
+
+
+class Realised(Shift):
+    """A part of a move. Like any rule, its leads are the values on arrival."""
+
+    def __init__(self, argument: Expression) -> None:
+        super().__init__(argument, 0)
+
+
+class Named(Shift):
+    """A scalar that is to be an unknown of its own."""
+
+    def __init__(self, argument: Expression) -> None:
+        super().__init__(argument, 0)

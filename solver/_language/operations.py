@@ -108,6 +108,16 @@ def extend(value: Value, axes: Iterable[Axis]) -> Expression:
     return Pointwise(lambda x, *_: x, value, *missing) if missing else value
 
 
+def unit_mass(density: Expression) -> Expression:
+    """The function scaled so that each permanent type has its share of a unit mass."""
+    moving = [axis for axis in density.axes if axis.shares is None]
+    scaled = density / (integrate(density, *moving) if moving else density)
+    for axis in density.axes:
+        if axis.shares is not None:
+            scaled = scaled * axis.shares
+    return scaled
+
+
 def total(value: Expression, over: Iterable[Axis]) -> Expression:
     """The plain sum over some of the value's axes."""
     over = tuple(over)

@@ -10,11 +10,14 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .builder import Declarations
-from .checks import check_declarations, check_density, pair_equations
+from .checks import check_births, check_declarations, check_density, check_shocks, pair_equations
 from .expression import Density, Expression, Leaf, Parameter, Shift, Shock, Variable
 from .graph import functions_in, moving_leaves, substitute, substitute_at, walk
-from .operations import integrate
-from .transition import Chances, Monitor, Watched
+from .lives import survival_chances
+from .nodes import Named
+from .operations import unit_mass
+from .timing import Expectations
+from .transition import Chances, Monitor, Renewed, Watched
 
 Dated = tuple[Leaf, int]
 
@@ -37,6 +40,12 @@ class Structure:
     chains: list[Chances]
     #: The variables that the user did not declare.
     internal: set[str] = field(default_factory=set)
+    #: Those of them that hold an expectation, for a later period to read.
+    expectations: set[str] = field(default_factory=set)
+    #: The densities with deaths and births. Their equations have no unit root.
+    renewed: set[str] = field(default_factory=set)
+    #: Those of them whose mass need not be one, since the model says how many are born.
+    free_mass: set[str] = field(default_factory=set)
     #: Dates further away are a stand-in variable's lead or lag.
     stand_ins: dict[Dated, Dated] = field(default_factory=dict)
     #: Functions that must be solved together, each group after those it depends on.
@@ -59,6 +68,11 @@ def analyse(declared: Declarations) -> Structure:
         monitors=[m for node in walk(roots) if isinstance(node, Watched) for m in node.monitors],
         chains=[node for node in walk(roots) if isinstance(node, Chances)],
     )
+    structure.chains += survival_chances(roots)
+    _find_births(structure)
+    _name_expectations(structure, declared)
+    check_shocks(declared, [*structure.equations.values(), *structure.outputs.values()])
+    _name_marked(structure)
     _name_aggregates(structure)
     _hold_masses(structure)
     _add_stand_ins(structure)
@@ -66,15 +80,55 @@ def analyse(declared: Declarations) -> Structure:
     return structure
 
 
-def _add(structure: Structure, label: str, value: Expression, guess: Expression) -> Variable:
+def _add(
+    structure: Structure, label: str, value: Expression, guess: Expression, name: str = ""
+) -> Variable:
     """Add an internal variable that equals `value`."""
-    name = f"_{len(structure.variables)}"
+    name = name or f"_{len(structure.variables)}"
     structure.internal.add(name)
     variable = structure.variables[name] = Variable(name, value.axes)
     structure.guesses[name] = guess
     structure.equations[name] = variable - value
     structure.labels[name] = label
     return variable
+
+
+def _find_births(structure: Structure) -> None:
+    for name, variable in structure.variables.items():
+        equation = structure.equations[name]
+        pushes = [n for n in walk([equation]) if isinstance(n, Renewed) and variable in n.pushed]
+        if pushes and isinstance(variable, Density):
+            check_births(variable, structure.labels[name], equation)
+            structure.renewed.add(name)
+            if any((born := push.turnover.newborns) and born.mass is not None for push in pushes):
+                structure.free_mass.add(name)
+
+
+def _name_expectations(structure: Structure, declared: Declarations) -> None:
+    """Make a variable of each expectation that a later period reads."""
+
+    def add(value: Expression) -> Variable:
+        name = f"_expectation_{len(structure.expectations) + 1}"
+        structure.expectations.add(name)
+        return _add(structure, "a lagged expectation", value, value, name)
+
+    stocks = [v for n, v in structure.variables.items() if (v, -1) in structure.equations[n].leaves]
+    expectations = Expectations(declared.axes.values(), structure.variables.values(), stocks, add)
+    for name, row in list(structure.equations.items()):
+        structure.equations[name] = expectations(f"The equation '{structure.labels[name]}'", row)
+    for name, row in structure.outputs.items():
+        structure.outputs[name] = expectations(f"The output '{name}'", row)
+
+
+def _name_marked(structure: Structure) -> None:
+    """Keep the number of births out of a density's own equation, which then stays triangular."""
+    rows = structure.equations
+    marked = [node for node in walk(rows.values()) if isinstance(node, Named)]
+    names = list(rows)
+    variables: dict[Expression, Expression] = {
+        node: _add(structure, "the number of births", node, node) for node in marked
+    }
+    rows.update(zip(names, substitute([rows[name] for name in names], variables), strict=True))
 
 
 def _name_aggregates(structure: Structure) -> None:
@@ -85,6 +139,7 @@ def _name_aggregates(structure: Structure) -> None:
     """
     moving = moving_leaves()
     replacements: dict[Expression, Expression] = {}
+    earlier = set(structure.variables)
 
     def dates(node: Expression) -> list[int]:
         return [date for leaf, date in moving(node) if not isinstance(leaf, Parameter)]
@@ -105,7 +160,7 @@ def _name_aggregates(structure: Structure) -> None:
         if equation.axes:
             visit(equation)
     # A market's equation reads the same prices as the households in it.
-    added = structure.internal
+    added = structure.internal - earlier
     for rows in structure.equations, structure.outputs:
         names = [name for name, row in rows.items() if functions_in(row) and name not in added]
         rows.update(
@@ -113,18 +168,8 @@ def _name_aggregates(structure: Structure) -> None:
         )
 
 
-def unit_mass(density: Expression) -> Expression:
-    """The function scaled so that each permanent type has its share of a unit mass."""
-    moving = [axis for axis in density.axes if axis.shares is None]
-    scaled = density / (integrate(density, *moving) if moving else density)
-    for axis in density.axes:
-        if axis.shares is not None:
-            scaled = scaled * axis.shares
-    return scaled
-
-
 def _hold_masses(structure: Structure) -> None:
-    """Scale lagged densities to unit mass in the densities' equations.
+    """Scale lagged densities to unit mass in the equations of those that nobody leaves.
 
     A forward equation conserves any mass, which is a unit root and a line of steady states.
     This moves the root to zero and leaves the rest of the dynamics as they are.
@@ -135,7 +180,8 @@ def _hold_masses(structure: Structure) -> None:
             dates = {date for leaf, date in equation.leaves if leaf is variable}
             check_density(name, structure.labels[name], dates)
             for leaf, date in sorted(equation.leaves, key=lambda pair: (pair[0].name, pair[1])):
-                if isinstance(leaf, Density) and date < 0:
+                closed = structure.renewed.isdisjoint({name, leaf.name})
+                if isinstance(leaf, Density) and date < 0 and closed:
                     equation = substitute_at(equation, leaf, date, unit_mass(leaf))
             structure.equations[name] = equation
             structure.guesses[name] = unit_mass(structure.guesses[name])

@@ -11,11 +11,13 @@ from .._bases import Resolution
 from .._errors import ModelError, unknown
 from .._status import Concern
 from .distributions import Distribution
-from .expression import Axis, Expression, Pointwise, Shift, Value, as_expression, ordered
+from .expression import Axis, Expression, Leaf, Pointwise, Shift, Value, as_expression, ordered
 from .laws import gauss_rule
 from .motion import FromKernel, Motion, outside, probabilities, quadrature_error
-from .nodes import Contract, Interpolate, Relabel, Spread, Weights
+from .nodes import Contract, Drawn, Expected, Interpolate, Relabel, Spread, Weights
 from .operations import extend, total
+from .timing import as_decided
+from .turnover import Turnover
 
 
 class Monitor(NamedTuple):
@@ -32,6 +34,13 @@ class Watched(Shift):
     def __init__(self, argument: Expression, periods: int, monitors: list[Monitor]) -> None:
         super().__init__(argument, periods)
         self.monitors = monitors
+
+
+class Renewed(Watched):
+    """A density pushed by a move in which some die. `pushed` has the leaves of the one before."""
+
+    turnover: Turnover
+    pushed: frozenset[Leaf]
 
 
 class Chances(Shift):
@@ -99,12 +108,16 @@ class Transition:
             self._nodes.append(Draw(node, chances))
             self._land(axis, as_expression(rule(points)))
 
-    def _begin(self, axis: Axis) -> None:
-        if not isinstance(axis, Axis) or axis.base is not axis:
-            raise ModelError("A transition's first argument is the axis that it moves along.")
-        if axis.shares is not None:
-            raise ModelError(f"The types on '{axis.name}' are permanent: nobody moves along it.")
-        self._axes = [axis]
+    def _begin(self, *axes: Axis) -> None:
+        for axis in axes:
+            if not isinstance(axis, Axis) or axis.base is not axis:
+                raise ModelError("A transition's first argument is the axis that it moves along.")
+            if axis.shares is not None:
+                raise ModelError(
+                    f"The types on '{axis.name}' are permanent: nobody moves along it."
+                )
+        self._axes = list(axes)
+        self._turnover = Turnover()
         self._draws: list[Draw] = []
         self._nodes: list[Draw] = []
         self._landings: dict[Axis, Expression] = {}
@@ -124,6 +137,7 @@ class Transition:
         for name in ("_axes", "_draws", "_nodes", "_monitors"):
             setattr(joint, name, getattr(self, name) + getattr(other, name))
         joint._landings = self._landings | other._landings
+        joint._turnover = self._turnover & other._turnover
         return joint
 
     @property
@@ -131,10 +145,20 @@ class Transition:
         """The move from last period to this one."""
         earlier = copy.copy(self)
         earlier._date -= 1
+        earlier._draws = [Draw(axis, as_decided(chances)) for axis, chances in self._draws]
+        earlier._nodes = [Draw(axis, as_decided(chances)) for axis, chances in self._nodes]
+        earlier._landings = {axis: as_decided(rule) for axis, rule in self._landings.items()}
+        earlier._turnover = self._turnover.map(as_decided)
         return earlier
 
+    @property
+    def survival(self) -> Expression:
+        """The chance of living through the move: zero at the last age."""
+        survival = self._turnover.survival
+        return Shift(as_expression(1.0 if survival is None else survival), self._date)
+
     def expect(self, value: Value) -> Expression:
-        """The expectation of a function of the next state, given the present one."""
+        """The expectation of a function of the next state, in which the dead count as zero."""
         value = extend(Shift(as_expression(value), -self._date), self._axes)
         result: Expression = Relabel(value, {axis: axis.prime for axis in self._axes})
         for step in self._steps():
@@ -142,22 +166,33 @@ class Transition:
                 result = Contract(step.probabilities, result, [step.axis])
             else:
                 result = Interpolate(result, step, linear=True)
-        return Shift(result, self._date)
+        if self._turnover.survival is not None:
+            result = self._turnover.survival * result
+        return Expected(result, self._date)
 
     def push(self, density: Expression) -> Expression:
-        """The density after the move. This is the adjoint of `expect`, and conserves mass."""
-        density = Shift(as_expression(density), -self._date)
+        """The density after the move: the adjoint of `expect`, and then any newborns."""
+        density, turnover = Shift(as_expression(density), -self._date), self._turnover
         steps = self._steps()
         stages = self._stages(steps, density)
-        mass = density * Weights(density.axes)
+        mass = turnover.survivors(density) * Weights(density.axes)
         monitors = [self._weigh(monitor, mass) for monitor in self._monitors]
         for step, axes in zip(steps[::-1], stages[::-1], strict=True):
             if isinstance(step, Draw):
-                mass = Contract(step.probabilities, mass, set(mass.axes) - axes)
+                mass = Drawn(step.probabilities, mass, set(mass.axes) - axes)
             else:
                 mass = Spread(mass, step, axes)
         mass = Relabel(mass, {axis.prime: axis for axis in self._axes})
-        return Watched(mass / Weights(mass.axes), self._date, monitors)
+        if turnover.newborns is not None:
+            born, places = turnover.births(density)
+            mass = mass + (Spread(born, places, density.axes) if places else born)
+            edges = (Monitor(Concern.EDGE, a, _OffGrid(a, x)) for a, x in places.items())
+            monitors += [self._weigh(edge, born) for edge in edges if edge.axis.continuous]
+        if turnover.survival is None:
+            return Watched(mass / Weights(mass.axes), self._date, monitors)
+        renewed = Renewed(mass / Weights(mass.axes), self._date, monitors)
+        renewed.turnover, renewed.pushed = turnover, frozenset(leaf for leaf, _ in density.leaves)
+        return renewed
 
     def _steps(self) -> list[Draw | dict[Axis, Expression]]:
         """The steps of `expect`, in an order that keeps intermediate results small."""
@@ -170,7 +205,13 @@ class Transition:
         early = [d for d in self._draws if not needed(d) and not moved & {*d.probabilities.axes}]
         late = sorted((d for d in self._draws if d not in early), key=needed)
         landings = [self._landings] if self._landings else []
-        return [*early, *landings, *late, *self._nodes]
+        age = self._turnover.age
+        if age is None:
+            return [*early, *landings, *late, *self._nodes]
+        if any(age.prime in move.axes for move in moves):
+            raise ModelError(f"Everyone ages by one, so write {age.name} + 1 for {age.name}.prime.")
+        # Ageing comes first, so that no array has both this age and the next.
+        return [{age.prime: age + 1}, *early, *landings, *late, *self._nodes]
 
     def _stages(self, steps: Sequence[Any], density: Expression) -> list[set[Axis]]:
         """The axes of the function that each step of `expect` starts from."""
@@ -183,7 +224,7 @@ class Transition:
                 axes = (axes | set(step.probabilities.axes)) - {step.axis}
             else:
                 axes = (axes - set(step)).union(*(place.axes for place in step.values()))
-        for axis in ordered((axes | set(self._axes)) - set(density.axes)):
+        for axis in ordered({*axes, *self._axes, *self.survival.axes} - set(density.axes)):
             raise ModelError(
                 f"push(): the transition involves the axis '{axis.name}', which the density "
                 "does not have."
