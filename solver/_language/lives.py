@@ -41,7 +41,7 @@ class Ageing(Transition):
         self._begin(age)
         if age.continuous or age.resolution.box:
             raise ModelError(f"Ageing needs an axis from m.discrete, and '{age.name}' is not one.")
-        if isinstance(survival, Sized) and getattr(survival, "ndim", 1):
+        if isinstance(survival, Sized) and getattr(survival, "shape", None) != ():
             survival = _life_table(age, list(survival))  # type: ignore[arg-type]
         self.last: Expression = _Last(age)
         chance = _Survives(_chance(survival) * (1 - self.last))

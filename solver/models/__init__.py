@@ -6,6 +6,7 @@ from .growth import growth
 from .hank import hank
 from .huggett import huggett
 from .krusell_smith import krusell_smith
+from .life_cycle import life_cycle
 from .new_keynesian import new_keynesian
 from .panel import panel
 from .rbc import rbc
@@ -19,6 +20,7 @@ BUILT_IN = {
         panel,
         aiyagari,
         hank,
+        life_cycle,
         new_keynesian,
         rbc,
         growth,

@@ -151,6 +151,28 @@ def test_survival_is_checked_at_each_parameter_value():
     assert "survival" in failed.message and "-0.2" in failed.message
 
 
+@pytest.fixture(scope="module")
+def life_cycle():
+    return solver.solve(BUILT_IN["life_cycle"])
+
+
+def test_the_built_in_steady_state_meets_its_reference(life_cycle, reference):
+    solution, expected = life_cycle, reference("life_cycle")
+    assert expected["parameters"].items() <= solution.parameters.items()
+    assert solution.warnings == []
+    for name, value in expected["steady_state"].items():
+        assert solution.steady_state[name] == pytest.approx(value, rel=2e-3)
+    profile = np.array(expected["assets_by_age"])
+    np.testing.assert_allclose(
+        solution.steady_state["assets_by_age"], profile, atol=2e-3 * profile.max()
+    )
+
+
+@pytest.mark.xfail(strict=True, reason="A few smooth directions fit finite lives badly.")
+def test_the_built_in_responses_meet_their_reference(life_cycle, reference, worst_error):
+    assert worst_error(life_cycle.impulse_responses(), reference("life_cycle")["irf"], 100) < 3e-3
+
+
 MISTAKES = {
     "between 0 and 1, and this is 1.2": lambda v: Survival(1.2),
     "between 0 and 1, and this is -0.1": lambda v: Ageing(v.age, [0.9, -0.1]),

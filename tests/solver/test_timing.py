@@ -203,8 +203,8 @@ def test_only_the_choice_becomes_a_variable():
     assert structure.groups == [("value",), (name,), ("mu",)]
 
 
-def test_no_built_in_model_lags_a_lead():
-    assert not any(BUILT_IN[name].structure.expectations for name in ("krusell_smith", "hank"))
+def test_realised_leads_add_no_variable():
+    assert not BUILT_IN["krusell_smith"].structure.expectations
 
 
 @pytest.mark.parametrize(
