@@ -94,9 +94,9 @@ class Economy:
             faults.append([jnp.abs(sums - 1).max(), -matrix.min()])
         return jnp.array(faults).reshape(-1, 2)
 
-    def steady_circuit(self, x: Array, theta: Array) -> Circuit:
-        """The derivative of `residual`, with each cell's range at a kink held fixed."""
-        derivative = Linearisation(self.evaluation(x, theta), self.unknowns.values(), dated=False)
+    def steady_circuit(self, x: Array, theta: Array, cells: bool) -> Circuit:
+        """The derivative of `residual`. Without `cells`, each cell's range at a kink is held."""
+        derivative = Linearisation(self.evaluation(x, theta), self.unknowns.values(), False, cells)
         return derivative.circuit(self.conditions, self._port)
 
     def circuit(self, value: Evaluation, rows: Mapping[str, Expression]) -> Circuit:

@@ -160,14 +160,34 @@ class DatedEvaluation(Evaluation):
         return self._compute(node, [self(argument, date) for argument in node.arguments])
 
 
-def _cell_range(grid: Grid, axes: Sequence[Axis], gap: Array) -> Array:
-    squares = jnp.zeros_like(gap)
+def _cell_slopes(grid: Grid, axes: Sequence[Axis], gap: Array) -> dict[int, Array]:
+    """The change across each cell, by continuous dimension."""
+    slopes = {}
     for dimension, axis in enumerate(axes):
         if axis.continuous:
             basis = grid.basis(axis)
             # A point on a bound may hold an atom, which is on one side of the kink or the other.
-            interior = basis.periodic | ~np.isin(basis.points, basis.bounds)
-            slope = jnp.asarray(jnp.gradient(gap, axis=dimension))
-            squares += slope**2 * grid.align(interior, [axis], axes)
+            interior = grid.align(basis.periodic | ~np.isin(basis.points, basis.bounds), [axis], axes)
+            slopes[dimension] = jnp.asarray(jnp.gradient(gap, axis=dimension)) * interior
+    return slopes
+
+
+def _cell_range(grid: Grid, axes: Sequence[Axis], gap: Array) -> Array:
+    squares = sum((s**2 for s in _cell_slopes(grid, axes, gap).values()), jnp.zeros_like(gap))
     usable = jax.lax.is_finite(squares) & (squares > 0)
     return jnp.where(usable, jnp.sqrt(jnp.where(usable, squares, 1.0)), 0.0)
+
+
+def cell_range_derivative(value: Evaluation, node: CellRange) -> Sparse:
+    """How each cell's range moves with the argument at the neighbouring points."""
+    grid, spread = value.grid, value(node)
+    points = np.arange(spread.size, dtype=np.int32).reshape(spread.shape)
+    indices, weights = [], []
+    for dimension, slope in _cell_slopes(grid, node.axes, value(node.arguments[0])).items():
+        own = np.arange(points.shape[dimension])
+        below, above = np.maximum(own - 1, 0), np.minimum(own + 1, own[-1])
+        width = grid.align(above - below, [node.axes[dimension]], node.axes)
+        share = jnp.where(spread > 0, slope / spread / width, 0.0).ravel()
+        indices += [points.take(side, dimension).ravel() for side in (above, below)]
+        weights += [share, -share]
+    return Sparse(jnp.array(indices), jnp.array(weights), *[grid.space(node.axes)] * 2)

@@ -14,7 +14,7 @@ from .._language.expression import Expression, Leaf, Pointwise, Shift, Steady
 from .._language.nodes import CellRange, Contract, Functional, Interpolate, Relabel, Spread
 from .block import Block, accumulate
 from .circuit import Circuit, Port, Source
-from .evaluate import Evaluation, read_axes
+from .evaluate import Evaluation, cell_range_derivative, read_axes
 from .factors import Tensor, column, multiplier
 
 #: Derivatives with respect to dated nodes.
@@ -27,10 +27,13 @@ class Linearisation:
     """Derivatives at a steady state with respect to the leaves in `unknowns`.
 
     With `dated` off, all dates move together, as they do between steady states.
+    With `cells` on, so does each cell's range at a kink.
     """
 
-    def __init__(self, value: Evaluation, unknowns: Collection[Leaf], dated: bool) -> None:
-        self.value, self.grid = value, value.grid
+    def __init__(
+        self, value: Evaluation, unknowns: Collection[Leaf], dated: bool, cells: bool = False
+    ) -> None:
+        self.value, self.grid, self.cells = value, value.grid, cells
         self.unknowns, self.dated = set(unknowns), dated
         self.moves = cache(self._moves)
         self.local = cache(self._local)
@@ -65,7 +68,9 @@ class Linearisation:
         return Circuit(tuple(blocks.values()), tuple(steps), ends)
 
     def _moves(self, node: Expression) -> bool:
-        if isinstance(node, CellRange) or (self.dated and isinstance(node, Steady)):
+        if isinstance(node, CellRange) and not (self.cells and any(a.continuous for a in node.axes)):
+            return False
+        if self.dated and isinstance(node, Steady):
             return False
         return node in self.unknowns or any(map(self.moves, node.arguments))
 
@@ -89,6 +94,8 @@ class Linearisation:
                 continue
             if isinstance(node, Interpolate | Spread):
                 outer = self._moved(node, index)
+            elif isinstance(node, CellRange):
+                outer = Block.of(cell_range_derivative(self.value, node))
             else:
                 outer = Block.of(self._partial(node, index))
             narrower = isinstance(node, Pointwise) and argument.axes != node.axes

@@ -67,7 +67,7 @@ class Functional(Expression):
 class CellRange(Expression):
     """How much the argument varies across each cell in the steady state.
 
-    It is part of the discretisation, so the Jacobian holds it fixed and stays pointwise.
+    It is part of the discretisation, so the dynamics hold it fixed and stay pointwise.
     """
 
     def __init__(self, argument: Expression) -> None:

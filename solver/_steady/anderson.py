@@ -53,7 +53,7 @@ def local_inverses(economy: Economy, x: Array, theta: Array) -> dict[tuple[str, 
 
 def slopes(economy: Economy, x: Array, theta: Array, guess: Array) -> Slopes:
     parts: Any = local_inverses(economy, x, theta), units(economy, x, guess)
-    return Slopes(economy.steady_circuit(x, theta), *parts)
+    return Slopes(economy.steady_circuit(x, theta, cells=True), *parts)
 
 
 class Anderson:

@@ -61,7 +61,7 @@ class Search:
 
     def inverse(self, x: Array, theta: Array, guess: Array, active: Any) -> Inverse:
         """The Jacobian's inverse, for a model that is not sparse."""
-        jacobian = self.economy.steady_circuit(x, theta).flatten()
+        jacobian = self.economy.steady_circuit(x, theta, cells=False).flatten()
         return Inverse(self.economy, jacobian, units(self.economy, x, guess), active)
 
     def _dense_round(self, x: Array, theta: Array, guess: Array, active: Array) -> _Round:
@@ -119,6 +119,8 @@ class Search:
             at = self._newton(at, self.everything, 8, self._factors(anchor), DRAW_TOLERANCE)
             if at.found:
                 return at
+        if self.sparse and (at := self._cleared(self._functions(anchor._replace(theta=theta)))).found:
+            return at
         point = self.from_guess(theta)
         return point if point.found else self.walk(anchor, theta) or point
 
@@ -160,8 +162,12 @@ class Search:
             if (trial := self._functions(at._replace(x=other), rough=True)).found:
                 at = trial
                 break
+        return self._cleared(at._replace(x=at.x if np.isfinite(at.x).all() else guess))
+
+    def _cleared(self, at: Point) -> Point:
+        """From a point whose functions are `found` for its scalars, to one where all holds."""
         settled, failures = at.found and self.economy.groups and self.economy.scalars, count(1)
-        at = at._replace(x=at.x if np.isfinite(at.x).all() else guess, found=False)
+        at = at._replace(found=False)
         for _ in range(60 if settled else 0):
             moved = self._move_scalars(at, failures)
             if moved is None:

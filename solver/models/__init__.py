@@ -5,11 +5,13 @@ from .geography import geography
 from .growth import growth
 from .hank import hank
 from .huggett import huggett
+from .khan_thomas import khan_thomas
 from .krusell_smith import krusell_smith
 from .life_cycle import life_cycle
 from .new_keynesian import new_keynesian
 from .panel import panel
 from .rbc import rbc
+from .two_asset import two_asset
 
 BUILT_IN = {
     model.name: model
@@ -20,7 +22,9 @@ BUILT_IN = {
         panel,
         aiyagari,
         hank,
+        two_asset,
         life_cycle,
+        khan_thomas,
         new_keynesian,
         rbc,
         growth,
