@@ -175,6 +175,10 @@ class Expectations:
         linear, options = _is_linear(node, unknown), []
         if set(node.axes) <= self._axes and not self._arrives(node, date, ahead):
             options.append(frozenset({(node, date)}))
+            # Next period's parameters are expected too: a change in them is a surprise.
+            lead = isinstance(node, Shift) and date + node.periods > 0
+            if lead and any(isinstance(leaf, Parameter) for leaf, _ in node.leaves):
+                return options[0]
         if (
             node.arguments
             and None not in found.values()

@@ -81,6 +81,18 @@ def test_with_perfect_foresight_only_the_first_period_is_a_surprise(planner):
     np.testing.assert_allclose(levels["stock"][:5], expected, rtol=1e-8)
 
 
+@pytest.mark.xfail(strict=True, reason="A path gives some earlier dates the new parameters.")
+def test_a_change_of_parameters_is_a_surprise():
+    @solver.model
+    def changed(m):
+        p, z = m.parameters(a=1.0), m.ar1("z", shock="e", persistence=0.5, sd=1)
+        m.equation("expected", m.scalar("expected"), (p.a * exp(z)).lead.lag)
+        m.equation("earlier", m.scalar("earlier"), p.a.lag)
+
+    levels = solver.perfect_foresight(changed, changes={"a": 2.0}, periods=4).levels
+    np.testing.assert_allclose([levels["expected"], levels["earlier"]], [[1, 2, 2, 2]] * 2)
+
+
 def job_search(law):
     """The jobless find work at a rate that `law` ties to z, at one date or another."""
 
