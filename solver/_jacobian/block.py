@@ -102,7 +102,7 @@ def _multiply(left: Factor, right: Factor) -> Factor | None:
         return merge(left, right, max(left.array.size, right.array.size, *map(size, spaces)))
     if not thin:
         return None
-    if isinstance(left, Sparse):
+    if not right.input:
         return column(left @ right.dense(), left.output)
     return column(right.T @ left.T.dense(), right.input).T
 

@@ -40,7 +40,7 @@ class Economy:
         self._moving = [*structure.variables.values(), *model.declared.shocks.values()]
         rows = structure.equations | structure.outputs
         self.scalar_rows = {name: row for name, row in rows.items() if not self.axes(name)}
-        self.totals = Totals([*self.scalar_rows.values(), *structure.targets.values()])
+        self.totals = Totals(self.scalar_rows.values(), structure.targets.values())
 
     def axes(self, name: str) -> tuple:
         """The axes of an unknown or an output."""

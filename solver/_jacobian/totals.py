@@ -11,7 +11,7 @@ from .._language.nodes import CellRange
 class Totals:
     """Cut at its totals, a scalar row involves no function, and is cheap to work out again."""
 
-    def __init__(self, rows: Iterable[Expression]) -> None:
+    def __init__(self, rows: Iterable[Expression], targets: Iterable[Expression]) -> None:
         #: One node for each total. Rewriting the graph leaves copies, and those share a number.
         self.nodes: list[Expression] = []
         self.numbers: dict[Expression, int] = {}
@@ -47,6 +47,8 @@ class Totals:
 
         for row in rows:
             visit(row, 0)
+        for target in targets:
+            visit(target, None)
 
     def name(self, node: Expression, date: int) -> str:
         return f"total {self.numbers[node]} at {date}"

@@ -6,19 +6,22 @@ L is a chain of first-order all-pass filters (the basis of Takenaka and Malmquis
 delays for the first, irregular periods, and then poles whose half-lives grow geometrically.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
-#: Past the irregular periods, each sample lies this much further out than the last.
-SPACING = 0.1
-#: The poles' lives add up to so many horizons. With more, the samples would not pin them down.
+from .._arrays import namespace
+
+#: Past the irregular periods, each sample lies at most this much further out than the last.
+SPACING = 0.14
+#: The poles' lives add up to so many horizons. With many more, the samples would not pin them down.
 REACH = 1.1
 #: A fit leaves out any path that is this much smaller before the horizon than in all.
 RIDGE = 1e-5
-#: Each error of a fit is estimated along this many fixed random directions.
+#: A fit's residual, and its error beyond the horizon, are each estimated by so many random sums.
 PROBES = 2
 
 
@@ -26,13 +29,15 @@ PROBES = 2
 class Lags:
     """A path is computed up to `horizon`, kept at `dates`, and fitted by least squares.
 
-    Every date is kept up to `irregular`, which is at least the number of delays.
+    Every date is kept up to `irregular`, which is at least the number of delays. The slowest
+    poles carry the path on beyond the horizon.
     """
 
     delays: int
     poles: int
     horizon: int
     irregular: int
+    reach: float = REACH
 
     @property
     def size(self) -> int:
@@ -40,22 +45,25 @@ class Lags:
 
     @cached_property
     def dates(self) -> np.ndarray:
-        """The dates for a shorter horizon are the first of those for a longer one."""
-        dates = [0]
-        while (date := dates[-1] + max(1, round(SPACING * (dates[-1] - self.irregular)))) < self.horizon:
+        """Strides are powers of two. A shorter horizon has the first of a longer one's dates."""
+        dates, date = [], 0
+        while date < self.horizon:
             dates.append(date)
+            date += 2 ** int(np.log2(max(1, SPACING * (date - self.irregular))))
         return np.array(dates)
 
     @cached_property
     def system(self) -> tuple[np.ndarray, np.ndarray]:
         """L and b."""
-        ladder = np.linspace(0, 1, self.poles + 1)[1:]
-        reach = REACH * (self.horizon - self.delays)
-        longest = brentq(lambda life: np.sum(life**ladder) - reach, 0, reach + 1) if self.poles else 1
-        poles = np.append(np.zeros(self.delays), np.exp(-(longest**-ladder)))
-        table, passed = np.zeros((self.size, self.size + 1)), np.eye(self.size + 1)[-1]
+        ladder, life = np.linspace(0, 1, self.poles + 1)[1:], 1.0
+        if self.poles:
+            total = self.reach * (self.horizon - self.delays)
+            life = brentq(lambda longest: np.sum(longest**ladder) - total, 0, total + 1)
+        poles = np.append(np.zeros(self.delays), np.exp(-(life**-ladder)))
+        table, identity = np.zeros((self.size, self.size + 1)), np.eye(self.size + 1)
+        passed = identity[-1]
         for index, pole in enumerate(poles):
-            own, gain = np.eye(self.size + 1)[index], np.sqrt(1 - pole**2)
+            own, gain = identity[index], np.sqrt(1 - pole**2)
             table[index], passed = pole * own + gain * passed, gain * own - pole * passed
         return table[:, :-1], table[:, -1]
 
@@ -67,33 +75,46 @@ class Lags:
             powers.append(square)
         return powers
 
-    @cached_property
-    def _sampled(self) -> tuple[np.ndarray, np.ndarray]:
-        """The root of the number of periods that each date stands for, and phi times that."""
-        shift, value = self.system
-        values = []
-        for _ in range(self.dates[-1] + 1):
-            values.append(value)
-            value = shift @ value
-        root = np.sqrt(np.gradient(self.dates))[:, None]
-        return root, root * np.array(values)[self.dates]
+    def sampled(self, dates: np.ndarray) -> np.ndarray:
+        """phi at some dates from 0 on, each times its `root`."""
+        (shift, value), values = self.system, []
+        strides = np.diff(dates, prepend=0)
+        powers = {stride: np.linalg.matrix_power(shift, stride) for stride in set(strides)}
+        for stride in strides:
+            values.append(value := powers[stride] @ value)
+        return root(dates) * np.array(values)
 
-    def _fit(self, until: float) -> np.ndarray:
-        root, sampled = self._sampled
-        used = (self.dates <= until)[:, None]
-        left, singular, right = np.linalg.svd(used * sampled, full_matrices=False)
-        return (right.T * (singular / (singular**2 + RIDGE**2))) @ (used * root * left).T
+    @cached_property
+    def fit(self) -> np.ndarray:
+        """From the samples to the coefficients."""
+        left, singular, right = np.linalg.svd(self.sampled(self.dates), full_matrices=False)
+        return (right.T * (singular / (singular**2 + RIDGE**2))) @ (root(self.dates) * left).T
 
     @cached_property
     def weights(self) -> np.ndarray:
-        """Rows that take the samples to coefficients, and then to probes of the fit's two errors.
+        """`fit`, and then rows for `errors`.
 
-        One is its residual. The other is how much it changes without the last dates.
+        They probe its residual, how far its tail lies from that of a fit with slower poles, and
+        the size of the last sample.
         """
-        root, sampled = self._sampled
-        fit = self._fit(self.horizon)
-        shorter = self._fit(self.delays + 0.7 * (self.horizon - self.delays))
+        beyond = self.horizon + max(1, self.horizon // 4) * np.arange(24)
+        slower = replace(self, reach=1.5)
+        errors = (
+            np.diag(root(self.dates)[:, 0]) - self.sampled(self.dates) @ self.fit,
+            self.sampled(beyond) @ self.fit - slower.sampled(beyond) @ slower.fit,
+        )
         random = np.random.default_rng(0)
-        errors = np.diag(root[:, 0]) - sampled @ fit, fit - shorter
         probes = [random.normal(size=(PROBES, len(e))) @ e / PROBES**0.5 for e in errors]
-        return np.vstack([fit, *probes])
+        last = np.eye(len(self.dates))[-1] * self.horizon**0.5
+        return np.vstack([self.fit, *probes, last])
+
+    def errors(self, squares: Any) -> list[Any]:
+        """The relative errors before and beyond the horizon, from each weight's sum of squares."""
+        shares = squares[self.size :] / (squares[: self.size].sum() + 1e-300)
+        before, beyond = shares[:-1].reshape(2, PROBES).sum(axis=1)
+        return [before**0.5, namespace(squares).minimum(beyond, shares[-1]) ** 0.5]
+
+
+def root(dates: np.ndarray) -> np.ndarray:
+    """The root of the number of periods that each date stands for, as a column."""
+    return np.sqrt(np.gradient(dates))[:, None]

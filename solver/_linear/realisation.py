@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 
 from .._arrays import constant, namespace
-from .lags import PROBES, Lags
+from .lags import Lags
 from .sweeps import AHEAD, BEHIND, Couplings, Sweeps
 
 #: A total that responds less than this share of what another does is mostly rounding.
@@ -107,20 +107,18 @@ class Gramians:
             total = total + _shifted(power.T, _shifted(power.T, total).T)
         return total
 
-    def misfits(self, side: int) -> list[Array]:
-        """The relative errors of the fit, from its probes."""
-        paths, size = constant(self.sides[side]), self.lags[side].size
-        assert paths is not None
-        squares = self.xp.sum(paths**2, (1, 2))
-        probes = squares[size:].reshape(2, PROBES).sum(1)
-        return list((probes / (squares[:size].sum() + 1e-300)) ** 0.5)
+    def errors(self, side: int) -> list[Any]:
+        """The fit's relative errors, before and beyond the horizon."""
+        if (paths := constant(self.sides[side])) is None:
+            return [0.0, 0.0]
+        return self.lags[side].errors(self.xp.sum(paths**2, (1, 2)))
 
     def needed(self, side: int, error: float) -> int:
         """How many directions leave out no more than this share."""
         if self.sides[side] is None:
             return 0
         values = np.linalg.eigvalsh(self.gramian(side))
-        return max(1, int(np.sum(np.cumsum(values) > error**2 * values.sum())))
+        return max(1, int(np.sum(np.cumsum(values) > max(error**2, 1e-15) * values.sum())))
 
 
 def realise(gramians: Gramians, sizes: tuple[int, int]) -> Realisation:
@@ -130,7 +128,7 @@ def realise(gramians: Gramians, sizes: tuple[int, int]) -> Realisation:
     for side, name in enumerate((AHEAD, BEHIND)):
         if (paths := gramians.sides[side]) is not None:
             basis, lost = _dominant(xp, gramians.gramian(side), sizes[side])
-            errors[side] = xp.stack([*gramians.misfits(side), lost])
+            errors[side] = xp.stack([*gramians.errors(side), lost])
             bases[name] = basis.reshape(lags[side].size, paths.shape[1], -1)
 
     matrices: dict[tuple[str, str, int], Any] = {}

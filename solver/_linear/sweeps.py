@@ -21,13 +21,18 @@ from jax import Array
 from .._jacobian.circuit import Circuit, Port
 from .._jacobian.economy import Economy
 from .._jacobian.present import Present
+from .._jacobian.stacked import offsets
 from .lags import Lags
 from .roles import Role
 
 #: The coordinates of X and of E, as a column and as a row.
 AHEAD, BEHIND = "prices ahead", "totals behind"
 
+#: With no more unknowns than this, squaring a sweep's step costs less than repeating it.
+SQUARING_LIMIT = 160
+
 Columns = dict[str, Array]
+Step = Callable[[Columns, Columns], Columns]
 
 
 class Couplings(NamedTuple):
@@ -103,7 +108,7 @@ class Sweeps:
                 unit += jnp.abs(slope[:, 0]) @ jnp.where(size.any(), size, 1.0)
         return jnp.where(unit > 0, unit, 1.0)
 
-    def backward_step(self, circuit: Circuit) -> Callable[[Columns, Columns], Columns]:
+    def backward_step(self, circuit: Circuit) -> Step:
         """From next period's rules, and what else moves their equations, to this period's."""
         groups = [role.names for role in self.roles if not role.downstream]
         presents = [Present(circuit, group) for group in groups]
@@ -173,14 +178,16 @@ def _sum(every: Columns, some: Columns, names: Iterable[str]) -> Columns:
 
 
 def _sweep(
-    step: Callable[[Columns, Columns], Columns],
-    seeds: Columns,
-    lags: Lags,
-    weights: np.ndarray | None,
-    needed: Sequence[str],
+    step: Step, seeds: Columns, lags: Lags, weights: np.ndarray | None, needed: Sequence[str]
 ) -> Columns:
     """Iterate from zero, with `seeds` [period, point, column] in the first three periods."""
+    small = sum(seed.shape[1] for seed in seeds.values()) <= SQUARING_LIMIT
+    kept = (_by_squaring if small else _by_steps)(step, seeds, lags.dates) if needed else {}
+    kept = {n: kept[n] if weights is None else jnp.tensordot(weights, kept[n], 1) for n in needed}
+    return {n: paths.transpose(1, 0, 2).reshape(paths.shape[1], -1) for n, paths in kept.items()}
 
+
+def _by_steps(step: Step, seeds: Columns, dates: np.ndarray) -> Columns:
     # For a gradient, taking each step again is faster than storing its intermediate values.
     @partial(jax.checkpoint, prevent_cse=False)
     def advance(carry: tuple[Columns, Columns], at: tuple[Array, Array]) -> tuple[tuple, None]:
@@ -191,10 +198,27 @@ def _sweep(
 
     padded = {name: jnp.concatenate([seed, 0 * seed[:1]]) for name, seed in seeds.items()}
     start = {name: jnp.zeros(seed.shape[1:]) for name, seed in seeds.items()}
-    empty = {name: jnp.zeros((len(lags.dates), *start[name].shape)) for name in needed}
-    periods = np.arange(lags.dates[-1] + 1)
-    places = np.minimum(periods, 3), np.searchsorted(lags.dates, periods)
-    kept = jax.lax.scan(advance, (start, empty), places)[0][1] if needed else {}
-    if weights is not None:
-        kept = {name: jnp.tensordot(weights, samples, 1) for name, samples in kept.items()}
-    return {n: paths.transpose(1, 0, 2).reshape(paths.shape[1], -1) for n, paths in kept.items()}
+    empty = {name: jnp.zeros((len(dates), *value.shape)) for name, value in start.items()}
+    periods = np.arange(dates[-1] + 1)
+    places = np.minimum(periods, 3), np.searchsorted(dates, periods)
+    return jax.lax.scan(advance, (start, empty), places)[0][1]
+
+
+def _by_squaring(step: Step, seeds: Columns, dates: np.ndarray) -> Columns:
+    """The step as one matrix, whose powers go from each kept date straight to the next."""
+    places = offsets({name: seed.shape[1] for name, seed in seeds.items()})
+    joined = jnp.concatenate([seed.transpose(1, 0, 2) for seed in seeds.values()])
+    count, _, width = joined.shape
+    last = jnp.eye(count, count + 3 * width)
+    moved = jnp.pad(joined.reshape(count, -1), ((0, 0), (count, 0)))
+    both = step(*({name: given[part] for name, part in places.items()} for given in (last, moved)))
+    power, first = jnp.split(jnp.vstack([both[name] for name in places]), [count], axis=1)
+    first = first.reshape(joined.shape)
+    second = power @ first[:, 0] + first[:, 1]
+    paths = [jnp.stack([first[:, 0], second, power @ second + first[:, 2]])]
+    strides = np.diff(dates[2:])
+    for doublings in range(int(strides.max(initial=0)).bit_length()):
+        power = power @ power if doublings else power
+        length = int(np.sum(strides == 2**doublings))
+        paths.append(jax.lax.scan(lambda v, _, p=power: (p @ v,) * 2, paths[-1][-1], None, length)[1])
+    return {name: jnp.concatenate(paths)[:, part] for name, part in places.items()}

@@ -1,8 +1,9 @@
 """Choosing the size of the reduced model, once for a run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from .._arrays import on_host
 from .._status import Status
 from .dynamics import Dynamics, Linearised
-from .lags import Lags
+from .lags import Lags, root
 from .realisation import Gramians, Plan, Realisation, fitted, realise
 from .schur import schur
 from .sweeps import AHEAD, BEHIND, Couplings
@@ -18,9 +19,11 @@ from .system import Balanced
 
 #: Room for other parameters to be harder than the anchor's.
 MARGIN = 10.0
+#: The share of the tolerance that may be spent after each of the six cuts.
+BUDGETS = (0.02, 0.04, 0.07, 0.11, 0.15, 0.2)
 PERIODS = 200
 #: How far a sweep may run past its irregular periods, and how many of those there may be.
-HORIZONS = (4, 8, 16, 24, 32, 48, 64, 96, 128, 160, 192, 256, 320, 384, 512, 768, 1024)
+HORIZONS = (4, 8, 16, 24, 32, 48, 64, 80, 96, 128, 160, 192, 256, 320, 384, 512, 640, 768, 1024)
 HORIZONS += (1536, 2048, 3072, 4096, 8192)
 LONG = 1024
 IRREGULAR = 256
@@ -57,8 +60,10 @@ def generous(dynamics: Dynamics, at: Linearised, tolerance: float, both: Lags) -
         zeros = {key: np.zeros_like(matrix) for key, matrix in samples.matrices.items()}
         samples = Couplings(zeros, dict.fromkeys(samples.units, np.ones(())))  # type: ignore[arg-type]
     gramians = Gramians(dynamics.sweeps, fitted(samples, lags), lags)
-    most, error = DIRECTIONS * len(dynamics.economy.groups), max(1e-3 * tolerance, 3e-8)
-    sizes = min(most, gramians.needed(0, error)), min(most, gramians.needed(1, error))
+    # Directions that are smaller than the fit's error hold nothing but that error.
+    errors = [np.clip(gramians.errors(side)[0], 1e-3 * tolerance, 2e-2 * tolerance) for side in (0, 1)]
+    most = DIRECTIONS * len(dynamics.economy.groups)
+    sizes = min(most, gramians.needed(0, errors[0])), min(most, gramians.needed(1, errors[1]))
     return Generous(Plan(lags, sizes), samples, realise(gramians, sizes), status)
 
 
@@ -131,47 +136,63 @@ def tune(dynamics: Dynamics, at: Linearised, wide: Generous, tolerance: float) -
             return float(realised(plan).errors[:, ::2].max())
         return _distance(_responses(dynamics.join(scalar, realised(plan)), probes), reference, whole)
 
-    plan, step = wide.plan, tolerance / MARGIN / 4
+    plan, budgets = wide.plan, (share * tolerance for share in BUDGETS)
     for side in 0, 1:
-        plan = _shrunk(plan, side, error, step, lambda p, s=side: gramians(p.lags).misfits(s)[0])
-    return Tuned(plan, np.maximum(MARGIN * realised(plan).errors, 1e-2 * tolerance))
+        plan = _shrunk(plan, side, _paths(wide, side), error, budgets)
+    return Tuned(plan, np.maximum(MARGIN / 2 * realised(plan).errors, 1e-2 * tolerance))
+
+
+def _paths(wide: Generous, side: int) -> np.ndarray:
+    """One side's samples, [date, anything], with each price or total scaled to one."""
+    parts = [
+        matrix if side else matrix.transpose(2, 3, 0, 1)
+        for (row, column, _), matrix in wide.samples.matrices.items()
+        if (row == BEHIND if side else column == AHEAD)
+    ]
+    parts = [p / (np.abs(p).max(axis=(0, 2, 3), keepdims=True) + 1e-300) for p in parts]
+    return np.hstack([np.zeros((len(wide.plan.lags[side].dates), 0)), *(p.reshape(len(p), -1) for p in parts)])
 
 
 def _shrunk(
-    plan: Plan,
-    side: int,
-    error: Callable[[Plan], float],
-    step: float,
-    misfit: Callable[[Plan], float],
+    plan: Plan, side: int, paths: np.ndarray, error: Callable[[Plan], float], budgets: Iterator[float]
 ) -> Plan:
-    """Cut one side's horizon, basis and directions in turn. Each cut may add `step` of error."""
-    lags = plan.lags[side]
+    """Cut one side's horizon, basis and directions in turn, each within the next budget."""
+    wide = plan.lags[side]
 
-    def changed(size: int | None = None, **changes: int) -> Plan:
+    def changed(lags: Lags | None = None, size: int | None = None) -> Plan:
         both, sizes = list(plan.lags), list(plan.sizes)
-        both[side] = replace(both[side], **changes)
-        sizes[side] = sizes[side] if size is None else size
+        both[side], sizes[side] = lags or both[side], size or sizes[side]
         return Plan((both[0], both[1]), (sizes[0], sizes[1]))
 
     def least(option: Callable[[int], Plan], most: int) -> Plan:
-        limit = error(plan) + step
-        return option(_least(lambda n: error(option(min(n, most))) <= limit, most))
+        limit = next(budgets)
+        found = option(_least(lambda n: n >= most or error(option(n)) <= limit, most))
+        return found if error(found) <= limit else plan
 
+    def misfit(lags: Lags) -> float:
+        fit = lags.sampled(wide.dates) @ lags.fit @ paths[: len(lags.dates)]
+        return float(np.linalg.norm(fit - root(wide.dates) * paths))
+
+    @cache
     def until(index: int) -> Plan:
         reach = HORIZONS[index - 1]
-        return changed(horizon=lags.irregular + reach, poles=min(lags.poles, reach))
+        counts = {min(reach, wide.poles, poles) for poles in (0, 6, 10, 14, 18, 24, 30, 44)}
+        delays = {wide.irregular // 2, wide.irregular}
+        options = product(sorted(delays), sorted(counts))
+        horizon = wide.irregular + reach
+        return changed(min((Lags(*o, horizon, wide.irregular) for o in options), key=misfit))
 
+    @cache
     def basis(size: int) -> Plan:
-        """The split between delays and poles that fits best."""
-        most = plan.lags[side].poles
-        delays = {min(size, lags.irregular, max(d, size - most)) for d in (2, 4, 8, 16, IRREGULAR)}
-        return min((changed(delays=d, poles=size - d) for d in sorted(delays)), key=misfit)
+        lags = plan.lags[side]
+        delays = {min(size, lags.delays, max(d, size - lags.poles)) for d in (2, 4, 8, IRREGULAR)}
+        return changed(min((replace(lags, delays=d, poles=size - d) for d in sorted(delays)), key=misfit))
 
     if not plan.sizes[side]:
-        return until(1)
-    plan = least(until, HORIZONS.index(lags.horizon - lags.irregular) + 1)
+        return changed(Lags(1, 0, 3, 3))
+    plan = least(until, HORIZONS.index(wide.horizon - wide.irregular) + 1)
     plan = least(basis, plan.lags[side].size)
-    return least(changed, plan.sizes[side])
+    return least(lambda size: changed(size=size), plan.sizes[side])
 
 
 def _least(enough: Callable[[int], bool], most: int) -> int:

@@ -13,7 +13,8 @@ from .._jacobian.economy import Economy, shock_column
 from .._jacobian.evaluate import DatedEvaluation, Evaluation
 from .._jacobian.pointwise import pointwise_root
 from .._jacobian.present import Stage
-from .._language.expression import Expression, Leaf, Parameter, Shock, Steady
+from .._language.expression import Expression, Leaf, Parameter, Shift, Shock, Steady
+from .._language.graph import walk
 from .._language.nodes import CellRange
 from .._linear.roles import Role
 from .._status import Concern
@@ -42,6 +43,7 @@ class _Period(DatedEvaluation):
 
     def _dated(self, node: Expression, date: int) -> Array:
         fixed = all(isinstance(leaf, Parameter) and not when for leaf, when in node.leaves)
+        fixed = fixed and not any(isinstance(n, Shift) and n.periods for n in walk([node]))
         if not node.leaves:
             return self._ends[1](node)
         if fixed or isinstance(node, Steady | CellRange):
@@ -88,7 +90,7 @@ class _Trace:
         """A price that is named a period early must have the new parameters in it."""
         old = self.ends[0]
         value = _Period(self.ends, -1, lambda leaf, _: old(leaf))
-        for name in self.structure.internal:
+        for name in self.structure.internal - self.structure.expectations:
             row = self.structure.equations[name]
             self.paths[name] = self.paths[name].at[0].add(old(row) - value(row))
 

@@ -168,7 +168,6 @@ def test_the_built_in_steady_state_meets_its_reference(life_cycle, reference):
     )
 
 
-@pytest.mark.xfail(strict=True, reason="A few smooth directions fit finite lives badly.")
 def test_the_built_in_responses_meet_their_reference(life_cycle, reference, worst_error):
     assert worst_error(life_cycle.impulse_responses(), reference("life_cycle")["irf"], 100) < 3e-3
 

@@ -81,7 +81,6 @@ def test_with_perfect_foresight_only_the_first_period_is_a_surprise(planner):
     np.testing.assert_allclose(levels["stock"][:5], expected, rtol=1e-8)
 
 
-@pytest.mark.xfail(strict=True, reason="A path gives some earlier dates the new parameters.")
 def test_a_change_of_parameters_is_a_surprise():
     @solver.model
     def changed(m):
