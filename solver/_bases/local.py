@@ -83,3 +83,26 @@ class Linear(_Crowded):
 
     def _knot_below(self, x: Array) -> Array:
         return jnp.floor(self._fraction(x) * self._intervals).astype(jnp.int32)
+
+
+class Cubic(Linear):
+    """The cubic through the four nearest points, for reading rules and for moving mass alike.
+
+    Splitting mass between two neighbours adds variance, which matters where moves are much
+    shorter than a cell. Four shares keep the variance too, but two of them are negative.
+    """
+
+    can_wrap = False
+
+    def lottery(self, x: Array) -> tuple[Array, Array]:
+        near, shares = super().lottery(x)
+        x = jnp.sum(jnp.asarray(self.points)[near] * shares, axis=-1)  # Now within the bounds.
+        first = jnp.clip(near[..., 0] - 1, 0, self.size - 4)
+        knots = np.lib.stride_tricks.sliding_window_view(self.points, 4).T
+        gaps = [x - jnp.asarray(knot)[first] for knot in knots]
+        weights = []
+        for own in range(4):
+            a, b, c = (other for other in range(4) if other != own)
+            scale = 1 / np.prod(knots[own] - knots[[a, b, c]], axis=0)
+            weights.append(jnp.asarray(scale)[first] * gaps[a] * gaps[b] * gaps[c])
+        return first[..., None] + np.arange(4), jnp.stack(weights, axis=-1)

@@ -10,14 +10,14 @@ import numpy as np
 from .._errors import ModelError, unknown
 from .basis import Basis, Discrete
 from .chebyshev import Chebyshev
-from .local import Histogram, Linear
+from .local import Cubic, Histogram, Linear
 from .periodic import Coiflet, Daubechies, Fourier
 from .smolyak import Box, Smolyak
 from .spline import Spline
 
 BASES: dict[str, type[Basis]] = {
     kind.__name__.lower(): kind
-    for kind in (Histogram, Linear, Spline, Chebyshev, Fourier, Coiflet, Daubechies)
+    for kind in (Histogram, Linear, Cubic, Spline, Chebyshev, Fourier, Coiflet, Daubechies)
 }
 #: These bases build a dense matrix before anything else can check the memory.
 MOST_POINTS: dict[str | None, int] = dict.fromkeys(("spline", "chebyshev", "sparse"), 5000)
@@ -67,7 +67,7 @@ class Resolution:
         return basis
 
     def _problem(self) -> str | None:
-        least = 3 if self.basis else 1
+        least = {None: 1, "cubic": 4}.get(self.basis, 3)
         if not isinstance(self.size, Integral) or self.size < least:
             return f"size must be a whole number, at least {least}, not {self.size!r}."
         if self.size > (most := MOST_POINTS.get("sparse" if self.box else self.basis, 10**7)):
@@ -84,7 +84,7 @@ class Resolution:
         if not 0 < self.crowding < np.inf:
             return f"crowding must be a positive number, not {self.crowding!r}."
         if self.crowding != 1 and (self.periodic or not kind.can_crowd):
-            return "only a histogram, linear or spline grid that is not periodic can be crowded."
+            return "only a histogram, linear, cubic or spline grid that is not periodic can be crowded."
         if self.periodic and not kind.can_wrap:
             return f"the axis is periodic, and the {self.basis} basis is not."
         if kind.must_wrap and not self.periodic:

@@ -11,7 +11,7 @@ def khan_thomas(m: Builder) -> None:
     m.ranges(beta=(0, 1), theta=(0, 1), nu=(0, 1), delta=(0, 1), xi=(0, inf), a=(0, 1))
     m.ranges(hours=(0, inf), rho_e=(-1, 1), sd_e=(0, inf), sigma=(0, inf))
     productivity = m.discrete("productivity", 5)
-    k = m.axis("capital", bounds=(0.05, 8), size=400, basis="linear", crowding=160)
+    k = m.axis("capital", bounds=(0.05, 8), size=500, basis="spline", crowding=160)
     chain = Rouwenhorst(productivity, p.rho_e, p.sd_e)
     z = m.ar1("z", shock="tfp", persistence=p.rho, sd=p.sigma)
 
@@ -31,8 +31,9 @@ def khan_thomas(m: Builder) -> None:
     density = m.density("density", productivity, k)
     free = minimum(maximum(target, left - p.a * k), left + p.a * k)
     adjust, stay = chain & Transition(k, target), chain & Transition(k, free)
-    adjusted = discount * adjust.expect(value.lead) - target
     stayed = discount * stay.expect(value.lead) - free
+    # The value is flat at its peak. `at` reads it by the spline, which keeps it so.
+    adjusted = discount * chain.expect(value.lead).at({k: target}) - target
 
     # The share that pays, and the hours that this takes.
     share = minimum(maximum((adjusted - stayed) / (wage * p.xi), 0), 1)
