@@ -5,53 +5,47 @@ from unittest.mock import patch
 
 import numpy as np
 from households import counted
-from peer import ADVANTAGES, Peer, Values
+from peer import Names, Peer, Values
+
+WARM = "warm rule", "warm distribution"
 
 
-def work(peer: Peer, points: list[Values], outputs: tuple[str, ...]) -> Counter[str]:
+def work(peer: Peer, points: list[Values], outputs: Names) -> tuple[Counter[str], np.ndarray]:
+    """The counts, and the responses as [point, period, output, shock]."""
     with counted(peer.household) as counts:
-        for point in points:
-            peer.responses(point, outputs)
-    return counts
+        paths = [peer.responses(point, outputs)[1][:41] for point in points]
+    return counts, np.array(paths)
 
 
-def check_steady_state(peer: Peer, points: list[Values], outputs: tuple[str, ...]) -> None:
-    def without(*advantages: str) -> Counter[str]:
-        with patch.object(peer, "advantages", ADVANTAGES - set(advantages)):
-            counts = work(peer, points, outputs)
+def check_steady_state(peer: Peer, points: list[Values], outputs: Names) -> None:
+    def without(*advantages: str) -> tuple[Counter[str], np.ndarray]:
+        with patch.object(peer, "advantages", peer.advantages - set(advantages)):
+            counts, paths = work(peer, points, outputs)
         label = "without " + " or ".join(advantages) if advantages else "tuned"
         means = (
             f"{counts[k] / len(points):.1f} {k}" for k in ("evaluations", "backward", "forward")
         )
         print(f"    {label}:", ", ".join(means))
-        return counts
+        return counts, paths
 
     print("  the peer's evaluations of the households and their iterations, per draw:")
-    tuned, cold = without(), without("warm rule", "warm distribution")
+    (tuned, loose), (cold, _) = without(), without(*WARM)
     assert tuned["backward"] < cold["backward"], "the peer's rule starts cold"
     assert tuned["forward"] < cold["forward"], "the peer's distribution starts cold"
-    for advantage in "prediction", "Broyden", "loose tolerances":
-        counts = without(advantage)
-        gain = counts["backward"] + counts["forward"] - tuned["backward"] - tuned["forward"]
-        assert gain > 0, f"the peer gains nothing from its {advantage}"
     sweeps = tuned["price sweeps"] / len(points), tuned["total sweeps"] / len(points)
     assert sweeps == (len(peer.prices), len(peer.choices)), "the peer repeats its Jacobians"
+    others = {name: without(name) for name in sorted(peer.advantages.difference(WARM))}
+    for advantage, (counts, _) in others.items():
+        gain = counts["backward"] + counts["forward"] - tuned["backward"] - tuned["forward"]
+        assert gain > 0, f"the peer gains nothing from its {advantage}"
+    tight = others["loose tolerances"][1]
+    early = (np.abs(loose - tight).max(1) / np.abs(tight).max(1)).max()
+    print(f"  stopping early moves the peer's responses by at most {early:.1e} of their peaks")
 
 
-def check_reuse(peer: Peer, kind: str, points: list[Values], outputs: tuple[str, ...]) -> None:
+def check_reuse(peer: Peer, kind: str, points: list[Values], outputs: Names) -> None:
     peer.responses({}, outputs)
     peer.seconds.clear()
-    assert not work(peer, points, outputs).total(), f"{kind} make the peer redo its households"
+    assert not work(peer, points, outputs)[0].total(), f"{kind} make the peer redo its households"
     if kind == "shocks":
         assert "linear solution" not in peer.seconds, "shocks make the peer solve again"
-
-
-def tuning_error(peer: Peer, points: list[Values], outputs: tuple[str, ...]) -> float:
-    """The most that stopping early moves a response, over its peak."""
-    gaps = []
-    for point in points:
-        loose = peer.responses(point, outputs)[1][:41]
-        with patch.object(peer, "advantages", ADVANTAGES - {"loose tolerances"}):
-            tight = peer.responses(point, outputs)[1][:41]
-        gaps.append((np.abs(loose - tight).max(0) / np.abs(tight).max(0)).max())
-    return max(gaps)

@@ -5,7 +5,6 @@ import os
 import tempfile
 import time
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,61 +14,84 @@ for library in "PJRT_NPROC", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_N
 os.environ["JAX_CPU_ENABLE_ASYNC_DISPATCH"] = "0"
 
 import numpy as np  # noqa: E402
-from peer import Peer  # noqa: E402
+from peer import Names, Peer  # noqa: E402
+from peer_one_asset import Aiyagari, Hank, KrusellSmith  # noqa: E402
+from peer_two_asset import TwoAsset  # noqa: E402
 
 import estim  # noqa: E402
 from solver.models import BUILT_IN  # noqa: E402
 
 REFERENCE = Path(__file__).parents[2] / "tests" / "reference"
 ERROR = 0.01
+WARM_UP = 2
 
 
 class Case(NamedTuple):
-    """`size` and `peer` (points, horizon, states) are the cheapest that `frontier.py` finds."""
-
-    axis: str
-    accuracy: float
     observed: tuple[str, ...]
     periods: int
-    size: int
-    peer: tuple[int, int, int]
     #: Standard deviations of the draws, about those of a posterior, by the kind of draw.
     spreads: dict[str, dict[str, float]]
+    #: estim's points by axis; the others keep the model's default.
+    sizes: dict[str, int]
+    peer: type[Peer] | None = None
+    grid: dict[str, int] | None = None
+    #: If given, `sizes` and `grid` are the cheapest that `frontier.py` finds to be this accurate.
+    accuracy: float | None = None
 
 
-SHOCKS = {"rho": 0.015, "sigma": 0.001}
-HANK_SHOCKS = {
-    f"{kind}_{shock}": spread
-    for shock in ("rate", "tfp", "markup")
-    for kind, spread in (("rho", 0.04), ("sigma", 0.001))
-}
-POLICY = {"phi": 0.12, "kappa": 0.015}
+def _shocks(names: tuple[str, ...], sigma: float) -> dict[str, float]:
+    spreads = ("rho", 0.04), ("sigma", sigma)
+    return {f"{kind}_{shock}": spread for shock in names for kind, spread in spreads}
+
+
+SHOCK = {"rho": 0.015, "sigma": 0.001}
+HANK_SHOCKS, TWO_ASSET_SHOCKS = _shocks(Hank.shocks, 0.001), _shocks(TwoAsset.shocks, 0.0002)
+TAYLOR = {"phi": 0.12}
+POLICY = TAYLOR | {"kappa": 0.015}
 CASES = {
     "krusell_smith": Case(
-        "cash", 1e-3, ("Y", "C"), 60, 64, (60, 70, 3),
-        {"steady state": {"beta": 0.008, "gamma": 0.5} | SHOCKS, "shocks": SHOCKS},
+        ("Y", "C"), 60,
+        {"steady state": {"beta": 0.008, "gamma": 0.5} | SHOCK, "shocks": SHOCK},
+        {"cash": 64}, KrusellSmith, {"points": 60, "horizon": 70, "states": 3}, 1e-3,
     ),
     "aiyagari": Case(
-        "assets", 1e-3, ("Y", "C"), 200, 140, (110, 60, 7),
-        {"steady state": {"beta": 0.002, "gamma": 0.15} | SHOCKS, "shocks": SHOCKS},
+        ("Y", "C"), 200,
+        {"steady state": {"beta": 0.002, "gamma": 0.15} | SHOCK, "shocks": SHOCK},
+        {"assets": 140}, Aiyagari, {"points": 110, "horizon": 60, "states": 7}, 1e-3,
     ),
     "hank": Case(
-        "assets", 6e-3, ("Y", "inflation", "nominal_rate"), 200, 100, (100, 50, 7),
+        ("Y", "inflation", "nominal_rate"), 200,
         {
             "steady state": {"gamma": 0.25, "frisch": 0.07} | POLICY | HANK_SHOCKS,
             "policy": POLICY,
             "shocks": HANK_SHOCKS,
         },
+        {"assets": 100}, Hank, {"points": 100, "horizon": 50, "states": 7}, 6e-3,
+    ),
+    "two_asset": Case(
+        ("Y", "C", "inflation"), 200,
+        {
+            "steady state": {"gamma": 0.15, "chi0": 0.025} | TAYLOR | TWO_ASSET_SHOCKS,
+            "policy": TAYLOR,
+            "shocks": TWO_ASSET_SHOCKS,
+        },
+        {"liquid_assets": 50, "illiquid_assets": 70},
+        # This horizon is within 4e-3 of one of 500, which is a tenth of the grid's error.
+        TwoAsset, {"liquid": 50, "illiquid": 70, "multipliers": 50, "horizon": 100},
+    ),
+    "life_cycle": Case(
+        ("Y", "C"), 200, {"steady state": {"beta": 0.002, "gamma": 0.15} | SHOCK}, {}
     ),
 }  # fmt: skip
 
 
 def draws(name: str, kind: str, count: int) -> list[dict[str, float]]:
+    """With `WARM_UP` more than `count`, which `interleaved` does not time."""
     random, defaults = np.random.default_rng(1), BUILT_IN[name].parameters
     spreads = CASES[name].spreads[kind]
     return [
         {key: defaults[key] + sd * random.normal() for key, sd in spreads.items()}
-        for _ in range(count)
+        for _ in range(WARM_UP + count)
     ]
 
 
@@ -81,11 +103,15 @@ def observations(name: str, periods: int | None = None) -> np.ndarray:
     )
 
 
-def make_run(name: str, size: int, periods: int | None = None, default: bool = False) -> Any:
+def make_run(
+    name: str, sizes: dict[str, int], periods: int | None = None, default: bool = False
+) -> Any:
     """A run as a user has it, from files. The reduction's tolerance is the accuracy asked for."""
     case, data = CASES[name], observations(name, periods)
-    text = f'model = "{name}"\n[grids]\n{case.axis} = {{ size = {size} }}\n'
-    text += "" if default else f"[solver]\ntolerance = {case.accuracy}\n"
+    text = f'model = "{name}"\n'
+    text += "".join(f"[grids.{axis}]\nsize = {size}\n" for axis, size in sizes.items())
+    if case.accuracy and not default:
+        text += f"[solver]\ntolerance = {case.accuracy}\n"
     text += '[data]\nfile = "data.csv"\nfrequency = "monthly"\n'
     for series in case.observed:
         text += f'[observables.{series}]\nvariable = "{series}"\nerror = {ERROR}\n'
@@ -99,54 +125,66 @@ def make_run(name: str, size: int, periods: int | None = None, default: bool = F
     return run
 
 
-def make_peer(name: str, points: int, horizon: int, states: int, tuned: bool = True) -> Peer:
-    return Peer(name, BUILT_IN[name].parameters, points, horizon, states, tuned)
+def make_peer(name: str, tuned: bool = True, **grid: int) -> Peer:
+    case = CASES[name]
+    return case.peer(BUILT_IN[name].parameters, case.grid | grid, tuned)
 
 
-def peer_likelihood(peer: Peer, periods: int | None = None) -> Callable[[dict], float]:
-    data = observations(peer.name, periods)
-    return lambda values: peer.log_likelihood(values, CASES[peer.name].observed, data, ERROR)
+def peer_likelihood(name: str, peer: Peer, periods: int | None = None) -> Callable[[dict], float]:
+    data = observations(name, periods)
+    return lambda values: peer.log_likelihood(values, CASES[name].observed, data, ERROR)
 
 
-@cache
 def _reference(name: str) -> dict[str, dict[str, list[float]]]:
     return json.loads((REFERENCE / f"{name}.json").read_text())["irf"]
 
 
-def _worst(name: str, found: Callable[[str, str], np.ndarray]) -> float:
-    return max(
-        np.abs(found(shock, variable)[:41] - path).max() / np.abs(path).max()
-        for shock, paths in _reference(name).items()
-        for variable, path in paths.items()
+def _errors(name: str, variables: Names, found: Callable[[str, str], np.ndarray]) -> np.ndarray:
+    return np.array(
+        [
+            np.abs(found(shock, v)[:41] - paths[v]).max() / np.abs(paths[v]).max()
+            for shock, paths in _reference(name).items()
+            for v in variables
+        ]
     )
 
 
-def our_error(run: Any) -> float:
-    """The largest error in any reference response, over its peak."""
-    responses = run.solve().impulse_responses()
-    return _worst(run.model.name, lambda shock, variable: 100 * responses[shock][variable])
+def our_errors(run: Any, variables: Names = ()) -> np.ndarray:
+    """The largest error in each of the reference's responses, or those named, over its peak."""
+    name, responses = run.model.name, run.solve().impulse_responses()
+
+    def found(shock: str, variable: str) -> np.ndarray:
+        sigma = run.parameters.get(f"sigma_{shock}") or run.parameters["sigma"]
+        return responses[shock][variable] / sigma
+
+    return _errors(name, variables or tuple(_reference(name)["tfp"]), found)
 
 
-def peer_error(peer: Peer) -> float:
-    names = list(_reference(peer.name)["tfp"])
-    paths = peer.responses({}, tuple({"wage": "w"}.get(name, name) for name in names))[1]
-    shocks = list(peer.shocks)
-    return _worst(peer.name, lambda shock, name: paths[:, names.index(name), shocks.index(shock)])
+def peer_errors(name: str, peer: Peer, variables: Names = ()) -> np.ndarray:
+    names = variables or tuple(_reference(name)["tfp"])
+    own = tuple("w" if v == "wage" and v not in peer.model.outputs else v for v in names)
+    paths = peer.responses({}, own)[1]
+    return _errors(name, names, lambda shock, v: paths[:, names.index(v), peer.shocks.index(shock)])
 
 
 def interleaved(
     functions: dict[str, Callable[[dict], Any]], points: list[dict]
 ) -> dict[str, float]:
-    """Each function's median CPU time in milliseconds. They take turns, after a warm-up."""
+    """Each function's median CPU time in milliseconds. They take turns, after a warm-up.
+
+    The warm-up's points are not timed, since a side may remember them.
+    """
     times: dict[str, list[float]] = {name: [] for name in functions}
     for function in functions.values():
-        for point in points[:3]:
+        for point in points[:WARM_UP]:
             function(point)
     # A few draws at a turn, since a sampler does not evict its own caches between draws.
-    for first in range(0, len(points), 5):
+    for first in range(WARM_UP, len(points), 5):
         for name, function in functions.items():
             for point in points[first : first + 5]:
                 start = time.process_time()
-                function(point)
+                value = function(point)
                 times[name].append(time.process_time() - start)
+                # A failure is quick, and must not pass for speed.
+                assert np.isfinite(value).all(), f"{name} fails at {point}"
     return {name: 1e3 * float(np.median(spans)) for name, spans in times.items()}

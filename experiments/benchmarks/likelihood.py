@@ -1,6 +1,8 @@
 """One likelihood evaluation beside the sequence-jacobian package, on one core each.
 
-Usage: python experiments/benchmarks/likelihood.py [MODEL ...]
+Usage: python experiments/benchmarks/likelihood.py [CASE ...]
+
+The cases are krusell_smith, aiyagari, hank, two_asset and life_cycle; all run if none is named.
 """
 
 import sys
@@ -15,8 +17,10 @@ import cases  # First: it sets the threads before NumPy and JAX load.
 import advantages
 import jax
 import numpy as np
+import peak
+from peer import Peer
 
-DRAWS = 40
+DRAWS, LARGE_DRAWS = 40, 10
 
 
 def our_stages(run: Any, points: list[dict]) -> dict[str, float]:
@@ -53,45 +57,41 @@ def listed(seconds: dict[str, float], count: int = 1) -> str:
     return ", ".join(f"{stage} {1e3 * value / count:.1f}" for stage, value in seconds.items())
 
 
-def compare(name: str) -> None:
-    case, points = cases.CASES[name], cases.draws(name, "steady state", DRAWS)
-    start = time.process_time()
-    run = cases.make_run(name, case.size)
-    run.log_likelihood(points[0])
+def set_up(name: str) -> tuple[Any, Peer]:
+    case, start = cases.CASES[name], time.process_time()
+    print(f"\n{name}: estim on {case.sizes}, the peer on {case.grid}")
+    run = cases.make_run(name, case.sizes)
+    run.log_likelihood(cases.draws(name, "steady state", 0)[0])
     middle = time.process_time()
-    tuned = cases.make_peer(name, *case.peer)
-    tutorial = cases.make_peer(name, case.peer[0], 300, case.peer[2], tuned=False)
-    print(
-        f"\n{name}: estim on {case.size} points, the peer on (points, horizon, states) {case.peer}"
-    )
+    peer = cases.make_peer(name)
     print(f"  set-up, s: estim {middle - start:.1f}, peer {time.process_time() - middle:.1f}")
-    errors = cases.our_error(run), cases.peer_error(tuned), cases.peer_error(tutorial)
-    print("  error: estim {:.1e}, tuned peer {:.1e}, tutorial peer {:.1e}".format(*errors))
-    assert max(errors) <= case.accuracy, "a grid misses the accuracy; run frontier.py"
-    sides = {"estim": run.log_likelihood, "tuned": cases.peer_likelihood(tuned)}
-    everyone = sides | {"tutorial": cases.peer_likelihood(tutorial)}
-    print("  log likelihood:", {key: round(float(f(points[0])), 2) for key, f in everyone.items()})
-    advantages.check_steady_state(tuned, points[:10], case.observed)
-    early = advantages.tuning_error(tuned, points[:10], case.observed)
-    print(f"  stopping early moves the peer's responses by at most {early:.1e} of their peaks")
+    return run, peer
+
+
+def check_peer(name: str, peer: Peer, count: int) -> None:
+    case, points = cases.CASES[name], cases.draws(name, "steady state", count)[:count]
+    advantages.check_steady_state(peer, points, case.observed)
     for kind in case.spreads.keys() - {"steady state"}:
-        advantages.check_reuse(tuned, kind, cases.draws(name, kind, 3), case.observed)
-    for kind in case.spreads:
-        ours, theirs = cases.interleaved(sides, cases.draws(name, kind, DRAWS)).values()
+        advantages.check_reuse(peer, kind, cases.draws(name, kind, 1), case.observed)
+
+
+def race(name: str, run: Any, peer: Peer, count: int) -> None:
+    sides = {"estim": run.log_likelihood, "peer": cases.peer_likelihood(name, peer)}
+    points = cases.draws(name, "steady state", count)
+    print("  log likelihood:", {key: round(float(f(points[0])), 2) for key, f in sides.items()})
+    for kind in cases.CASES[name].spreads:
+        peer.seconds.clear()
+        ours, theirs = cases.interleaved(sides, cases.draws(name, kind, count)).values()
         print(f"  {kind}: estim {ours:.2f} ms, peer {theirs:.2f} ms ({theirs / ours:.1f} times)")
-    slow = {"estim": run.log_likelihood, "tutorial": everyone["tutorial"]}
-    ours, theirs = cases.interleaved(slow, points[:10]).values()
-    print(f"  as in its tutorial: peer {theirs:.0f} ms ({theirs / ours:.0f} times)")
+        if kind == "steady state":
+            print("    stages, ms: estim:", listed(our_stages(run, points)))
+            print("    stages, ms: peer:", listed(peer.seconds, len(points)))
 
-    print("  stages, ms: estim:", listed(our_stages(run, points)))
-    tuned.seconds.clear()
-    for point in points:
-        sides["tuned"](point)
-    print("  stages, ms: tuned peer:", listed(tuned.seconds, len(points)))
 
+def gradient_cost(run: Any, points: list[dict]) -> None:
     gradient = jax.jit(jax.grad(run.log_likelihood_jax))
-    both = {"value": run.log_likelihood, "gradient": lambda x: jax.block_until_ready(gradient(x))}
-    times, at, gaps = cases.interleaved(both, points[:20]), points[0], []
+    both = {"value": run.log_likelihood, "gradient": lambda x: np.array([*gradient(x).values()])}
+    times, at, gaps = cases.interleaved(both, points), points[0], []
     for key, exact in gradient(at).items():
         step = 1e-5 * at[key]
         up, down = (run.log_likelihood(at | {key: at[key] + h}) for h in (step, -step))
@@ -100,6 +100,56 @@ def compare(name: str) -> None:
     print(f"  gradient: {cost:.1f} evaluations, within {np.max(gaps):.0e} of central differences")
 
 
+def same_accuracy(name: str) -> None:
+    """A small model, each side on its cheapest adequate grid."""
+    run, peer = set_up(name)
+    tutorial = cases.make_peer(name, tuned=False, horizon=300)
+    errors = [cases.our_errors(run), *(cases.peer_errors(name, p) for p in (peer, tutorial))]
+    worst = np.max(errors, axis=1)
+    print("  largest error: estim {:.1e}, tuned peer {:.1e}, tutorial peer {:.1e}".format(*worst))
+    assert max(worst) <= cases.CASES[name].accuracy, "a grid misses the accuracy; run frontier.py"
+    check_peer(name, peer, 10)
+    race(name, run, peer, DRAWS)
+    sides = {"estim": run.log_likelihood, "tutorial": cases.peer_likelihood(name, tutorial)}
+    ours, theirs = cases.interleaved(sides, cases.draws(name, "steady state", 10)).values()
+    print(f"  as in its tutorial: peer {theirs:.0f} ms ({theirs / ours:.0f} times)")
+    gradient_cost(run, cases.draws(name, "steady state", 20))
+
+
+def same_grid(name: str, judged: tuple[str, ...] = ("Y", "C", "I", "inflation")) -> None:
+    """A large model, both sides on one grid, with the mean error of the `judged` responses."""
+    run, peer = set_up(name)
+    errors = cases.our_errors(run, judged).mean(), cases.peer_errors(name, peer, judged).mean()
+    print("  mean error: estim {:.2e}, peer {:.2e}".format(*errors))
+    check_peer(name, peer, 3)
+    race(name, run, peer, LARGE_DRAWS)
+    print(f"  estim's peak memory, compilation included: {peak.of_likelihood(name):.2f} GB")
+
+
+def beside_aiyagari(name: str) -> None:
+    """A model that has no peer. Both have their default grids and solver, and the same draws."""
+    runs = {model: cases.make_run(model, {}, default=True) for model in (name, "aiyagari")}
+
+    def moved(run: Any) -> Callable[[dict], float]:
+        return lambda by: run.log_likelihood({key: run.parameters[key] + by[key] for key in by})
+
+    defaults, points = runs[name].parameters, cases.draws(name, "steady state", 2 * LARGE_DRAWS)
+    moves = [{key: point[key] - defaults[key] for key in point} for point in points]
+    large, small = cases.interleaved({k: moved(run) for k, run in runs.items()}, moves).values()
+    print(f"\n{name}: default grids, the steady state re-solved")
+    print(f"  estim {large:.1f} ms, aiyagari {small:.1f} ms ({large / small:.1f} of aiyagari's)")
+
+
+BENCHMARKS = {
+    "krusell_smith": same_accuracy,
+    "aiyagari": same_accuracy,
+    "hank": same_accuracy,
+    "two_asset": same_grid,
+    "life_cycle": beside_aiyagari,
+}
+
 if __name__ == "__main__":
-    for model in sys.argv[1:] or cases.CASES:
-        compare(model)
+    if unknown := sorted(set(sys.argv[1:]) - BENCHMARKS.keys()):
+        sys.exit(f"No case named {', '.join(unknown)}; the cases are {', '.join(BENCHMARKS)}.")
+    for model in sys.argv[1:] or BENCHMARKS:
+        BENCHMARKS[model](model)

@@ -1,232 +1,151 @@
-"""The three economies in the sequence-jacobian package, as its tutorial runs it and tuned.
+"""An economy's likelihood in the sequence-jacobian package, as its tutorial runs it and tuned.
 
 Tuned, the peer starts each steady state from the anchor's rule and distribution and from a linear
 prediction, takes Broyden steps from the anchor's Jacobian, and reuses whatever a draw leaves alone.
 """
 
 import time
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sequence_jacobian as sj
 from households import seedable
-from scipy.linalg import eigh_tridiagonal
-from sequence_jacobian import estimation, grids, simple
+from sequence_jacobian import estimation
 
 Values = dict[str, float]
-ADVANTAGES = frozenset(
-    {"warm rule", "warm distribution", "prediction", "Broyden", "loose tolerances"}
-)
-#: Of the rule, the distribution and the targets.
-LOOSE, TIGHT = (1e-7, 1e-9, 1e-4), (1e-10, 1e-12, 1e-6)
+Names = tuple[str, ...]
 
 
-@cache
-def gauss_income(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The Gauss rule of a truncated lognormal plus a bump."""
-    u, w = np.polynomial.legendre.leggauss(80)
-    first = 1 + u / 2
-    x = np.add.outer(first, 1 + u).ravel()
-    p = np.outer(w * np.exp(-2 * np.log(first) ** 2) / first, w * np.exp(-1 / (1 - u**2))).ravel()
-    p, before, now, centres, links = p / p.sum(), 0 * x, 1 + 0 * x, [], [0.0]
-    for _ in range(count):
-        centres.append(p @ (x * now**2))
-        after = (x - centres[-1]) * now - links[-1] * before
-        links.append(np.sqrt(p @ after**2))
-        before, now = now, after / links[-1]
-    nodes, vectors = eigh_tridiagonal(centres, links[1:-1])
-    return nodes, vectors[0] ** 2
+class Tolerances(NamedTuple):
+    rule: float
+    distribution: float
+    targets: float
 
 
-# The package reads a block's outputs from the names in its return statement.
-def independent_grids(states: int, top: float, points: int) -> Any:
-    e_grid, chances = gauss_income(int(states))
-    Pi = np.tile(chances, (int(states), 1))
-    a_grid = grids.agrid(top, int(points))
-    return e_grid, Pi, a_grid
-
-
-def persistent_grids(rho_e: float, sd_e: float, states: int, top: float, points: int) -> Any:
-    e_grid, _, Pi = grids.markov_rouwenhorst(rho_e, sd_e, states)
-    a_grid = grids.agrid(top, int(points))
-    return e_grid, Pi, a_grid
-
-
-def earnings(w: float, e_grid: np.ndarray) -> Any:
-    y = w * e_grid
-    return y
-
-
-def rates(w: float, transfer: float, e_grid: np.ndarray) -> Any:
-    we = w * e_grid
-    T = transfer * e_grid
-    return we, T
-
-
-def effective(n: np.ndarray, e_grid: np.ndarray) -> Any:
-    ne = e_grid[:, None] * n
-    return ne
-
-
-@simple
-def firms(K: Any, tfp: Any, L: Any, alpha: Any, delta: Any) -> Any:
-    Y = tfp * K(-1) ** alpha * L ** (1 - alpha)
-    r = alpha * Y / K(-1) - delta
-    R = 1 + r
-    w = (1 - alpha) * Y / L
-    return Y, r, R, w
-
-
-@simple
-def capital_market(A: Any, K: Any) -> Any:
-    assets = A - K
-    return assets
-
-
-@simple
-def payouts(Y: Any, w: Any, tfp: Any, inflation: Any, rate: Any, phi: Any, B: Any) -> Any:
-    # The cost of changing prices is of second order, so it is left out.
-    nominal_rate = rate + phi * inflation
-    r = (1 + rate(-1) + phi * inflation(-1)) / (1 + inflation) - 1
-    transfer = Y - w * Y / tfp - r * B
-    return nominal_rate, r, transfer
-
-
-@simple
-def pricing(inflation: Any, w: Any, tfp: Any, markup: Any, Y: Any, r: Any, kappa: Any) -> Any:
-    ahead = Y(1) / Y * (1 + inflation(1)).apply(np.log) / (1 + r(1))
-    phillips = kappa * (w / tfp - 1 / markup) + ahead - (1 + inflation).apply(np.log)
-    return phillips
-
-
-@simple
-def markets(A: Any, NE: Any, B: Any, Y: Any, tfp: Any) -> Any:
-    assets = A - B
-    labor = NE - Y / tfp
-    return assets, labor
-
-
-@dataclass
-class Peer:
+class Peer(ABC):
     """One economy on one grid. `responses` are to innovations of size one."""
 
-    name: str
-    defaults: Values
-    points: int
-    horizon: int
-    states: int = 7
-    tuned: bool = True
-    advantages: frozenset[str] = ADVANTAGES
-    seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    #: Of the linear solution.
+    unknowns: Names
+    targets: Names
+    shocks: Names
+    #: What the households' Jacobians are with respect to, and of.
+    prices: Names
+    choices: Names
+    #: The steady state's unknowns, and the parameters that move it and that draws may change.
+    solved: Names
+    moving: Names
+    advantages = frozenset(
+        {"warm rule", "warm distribution", "prediction", "Broyden", "loose tolerances"}
+    )
+    loose, tight = Tolerances(1e-7, 1e-9, 1e-4), Tolerances(1e-10, 1e-12, 1e-6)
+    #: Of the differences in the households' Jacobians; this is the package's default.
+    step = 1e-4
 
-    def __post_init__(self) -> None:
-        self.hank = self.name == "hank"
-        if self.hank:
-            block = sj.hetblocks.hh_labor.hh.add_hetinputs([persistent_grids, rates])
-            self.household = block.add_hetoutputs([effective])
-            blocks = [payouts, pricing, markets]
-            self.unknowns, self.targets = ["Y", "w", "inflation"], ["assets", "labor", "phillips"]
-            self.prices, self.choices = ["r", "w", "transfer"], ["A", "NE"]
-            self.shocks = {name: f"_{name}" for name in ("rate", "tfp", "markup")}
-        else:
-            make = independent_grids if self.name == "krusell_smith" else persistent_grids
-            self.household = sj.hetblocks.hh_sim.hh.add_hetinputs([make, earnings])
-            blocks = [firms, capital_market]
-            self.unknowns, self.targets = ["K"], ["assets"]
-            self.prices, self.choices, self.shocks = ["r", "w"], ["A", "C"], {"tfp": ""}
-        self.household = seedable(self.household)
-        self.model = sj.create_model([self.household, *blocks])
-        self.anchor = self._bracketed(self.defaults)
-        if self.tuned:
+    def __init__(self, defaults: Values, grid: dict[str, int], tuned: bool = True) -> None:
+        self.defaults, self.grid, self.horizon, self.tuned = defaults, grid, grid["horizon"], tuned
+        self.seconds: dict[str, float] = defaultdict(float)
+        household, *others = self.blocks()
+        self.household = seedable(household)
+        self.model = sj.create_model([self.household, *others])
+        self.anchor = self.cold(self._known(defaults))
+        if tuned:
             self._prepare()
 
-    def _calibration(self, values: Values) -> dict[str, Any]:
-        top = {"krusell_smith": 20, "aiyagari": 200, "hank": 150}[self.name]
-        known = {"states": self.states, "points": self.points, "top": top, "tfp": 1.0}
-        known |= values | {"eis": 1 / values["gamma"]}
-        if self.hank:
-            mu = values["mu"]
-            return known | {"Y": 1.0, "inflation": 0.0, "rate": 0.005, "markup": mu, "w": 1 / mu}
-        independent = self.name == "krusell_smith"
-        return known | {"L": np.dot(*gauss_income(self.states)) if independent else 1.0}
+    @abstractmethod
+    def blocks(self) -> list[Any]:
+        """The households' block, then the others."""
 
-    def _unit(self, known: dict[str, Any]) -> float:
-        """Capital is sought as a multiple of its riskless level, which predicts it far better."""
-        if self.hank:
-            return 1.0
-        rental = 1 / known["beta"] - 1 + known["delta"]
-        return known["L"] * (known["alpha"] / rental) ** (1 / (1 - known["alpha"]))
+    @abstractmethod
+    def calibration(self, values: Values) -> Values:
+        """What is known of the steady state in closed form."""
 
-    def _bracketed(self, values: Values) -> Any:
-        calibration = self._calibration(values)
-        if self.hank:
-            start, targets = {"beta": 0.986, "vphi": 0.8}, {"assets": 0, "labor": 0}
-            return self.model.solve_steady_state(calibration, start, targets, solver="hybr")
-        riskless = self._unit(calibration)
-        bracket = {"K": (1.002 * riskless, 1.5 * riskless)}
-        return self.model.solve_steady_state(calibration, bracket, {"assets": 0}, solver="brentq")
+    @abstractmethod
+    def cold(self, known: Values) -> Any:
+        """The steady state, with no other at hand."""
 
-    def _gaps(
-        self, values: Values, x: np.ndarray, warm: Any, tolerances: tuple[float, ...] = TIGHT
-    ) -> tuple[np.ndarray, Any]:
-        calibration = self._calibration(values)
-        calibration |= dict(zip(self.solved, x * self._unit(calibration), strict=True))
+    def unit(self, known: Values) -> float:
+        """What the steady state's unknowns are measured in."""
+        return 1.0
+
+    def gaps(self, steady: Any) -> np.ndarray:
+        return np.array([steady[name] for name in self.targets[: len(self.solved)]])
+
+    def evaluate(self, known: Values, warm: Any, tolerances: Tolerances) -> Any:
+        """Every block at given unknowns, the households starting from those of `warm`."""
         inside, self.household.seed = warm.internals["hh"], {}
         if "warm rule" in self.advantages:
             # The rule carries over to another gamma better than marginal value does.
-            self.household.seed["Va"] = (1 + warm["r"]) * inside["c"] ** -values["gamma"]
+            factor = inside["c"] ** (1 / warm["eis"] - known["gamma"])
+            self.household.seed = {name: factor * inside[name] for name in self.household.backward}
         if "warm distribution" in self.advantages:
             self.household.seed["Dbeg"] = inside["Dbeg"]
-        options = {"hh": {"backward_tol": tolerances[0], "forward_tol": tolerances[1]}}
-        steady = self.model.steady_state(calibration, options=options)
-        return np.array([steady[name] for name in self.targets[: len(x)]]), steady
+        options = {"backward_tol": tolerances.rule, "forward_tol": tolerances.distribution}
+        return self.model.steady_state(known, options={"hh": options})
+
+    def _known(self, values: Values) -> Values:
+        return self.grid | values | {"eis": 1 / values["gamma"]} | self.calibration(values)
+
+    def _at(self, values: Values, x: np.ndarray, warm: Any, tolerances: Tolerances) -> Any:
+        known = self._known(values)
+        known |= dict(zip(self.solved, x * self.unit(known), strict=True))
+        return self.evaluate(known, warm, tolerances)
 
     def _prepare(self) -> None:
-        self.solved = ["beta", "vphi"] if self.hank else ["K"]
         self.x = np.array([self.anchor[name] for name in self.solved])
-        self.x /= self._unit(self._calibration(self.defaults))
-        base = self._gaps(self.defaults, self.x, self.anchor)[0]
+        self.x /= self.unit(self._known(self.defaults))
+        self.anchor = self._at(self.defaults, self.x, self.anchor, self.tight)
 
         def slope(values: Values, x: np.ndarray) -> np.ndarray:
-            return (self._gaps(values, x, self.anchor)[0] - base) / 1e-4
+            moved = self._at(values, x, self.anchor, self.tight)
+            return (self.gaps(moved) - self.gaps(self.anchor)) / 1e-4
 
         steps = 1e-4 * np.eye(len(self.x))
         self.slope = np.column_stack([slope(self.defaults, self.x + step) for step in steps])
-        moves = {
-            key: -np.linalg.solve(self.slope, slope(self.defaults | {key: value + 1e-4}, self.x))
-            for key, value in self.defaults.items()
-            if not key.startswith(("sigma", "phi", "kappa")) and key[3:] not in self.shocks.values()
-        }
-        self.moves = moves
+        self.moves = {}
+        for key in self.moving:
+            moved = self.defaults | {key: self.defaults[key] + 1e-4}
+            self.moves[key] = -np.linalg.solve(self.slope, slope(moved, self.x))
         self.households = self._households(self.anchor)
         self.general = cache(lambda outputs: self._general(self.anchor, self.households, outputs))
 
     def _warm(self, values: Values) -> Any:
-        x, tolerances = self.x, LOOSE if "loose tolerances" in self.advantages else TIGHT
+        x, tolerances = self.x, self.loose if "loose tolerances" in self.advantages else self.tight
         if "prediction" in self.advantages:
             x = x + sum(move * (values[k] - self.defaults[k]) for k, move in self.moves.items())
-        slope, (gaps, steady) = self.slope, self._gaps(values, x, self.anchor, tolerances)
+        slope, steady = self.slope, self._at(values, x, self.anchor, tolerances)
         for _ in range(100):
-            if np.abs(gaps).max() <= tolerances[2]:
+            if np.abs(self.gaps(steady)).max() <= tolerances.targets:
                 return steady
-            step = -np.linalg.solve(slope, gaps)
+            step = -np.linalg.solve(slope, self.gaps(steady))
             x = x + step
-            gaps, steady = self._gaps(values, x, steady, tolerances)
+            steady = self._at(values, x, steady, tolerances)
             if "Broyden" in self.advantages:
-                slope = slope + np.outer(gaps, step) / (step @ step)
+                slope = slope + np.outer(self.gaps(steady), step) / (step @ step)
         raise RuntimeError(f"the peer finds no steady state at {values}")
 
     def _households(self, steady: Any) -> Any:
-        return self.household.jacobian(steady, self.prices, self.choices, T=self.horizon)
+        arguments = steady, self.prices, self.choices
+        return self.household.jacobian(*arguments, T=self.horizon, h=self.step)
 
-    def _general(self, steady: Any, households: Any, outputs: tuple[str, ...]) -> Any:
-        arguments = steady, self.unknowns, self.targets, list(self.shocks), list(outputs)
+    def _general(self, steady: Any, households: Any, outputs: Names) -> Any:
+        """The outputs' responses to any path of a shock."""
+        arguments = steady, self.unknowns, self.targets, self.shocks, outputs
         return self.model.solve_jacobian(*arguments, T=self.horizon, Js={"hh": households})
+
+    def _particular(self, steady: Any, households: Any, outputs: Names, impulses: Any) -> list[Any]:
+        """Their responses to these paths only: one pass over the blocks and one factorisation."""
+        wanted = [*self.targets, *(name for name in outputs if name not in self.unknowns)]
+        inputs, known = self.unknowns + self.shocks, {"hh": households}
+        partial = self.model.jacobian(steady, inputs, wanted, T=self.horizon, Js=known)
+        factored = partial[self.targets, self.unknowns].factored(self.horizon)
+        unknowns = (factored.apply(partial.apply(impulse)) | impulse for impulse in impulses)
+        return [partial.apply(paths) for paths in unknowns]
 
     @contextmanager
     def _stage(self, name: str) -> Iterator[None]:
@@ -234,40 +153,49 @@ class Peer:
         yield
         self.seconds[name] += time.process_time() - start
 
-    def responses(self, changes: Values, outputs: tuple[str, ...]) -> tuple[Any, np.ndarray]:
-        """The steady state, and the responses as [period, output, shock]."""
+    def _of_shocks(self, kind: str, values: Values) -> list[float]:
+        """The persistences or the standard deviations. A lone shock's have no suffix."""
+        return [values[kind if len(self.shocks) == 1 else f"{kind}_{s}"] for s in self.shocks]
+
+    def _solve(self, changes: Values, outputs: Names) -> tuple[Any, list[Any]]:
         values = self.defaults | changes
-        if self.tuned and not changes.keys() & {*self.moves, "phi", "kappa"}:
-            steady, general = self.anchor, self.general(outputs)
-        else:
-            resolve = not self.tuned or changes.keys() & self.moves.keys()
+        decays = np.power.outer(self._of_shocks("rho", values), np.arange(self.horizon))
+        impulses = dict(zip(self.shocks, decays, strict=True))
+        if not self.tuned or changes.keys() & self.moving:
             with self._stage("steady state"):
-                if resolve:
-                    steady = self._warm(values) if self.tuned else self._bracketed(values)
-                else:
-                    steady = self.anchor.copy()
-                    steady.update(changes)
+                steady = self._warm(values) if self.tuned else self.cold(self._known(values))
             with self._stage("Jacobians"):
-                households = self._households(steady) if resolve else self.households
-            with self._stage("linear solution"):
+                households = self._households(steady)
+        elif changes.keys() & self.model.inputs:
+            steady, households = self.anchor.copy(), self.households
+            steady.update(changes)
+        else:
+            return self.anchor, _applied(self.general(outputs), outputs, impulses)
+        with self._stage("linear solution"):
+            if not self.tuned:
                 general = self._general(steady, households, outputs)
-        paths = np.zeros((self.horizon, len(outputs), len(self.shocks)))
-        for column, (shock, suffix) in enumerate(self.shocks.items()):
-            impulse = values["rho" + suffix] ** np.arange(self.horizon)
-            for row, name in enumerate(outputs):
-                paths[:, row, column] = general[name][shock] @ impulse
-        return steady, paths
+                return steady, _applied(general, outputs, impulses)
+            each = [sj.ImpulseDict({shock: path}) for shock, path in impulses.items()]
+            return steady, self._particular(steady, households, outputs, each)
+
+    def responses(self, changes: Values, outputs: Names) -> tuple[Any, np.ndarray]:
+        """The steady state, and the responses as [period, output, shock]."""
+        steady, paths = self._solve(changes, outputs)
+        return steady, np.array([[path[name] for name in outputs] for path in paths]).T
 
     def log_likelihood(
-        self, changes: Values, outputs: tuple[str, ...], data: np.ndarray, error: float
+        self, changes: Values, outputs: Names, data: np.ndarray, error: float
     ) -> float:
         """Of deviations from the steady state, with the 2 pi term."""
         _, paths = self.responses(changes, outputs)
         with self._stage("likelihood"):
-            values = self.defaults | changes
-            sigmas = np.array([values["sigma" + suffix] for suffix in self.shocks.values()])
+            sigmas = np.array(self._of_shocks("sigma", self.defaults | changes))
             # Padded, since the package's covariances wrap around beyond the horizon.
             padded = np.pad(paths, ((0, max(1, len(data) - len(paths))), (0, 0), (0, 0)))
             covariances = estimation.all_covariances(padded, sigmas)
             value = estimation.log_likelihood(data, covariances, np.full(len(outputs), error))
         return value - data.size * np.log(2 * np.pi) / 2
+
+
+def _applied(general: Any, outputs: Names, impulses: dict[str, np.ndarray]) -> list[Any]:
+    return [{name: general[name][s] @ path for name in outputs} for s, path in impulses.items()]

@@ -4,12 +4,13 @@ Usage: python experiments/benchmarks/scaling.py
 """
 
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import time
 from statistics import median
+
+import peak
 
 
 def measure(side: str, size: int) -> None:
@@ -18,15 +19,16 @@ def measure(side: str, size: int) -> None:
 
     start = time.perf_counter()
     if side == "estim":
-        function = cases.make_run("aiyagari", size, default=True).log_likelihood
+        function = cases.make_run("aiyagari", {"assets": size}, default=True).log_likelihood
     else:
-        function = cases.peer_likelihood(cases.make_peer("aiyagari", size, 100, 7))
+        peer = cases.make_peer("aiyagari", points=size, horizon=100)
+        function = cases.peer_likelihood("aiyagari", peer)
     points = cases.draws("aiyagari", "steady state", 10)
     function(points[0])
     first = time.perf_counter() - start
     ms = cases.interleaved({side: function}, points)[side]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    print(f"aiyagari, 7 x {size}, {side}: {ms:.0f} ms, first {first:.1f} s, peak {peak:.2f} GB")
+    most = peak.so_far()
+    print(f"aiyagari, 7 x {size}, {side}: {ms:.0f} ms, first {first:.1f} s, peak {most:.2f} GB")
 
 
 def seconds(arguments: list[str], cache: str) -> float:
@@ -47,10 +49,9 @@ def main() -> None:
         print(f"importing JAX and SciPy: {bare:.2f} s")
         print(f"first solve: {first:.1f} s ({first / bare:.1f} times)")
         print(f"second solve: {again:.1f} s ({again / bare:.1f} times)", flush=True)
+    for size in "200", "2000":
         for side in "estim", "peer":
-            for size in "200", "2000":
-                command = [sys.executable, __file__, side, size]
-                subprocess.run(command, check=True, env=os.environ | {"XDG_CACHE_HOME": cache})
+            subprocess.run([sys.executable, __file__, side, size], check=True)
 
 
 if __name__ == "__main__":
