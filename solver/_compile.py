@@ -6,7 +6,7 @@ from typing import Any
 
 import jax
 
-#: These halve the time to compile, and leave the time to run as it was.
+#: These halve the time to compile. Only long loops over a large grid run slower for it.
 WANTED = {"xla_cpu_use_fusion_emitters": False}
 
 
@@ -21,15 +21,21 @@ def _options() -> dict[str, Any]:
 
 
 class Compiled:
-    """A jitted function. Options belong to the outermost one, so under a trace call `inner`."""
+    """A jitted function. Options belong to the outermost one, so under a trace call `inner`.
 
-    def __init__(self, function: Callable[..., Any], static: int | tuple[int, ...] = ()) -> None:
-        self._function, self._static = function, static
+    One that is `hot` keeps XLA's own settings.
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], static: int | tuple[int, ...] = (), hot: bool = False
+    ) -> None:
+        self._function, self._static, self._hot = function, static, hot
         self.inner = jax.jit(function, static_argnums=static)
 
     @cached_property
     def outer(self) -> Any:
-        return jax.jit(self._function, static_argnums=self._static, compiler_options=_options())
+        options = None if self._hot else _options()
+        return jax.jit(self._function, static_argnums=self._static, compiler_options=options)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.outer(*arguments)

@@ -93,7 +93,7 @@ class Engine:
         self.tolerance = tolerance or TOLERANCES["interpolation" if interpolates else "kernels"]
         widest = max(economy.grid.size(node.axes) for node in walk(roots))
         require_memory(20 * widest + 2000 * economy.length, "This grid", "Use fewer points")
-        self.search = Search(economy)
+        self.search = Search(economy, min(self.tolerance**2 / 25, 1e-6))
         self.dynamics = Dynamics(economy, self._theta)
         self._lift = Compiled(partial(lift, self.dynamics), static=0)
         self.method, reason = self._choose(method)

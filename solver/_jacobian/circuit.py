@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from typing import Any
 
 import jax
 from jax import Array
@@ -16,6 +17,7 @@ Jacobian = dict[tuple[str, str, int], Block]
 Port = tuple[str, int]
 #: A port, or the number of an earlier step.
 Source = Port | int
+Wires = tuple[tuple[tuple[Source, int], ...], ...]
 
 
 @jax.tree_util.register_dataclass
@@ -26,9 +28,24 @@ class Circuit:
     `ends` names the step that each row is. A row that nothing moves has none.
     """
 
-    blocks: tuple[Block, ...]
-    wires: tuple[tuple[tuple[Source, int], ...], ...] = field(metadata=STATIC)
+    #: An array that several blocks share is kept once, so that XLA sees what work they share.
+    arrays: tuple[Array, ...]
+    layout: tuple[Any, tuple[int, ...]] = field(metadata=STATIC)
+    wires: Wires = field(metadata=STATIC)
     ends: tuple[tuple[str, int], ...] = field(metadata=STATIC)
+
+    @staticmethod
+    def of(blocks: Iterable[Block], wires: Wires, ends: Mapping[str, int]) -> "Circuit":
+        leaves, tree = jax.tree.flatten(tuple(blocks))
+        arrays = {id(leaf): leaf for leaf in leaves}
+        numbers = {key: number for number, key in enumerate(arrays)}
+        layout = tree, tuple(numbers[id(leaf)] for leaf in leaves)
+        return Circuit(tuple(arrays.values()), layout, wires, tuple(ends.items()))
+
+    @cached_property
+    def blocks(self) -> tuple[Block, ...]:
+        tree, numbers = self.layout
+        return tree.unflatten(self.arrays[number] for number in numbers)
 
     @cached_property
     def rows(self) -> dict[str, int]:

@@ -37,6 +37,7 @@ class Linearisation:
         self.unknowns, self.dated = set(unknowns), dated
         self.moves = cache(self._moves)
         self.local = cache(self._local)
+        self._stencil = cache(lambda n: value.stencil(n, [value(a) for a in n.arguments[1:]]))
 
     def circuit(
         self,
@@ -64,8 +65,8 @@ class Linearisation:
             return len(steps) - 1 if wires else None
 
         found = {name: step(row, 0) for name, row in rows.items() if self.moves(row)}
-        ends = tuple((name, end) for name, end in found.items() if end is not None)
-        return Circuit(tuple(blocks.values()), tuple(steps), ends)
+        ends = {name: end for name, end in found.items() if end is not None}
+        return Circuit.of(blocks.values(), tuple(steps), ends)
 
     def _moves(self, node: Expression) -> bool:
         if isinstance(node, CellRange) and not (self.cells and any(a.continuous for a in node.axes)):
@@ -151,7 +152,7 @@ class Linearisation:
         first, *positions = (value(argument) for argument in node.arguments)
         readers, inputs = space(read_axes(node)), space(node.arguments[index].axes)
         if index == 0:
-            stencil = Block.of(value.stencil(node, positions))
+            stencil = Block.of(self._stencil(node))
             if isinstance(node, Interpolate) or readers == inputs:
                 return stencil
             return stencil.after(Block.of(multiplier(ONE, (), readers, inputs)))
@@ -160,7 +161,7 @@ class Linearisation:
             return Block.of(multiplier(slope, readers, readers, inputs))
         shifts = _slope(lambda *at: value.stencil(node, at).weights, positions, index - 1)
         mass = multiplier(value.widen(node, first), readers, readers, inputs)
-        return Block(((replace(value.stencil(node, positions), weights=shifts), mass),))
+        return Block(((replace(self._stencil(node), weights=shifts), mass),))
 
 
 def _slope(function: Callable[..., Array], values: list[Array], index: int) -> Array:

@@ -27,6 +27,9 @@ from .roles import Role, roles
 from .sweeps import AHEAD, BEHIND, Couplings, Sweeps
 from .system import Balanced, Matrices, Rule, balance
 
+#: With more unknowns than this, faster sweeps are worth a slower compilation.
+LARGE = 1000
+
 
 class Aggregates(NamedTuple):
     """All that the scalar rows read at a steady state."""
@@ -69,8 +72,8 @@ class Dynamics:
         self.jacobian = Compiled(self._jacobian)
         self.scalar_rows = Compiled(self._scalar_rows)
         self.in_full = Compiled(self._in_full, static=0)
-        self.sample = Compiled(self._sample, static=0)
-        self.reduce = Compiled(self._reduce, static=0)
+        self.sample = Compiled(self._sample, static=0, hot=economy.length > LARGE)
+        self.reduce = Compiled(self._reduce, static=0, hot=economy.length > LARGE)
         self.close = Compiled(self._close)
         self.double = Compiled(self._double)
 

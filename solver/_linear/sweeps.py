@@ -17,6 +17,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.lax import dynamic_index_in_dim, dynamic_update_index_in_dim
 
 from .._jacobian.circuit import Circuit, Port
 from .._jacobian.economy import Economy
@@ -188,20 +189,23 @@ def _sweep(
 
 
 def _by_steps(step: Step, seeds: Columns, dates: np.ndarray) -> Columns:
+    """Each period is written into the slot of the next kept date, over the period before."""
+
     # For a gradient, taking each step again is faster than storing its intermediate values.
     @partial(jax.checkpoint, prevent_cse=False)
-    def advance(carry: tuple[Columns, Columns], at: tuple[Array, Array]) -> tuple[tuple, None]:
-        (last, kept), (period, slot) = carry, at
-        now = step(last, {name: seed[period] for name, seed in padded.items()})
-        update = jax.lax.dynamic_update_index_in_dim
-        return (now, {name: update(kept[name], now[name], slot, 0) for name in kept}), None
+    def seeded(last: Columns, period: Array) -> Columns:
+        return step(last, {name: seed[period] for name, seed in padded.items()})
+
+    def advance(kept: Columns, at: tuple[Array, ...]) -> tuple[Columns, None]:
+        period, before, slot = at
+        now = seeded({n: dynamic_index_in_dim(k, before, 0, False) for n, k in kept.items()}, period)
+        return {n: dynamic_update_index_in_dim(k, now[n], slot, 0) for n, k in kept.items()}, None
 
     padded = {name: jnp.concatenate([seed, 0 * seed[:1]]) for name, seed in seeds.items()}
-    start = {name: jnp.zeros(seed.shape[1:]) for name, seed in seeds.items()}
-    empty = {name: jnp.zeros((len(dates), *value.shape)) for name, value in start.items()}
+    empty = {name: jnp.zeros((len(dates), *seed.shape[1:])) for name, seed in seeds.items()}
     periods = np.arange(dates[-1] + 1)
-    places = np.minimum(periods, 3), np.searchsorted(dates, periods)
-    return jax.lax.scan(advance, (start, empty), places)[0][1]
+    slots = np.searchsorted(dates, periods)
+    return jax.lax.scan(advance, empty, (np.minimum(periods, 3), np.append(0, slots[:-1]), slots))[0]
 
 
 def _by_squaring(step: Step, seeds: Columns, dates: np.ndarray) -> Columns:

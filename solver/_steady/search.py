@@ -22,8 +22,6 @@ from .time_iteration import PERIODS, time_iteration
 OTHER_GUESSES = 8
 #: A search that creeps along prices at which the functions have no solution stops after so many.
 FAILURES = 20
-#: Steps with an old factorisation gain digits one by one, so a draw stops short of the anchor.
-DRAW_TOLERANCE = 1e-9
 
 
 class Point(NamedTuple):
@@ -45,9 +43,13 @@ class _Round(NamedTuple):
 
 
 class Search:
-    """Plain Python around compiled routines. Results depend on the arguments alone."""
+    """Plain Python around compiled routines. Results depend on the arguments alone.
 
-    def __init__(self, economy: Economy) -> None:
+    Steps with an old factorisation gain digits one by one, so they stop at `loose`.
+    """
+
+    def __init__(self, economy: Economy, loose: float) -> None:
+        self.loose = max(loose, TOLERANCE)
         self.economy, self.sparse = economy, is_sparse(economy)
         self.residual = Compiled(economy.residual)
         self.chain_faults = Compiled(economy.chain_faults)
@@ -92,7 +94,7 @@ class Search:
         tolerance: float = TOLERANCE,
     ) -> Point:
         """Each round has a new Jacobian, but the first uses an `old` one if there is one."""
-        tolerance = tolerance if self.sparse else TOLERANCE
+        tolerance = max(tolerance, TOLERANCE) if self.sparse else TOLERANCE
         for _ in range(rounds):
             progress = self._round(at, active, old, tolerance).progress
             at = at._replace(x=progress.x, found=bool(converged(progress, tolerance)))
@@ -116,7 +118,7 @@ class Search:
             start += (theta[index] - anchor.theta[index]) * self._slope(anchor, int(index))
         for trial in (start, anchor.x)[: 1 + len(moved)]:
             at = Point(theta, trial, anchor.guess, False)
-            at = self._newton(at, self.everything, 8, self._factors(anchor), DRAW_TOLERANCE)
+            at = self._newton(at, self.everything, 8, self._factors(anchor), self.loose)
             if at.found:
                 return at
         if self.sparse and (at := self._cleared(self._functions(anchor._replace(theta=theta)))).found:
@@ -131,7 +133,7 @@ class Search:
             step = 1e-4 * (abs(anchor.theta[index]) or 1.0)
             theta = anchor.theta + step * (np.arange(len(anchor.theta)) == index)
             at = anchor._replace(theta=theta)
-            at = self._newton(at, self.everything, 4, self._factors(anchor), DRAW_TOLERANCE)
+            at = self._newton(at, self.everything, 4, self._factors(anchor), 1e-2 * self.loose)
             self._slopes[key] = (at.x - anchor.x) / step if at.found else np.zeros_like(at.x)
         return self._slopes[key]
 
@@ -188,7 +190,7 @@ class Search:
         at = at._replace(found=True)
         for index, group in enumerate(self.economy.groups):
             alone, start = np.arange(len(self.everything)) == index, at
-            newton = partial(self._newton, active=alone, tolerance=DRAW_TOLERANCE)
+            newton = partial(self._newton, active=alone, tolerance=self.loose)
             # From a rough guess, Newton's method may settle on a false root of several conditions.
             risky = rough and self._several_choices(group)
             at = at._replace(found=False) if risky else newton(at, rounds=5)
@@ -240,7 +242,7 @@ class Search:
             if factors:
                 predicted = at._replace(x=at.x + factors.following(damping * step * scale))
                 held = factors.holding_scalars()
-                predicted = self._newton(predicted, self.everything, 1, held, DRAW_TOLERANCE)
+                predicted = self._newton(predicted, self.everything, 1, held, self.loose)
             trial = predicted if factors and predicted.found else self._functions(trial)
             if trial.found and np.linalg.norm(correction(trial)) < size:
                 return trial._replace(found=False)
