@@ -25,7 +25,9 @@ def constant(tree: Carry) -> Carry:
     return tree if namespace(tree) is np else jax.lax.stop_gradient(tree)
 
 
-def loop(xp: Any, going: Callable[[Carry], Any], step: Callable[[Carry], Carry], carry: Carry) -> Carry:
+def loop(
+    xp: Any, going: Callable[[Carry], Any], step: Callable[[Carry], Carry], carry: Carry
+) -> Carry:
     """A while loop in either namespace."""
     if xp is jnp:
         return jax.lax.while_loop(going, step, carry)

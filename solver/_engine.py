@@ -182,7 +182,9 @@ class Engine:
         dynamics, reduced = self.dynamics, self.tuned
         if self._reuse and (aggregates := self._reuse.aggregates(theta)):
             assert reduced and self._at_anchor
-            x = np.append(self.anchor.x[: self.economy.span(self.economy.scalars).start], aggregates.scalars)
+            x = np.append(
+                self.anchor.x[: self.economy.span(self.economy.scalars).start], aggregates.scalars
+            )
             solved = reduced.solve(aggregates, None)
             at = self._at_anchor._replace(aggregates=aggregates)
             return _Attempt(self.anchor._replace(theta=theta, x=x), solved.status, at, solved)
@@ -216,7 +218,9 @@ class Engine:
     def state_space(self, values: Mapping[str, float] | None = None) -> Outcome:
         """The linear process of the scalars, which is all that a likelihood needs."""
         attempt = self._attempt(self._vector(values))
-        return Outcome(attempt.solved and attempt.solved.space, attempt.status, self._flags(attempt))
+        return Outcome(
+            attempt.solved and attempt.solved.space, attempt.status, self._flags(attempt)
+        )
 
     def _flags(self, attempt: _Attempt) -> Concern:
         return Concern(sum({concern for concern, _ in self._concerns(attempt)}))

@@ -29,8 +29,8 @@ def our_stages(run: Any, points: list[dict]) -> dict[str, float]:
     stages = [
         ("steady state", engine, "steady_point"),
         ("Jacobians", engine.dynamics, "linearise"),
-        ("reduction", engine.dynamics, "project"),
-        ("linear solution", engine.dynamics, "solve"),
+        ("reduction", engine.dynamics, "reduce"),
+        ("linear solution", engine.dynamics, "close"),
     ]
 
     def timed(stage: str, function: Callable) -> Callable:

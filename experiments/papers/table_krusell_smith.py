@@ -35,7 +35,7 @@ def stages(size: int) -> list[float]:
     dynamics, point = engine.dynamics, engine.anchor
 
     def derivatives() -> object:
-        return dynamics.project("coefficients", dynamics.linearise(point.x, point.theta), 0).system
+        return dynamics.in_full(True, dynamics.linearise(point.x, point.theta))[0].system
 
     system = derivatives()
     assert schur(system)[1] == engine.state_space({"beta": 0.948}).status == solver.Status.OK

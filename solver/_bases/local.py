@@ -94,6 +94,9 @@ class Cubic(Linear):
 
     can_wrap = False
 
+    def reader(self, x: ArrayLike) -> np.ndarray:
+        return Basis.reader(self, x)
+
     def lottery(self, x: Array) -> tuple[Array, Array]:
         near, shares = super().lottery(x)
         x = jnp.sum(jnp.asarray(self.points)[near] * shares, axis=-1)  # Now within the bounds.

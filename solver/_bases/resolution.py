@@ -84,7 +84,7 @@ class Resolution:
         if not 0 < self.crowding < np.inf:
             return f"crowding must be a positive number, not {self.crowding!r}."
         if self.crowding != 1 and (self.periodic or not kind.can_crowd):
-            return "only a histogram, linear, cubic or spline grid that is not periodic can be crowded."
+            return "only a histogram, linear, cubic or spline grid can be crowded, if not periodic."
         if self.periodic and not kind.can_wrap:
             return f"the axis is periodic, and the {self.basis} basis is not."
         if kind.must_wrap and not self.periodic:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .factors import Factor, Space, Sparse, Tensor, column, merge, size
+from .factors import Factor, Space, Tensor, column, merge, size
 
 Chain = tuple[Factor, ...]
 Key = TypeVar("Key", bound=Hashable)

@@ -68,7 +68,9 @@ class Circuit:
         return size(self.blocks[self.wires[step][0][1]].output)
 
     def _leads_to(self, source: Source, ports: Collection[Port]) -> bool:
-        return any(p in ports for p in (self._reach[source] if isinstance(source, int) else [source]))
+        return any(
+            p in ports for p in (self._reach[source] if isinstance(source, int) else [source])
+        )
 
     def apply(self, rows: Iterable[str], changes: Mapping[Port, Array]) -> dict[str, Array]:
         """How the rows move with columns of changes at some ports. Rows that stay are left out."""

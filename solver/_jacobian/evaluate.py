@@ -167,7 +167,9 @@ def _cell_slopes(grid: Grid, axes: Sequence[Axis], gap: Array) -> dict[int, Arra
         if axis.continuous:
             basis = grid.basis(axis)
             # A point on a bound may hold an atom, which is on one side of the kink or the other.
-            interior = grid.align(basis.periodic | ~np.isin(basis.points, basis.bounds), [axis], axes)
+            interior = grid.align(
+                basis.periodic | ~np.isin(basis.points, basis.bounds), [axis], axes
+            )
             slopes[dimension] = jnp.asarray(jnp.gradient(gap, axis=dimension)) * interior
     return slopes
 
@@ -190,4 +192,5 @@ def cell_range_derivative(value: Evaluation, node: CellRange) -> Sparse:
         share = jnp.where(spread > 0, slope / spread / width, 0.0).ravel()
         indices += [points.take(side, dimension).ravel() for side in (above, below)]
         weights += [share, -share]
-    return Sparse(jnp.array(indices), jnp.array(weights), *[grid.space(node.axes)] * 2)
+    space = grid.space(node.axes)
+    return Sparse(jnp.array(indices), jnp.array(weights), space, space)

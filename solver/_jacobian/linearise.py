@@ -69,7 +69,9 @@ class Linearisation:
         return Circuit.of(blocks.values(), tuple(steps), ends)
 
     def _moves(self, node: Expression) -> bool:
-        if isinstance(node, CellRange) and not (self.cells and any(a.continuous for a in node.axes)):
+        if isinstance(node, CellRange) and not (
+            self.cells and any(a.continuous for a in node.axes)
+        ):
             return False
         if self.dated and isinstance(node, Steady):
             return False

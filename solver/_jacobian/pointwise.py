@@ -40,7 +40,7 @@ def _oriented_inverse(matrices: Array) -> tuple[Array, Array]:
         table = table - table[:, k][:, None] * pivot
         return jnp.where((rows == k)[:, None, None], pivot, table), sign
 
-    table, signs = jax.lax.scan(eliminate, table, rows)
+    table, signs = jax.lax.scan(eliminate, table, jnp.arange(count))
     return table[:, count:], signs.prod(axis=0)
 
 
@@ -98,7 +98,7 @@ def pointwise_root(
         damping = jnp.where(climbing, -jnp.minimum(2, SHORT / error), 1.0)
         new = _Search(trial, inverse, step, error, damping, stuck, climbing)
         kept = old._replace(damping=old.damping / 2.5)
-        return _Search(*map(partial(jnp.where, better), new, kept)), tries + 1
+        return jax.tree.map(partial(jnp.where, better), new, kept), tries + 1
 
     def unsettled(carry: tuple[_Search, int]) -> Array:
         return (jnp.max(carry[0].error) > tolerance) & (carry[1] < steps)

@@ -50,7 +50,9 @@ def stages(blocks: Jacobian, group: Sequence[str]) -> list[Stage]:
     if (linked & ~local)[member[:, None] == member].any():
         return []
     before = {s: sorted(set(member[linked[member == s].any(0)]) - {s}) for s in range(count)}
-    members = (np.flatnonzero(member == s) for s in TopologicalSorter(before).static_order())
+    members = (
+        np.flatnonzero(member == s).tolist() for s in TopologicalSorter(before).static_order()
+    )
     return [Stage(tuple(group[row_of[i]] for i in m), tuple(group[i] for i in m)) for m in members]
 
 
@@ -70,7 +72,7 @@ class Present:
         return jnp.array([[found.get(key, zero) for key in row] for row in keys])
 
     def solve(self, right: Mapping[str, Array], transposed: bool = False) -> dict[str, Array]:
-        """From columns by row to columns by name, or back if transposed. What is missing is zero."""
+        """From columns by row to columns by name, or back if transposed. Zeros may be absent."""
         solved: dict[str, Array] = {}
         width = next(iter(right.values())).shape[1]
         pairs = list(zip(self.stages, self.inverses, strict=True))

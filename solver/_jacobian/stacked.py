@@ -82,7 +82,7 @@ class Stacked:
 
     def dense(self) -> Array:
         parts = {key: block.dense() for key, block in self.blocks.items()}
-        return assemble(self.rows, self.columns, parts)
+        return jnp.asarray(assemble(self.rows, self.columns, parts))
 
     def split(self) -> tuple["PointwiseInverse | None", "Stacked"]:
         """The inverse of the pointwise part, if each unknown has one, and the rest."""

@@ -161,7 +161,7 @@ def _name_aggregates(structure: Structure) -> None:
             visit(equation)
     # A market's equation reads the same prices as the households in it.
     added = structure.internal - earlier
-    for rows in structure.equations, structure.outputs:
+    for rows in structure.equations, structure.outputs, structure.targets:
         names = [name for name, row in rows.items() if functions_in(row) and name not in added]
         rows.update(
             zip(names, substitute([rows[name] for name in names], replacements), strict=True)

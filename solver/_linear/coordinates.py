@@ -42,7 +42,9 @@ def full_system(
     for (row, column, date), block in jacobian.items():
         if row in sizes:
             matrix = _between(frames.get(row), block, inverses.get(column))
-            matrices[row, column, date] = matrix @ loadings[column] if column in loadings else matrix
+            matrices[row, column, date] = (
+                matrix @ loadings[column] if column in loadings else matrix
+            )
     return _system(economy, sizes, matrices, next((m.shape[1] for m in loadings.values()), 0))
 
 
@@ -66,7 +68,12 @@ def reduced_system(
 
     for (row, column, date), matrix in realised.items():
         if row in sizes:
-            add(row, column, date, matrix @ loadings[column] if row == AHEAD and column in loadings else matrix)
+            add(
+                row,
+                column,
+                date,
+                matrix @ loadings[column] if row == AHEAD and column in loadings else matrix,
+            )
     for (row, column, date), slope in scalar.items():
         if column not in economy.totals.rows:
             add(row, column, date, slope * loadings[column] if column in loadings else slope)

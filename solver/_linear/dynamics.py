@@ -91,7 +91,7 @@ class Dynamics:
 
     @property
     def names(self) -> dict[str, str]:
-        """What to call a realisation's coordinates: after the first function that each stands for."""
+        """A realisation's coordinates are called after a function that each stands for."""
         groups = self.economy.groups
         return {AHEAD: groups[0][0], BEHIND: groups[-1][0]} if groups else {}
 

@@ -28,7 +28,10 @@ def lift(
     rules = {name: jnp.pad(matrix, ((0, 0), (states, 0))) for name, matrix in at.loadings.items()}
     rules |= {name: both[place] for name, place in places.items() if name not in (AHEAD, BEHIND)}
     if method == "schur":
-        rules |= {name: np.linalg.inv(to) @ rules[name] for name, to in transforms(economy).items()}
+        rules |= {
+            name: jnp.dot(np.linalg.inv(to), rules[name])
+            for name, to in transforms(economy).items()
+        }
 
     outputs = [name for name, output in economy.structure.outputs.items() if output.axes]
     blocks, derived = at.circuit.flatten(outputs), []
@@ -85,7 +88,9 @@ def _solved_forward(economy: Economy, circuit: Circuit, group: tuple[str, ...]) 
     for (rows, names), inverse in zip(present.stages, present.inverses, strict=True):
         space = economy.grid.space(economy.axes(names[0]))
         for (row, column, date), block in circuit.flatten(rows).items():
-            for name, entries in zip(names, inverse, strict=True) if column not in names or date else ():
+            for name, entries in (
+                zip(names, inverse, strict=True) if column not in names or date else ()
+            ):
                 entry = -entries[rows.index(row)].reshape([n for _, n in space])
                 factor = Block.of(multiplier(entry, space, space, space))
                 accumulate(blocks, (name, column, date), factor.after(block))

@@ -38,7 +38,7 @@ class Realisation(NamedTuple):
 
 
 def fitted(samples: Couplings, lags: tuple[Lags, Lags]) -> Couplings:
-    """From paths at the kept dates, for this horizon or a longer one, to coefficients and probes."""
+    """From paths at the kept dates, of this horizon or a longer one, to the lags' weights."""
     matrices = {}
     for (row, column, date), matrix in samples.matrices.items():
         if row == BEHIND:
@@ -62,13 +62,17 @@ class Gramians:
         self.prices = xp.ones(len(sweeps.prices))
         ahead = [key for key in self.matrices if key[1] == AHEAD]
         behind = [key for key in self.matrices if key[0] == BEHIND]
-        self.prices = _inverse_root(xp, _squares(xp, map(self._scaled, ahead), 3)) if ahead else None
+        self.prices = (
+            _inverse_root(xp, _squares(xp, map(self._scaled, ahead), 3)) if ahead else None
+        )
         self._weigh_totals()
         # Each has [path, price or total, anything].
         read = [self._scaled(key, 2).transpose(2, 3, 0, 1) for key in ahead]
         sides = [read, [self._scaled(key, 0) for key in behind]]
         self.sides = [
-            xp.concatenate([part.reshape(*part.shape[:2], -1) for part in side], 2) if side else None
+            xp.concatenate([part.reshape(*part.shape[:2], -1) for part in side], 2)
+            if side
+            else None
             for side in sides
         ]
 
@@ -167,7 +171,7 @@ def _dominant(xp: Any, gramian: Array, count: int) -> tuple[Array, Array]:
     if count >= len(gramian):
         return xp.eye(len(gramian)), xp.zeros(())
     gramian = gramian / (xp.trace(gramian) + 1e-300)
-    basis = np.random.default_rng(0).normal(size=(count, len(gramian))).T
+    basis: Any = np.random.default_rng(0).normal(size=(count, len(gramian))).T
     for _ in range(2):
         # Full rank keeps the derivative of the QR decomposition finite.
         basis = xp.linalg.qr(gramian @ basis + 1e-16 * basis)[0]
@@ -180,9 +184,9 @@ def _shifted(shift: np.ndarray, matrix: Array) -> Array:
     return (shift @ matrix.reshape(len(shift), -1)).reshape(matrix.shape)
 
 
-def _squares(xp: Any, matrices: Iterable[Array], kept: int) -> Array:
+def _squares(xp: Any, matrices: Iterable[Array], kept: int) -> Any:
     return sum(xp.sum(m**2, tuple(d for d in range(4) if d != kept)) for m in matrices)
 
 
-def _inverse_root(xp: Any, squares: Array) -> Array:
+def _inverse_root(xp: Any, squares: Any) -> Array:
     return xp.where(squares > 0, squares, 1.0) ** -0.5

@@ -54,13 +54,17 @@ class Reduced:
             if solved.status == Status.OK or not dynamics.economy.groups:
                 return solved
         report("responses to prices, at full length")
-        wide = widest(dynamics, at, self.tolerance, self._lags, self.tolerance) if at else self._wide
+        wide = (
+            widest(dynamics, at, self.tolerance, self._lags, self.tolerance) if at else self._wide
+        )
         assert wide
         if wide.status != Status.OK:
             return Solved(wide.status, None)
         scalar, mean = on_host(dynamics.scalar_rows(aggregates))
         solved = dynamics.by_schur(dynamics.join(scalar, wide.realisation), mean)
-        return solved._replace(doubtful=bool(wide.realisation.errors.max() > DOUBT * self.tolerance))
+        return solved._replace(
+            doubtful=bool(wide.realisation.errors.max() > DOUBT * self.tolerance)
+        )
 
     def traced(self, at: Linearised) -> tuple[StateSpace, Array]:
         """With no fall-back, so that it can be traced. Also says whether all is certain."""

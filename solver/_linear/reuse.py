@@ -10,22 +10,23 @@ from jax import Array
 from .._arrays import on_host
 from .._compile import Compiled
 from .._jacobian.economy import Economy
-from .._language.expression import Expression
+from .._language.expression import Expression, Parameter, Shock
 from .dynamics import Aggregates
 
 
-def reaching_functions(economy: Economy) -> set[str]:
-    """The parameters and scalars that a function's equation, a total or a wide shock reads."""
+def reaching_functions(economy: Economy, among: Iterable[str] | None = None) -> set[str]:
+    """The parameters, or other names, that a function's equation, a total or a wide shock reads."""
     structure = economy.structure
-    roots: list[Expression] = [row for name, row in economy.conditions.items() if economy.axes(name)]
-    roots += [*economy.totals.nodes, *structure.chains, *(m.value for m in structure.monitors)]
+    roots: list[Expression] = [
+        row for name, row in economy.conditions.items() if economy.axes(name)
+    ]
+    roots += economy.totals.nodes
+    # A Markov matrix is checked at each new steady state, whoever reads it.
+    roots += [c for c in structure.chains if all(isinstance(p, Parameter) for p, _ in c.leaves)]
     for shock in economy.model.declared.function_shocks.values():
         roots += [shock.covariance, shock.scale, *shock.impulses.values()]
-    return _names(roots) & {*economy.parameters, *economy.scalars}
-
-
-def _names(roots: Iterable[Expression]) -> set[str]:
-    return {leaf.name for root in roots for leaf, _ in root.leaves}
+    read = {leaf.name for root in roots for leaf, _ in root.leaves if not isinstance(leaf, Shock)}
+    return read & set(economy.parameters if among is None else among)
 
 
 class Reuse:
@@ -37,8 +38,8 @@ class Reuse:
 
     def __init__(self, economy: Economy, anchor: Aggregates) -> None:
         self.economy, self.anchor = economy, on_host(anchor)
-        reaching = reaching_functions(economy)
-        self.reaching = np.isin(economy.parameters, list(reaching))
+        self.reaching = np.isin(economy.parameters, list(reaching_functions(economy)))
+        reaching = reaching_functions(economy, economy.scalars)
         # Without functions there is nothing to save, and the usual search is surer.
         self._free = np.array([bool(economy.groups) and n not in reaching for n in economy.scalars])
         self._settle = Compiled(self._traced)

@@ -11,7 +11,7 @@ the scalars need of the functions is then the small matrix E(t)' W X(s).
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -86,7 +86,9 @@ class Sweeps:
         slopes = {total: circuit.pull({total: jnp.ones((1, 1))}, every) for total in self.totals}
         pulled = {total: {p: v for p, v in slopes[total].items() if p in ports} for total in slopes}
         if self.readers:
-            pulled[BEHIND] = circuit.pull(self._forward(circuit, lags[1], weights[1], slopes), ports)
+            pulled[BEHIND] = circuit.pull(
+                self._forward(circuit, lags[1], weights[1], slopes), ports
+            )
         matrices: dict[tuple[str, str, int], Array] = {}
         for row, found in pulled.items():
             for (column, date), slope in found.items():
@@ -159,7 +161,8 @@ class Sweeps:
                 found = circuit.pull(rows, [(name, date) for name in names])
                 return {name: value for (name, _), value in found.items()}
 
-            read, now = _sum(read, pull(later, later, -1), later), {}
+            read = _sum(read, pull(later, later, -1), later)
+            now: Columns = {}
             for group, present in zip(groups, presents, strict=True):
                 right = _sum(read, pull(now, group, 0), group)
                 now |= {row: -value for row, value in present.solve(right, True).items()}
@@ -196,16 +199,20 @@ def _by_steps(step: Step, seeds: Columns, dates: np.ndarray) -> Columns:
     def seeded(last: Columns, period: Array) -> Columns:
         return step(last, {name: seed[period] for name, seed in padded.items()})
 
-    def advance(kept: Columns, at: tuple[Array, ...]) -> tuple[Columns, None]:
+    def advance(kept: Columns, at: Any) -> tuple[Columns, None]:
         period, before, slot = at
-        now = seeded({n: dynamic_index_in_dim(k, before, 0, False) for n, k in kept.items()}, period)
+        now = seeded(
+            {n: dynamic_index_in_dim(k, before, 0, False) for n, k in kept.items()}, period
+        )
         return {n: dynamic_update_index_in_dim(k, now[n], slot, 0) for n, k in kept.items()}, None
 
     padded = {name: jnp.concatenate([seed, 0 * seed[:1]]) for name, seed in seeds.items()}
     empty = {name: jnp.zeros((len(dates), *seed.shape[1:])) for name, seed in seeds.items()}
     periods = np.arange(dates[-1] + 1)
     slots = np.searchsorted(dates, periods)
-    return jax.lax.scan(advance, empty, (np.minimum(periods, 3), np.append(0, slots[:-1]), slots))[0]
+    return jax.lax.scan(advance, empty, (np.minimum(periods, 3), np.append(0, slots[:-1]), slots))[
+        0
+    ]
 
 
 def _by_squaring(step: Step, seeds: Columns, dates: np.ndarray) -> Columns:
@@ -224,5 +231,9 @@ def _by_squaring(step: Step, seeds: Columns, dates: np.ndarray) -> Columns:
     for doublings in range(int(strides.max(initial=0)).bit_length()):
         power = power @ power if doublings else power
         length = int(np.sum(strides == 2**doublings))
-        paths.append(jax.lax.scan(lambda v, _, p=power: (p @ v,) * 2, paths[-1][-1], None, length)[1])
+        paths.append(jax.lax.scan(partial(_stride, power), paths[-1][-1], None, length)[1])
     return {name: jnp.concatenate(paths)[:, part] for name, part in places.items()}
+
+
+def _stride(power: Array, path: Array, _: None) -> tuple[Array, Array]:
+    return (later := power @ path), later

@@ -23,11 +23,13 @@ MARGIN = 10.0
 BUDGETS = (0.02, 0.04, 0.07, 0.11, 0.15, 0.2)
 PERIODS = 200
 #: How far a sweep may run past its irregular periods, and how many of those there may be.
-HORIZONS = (4, 8, 16, 24, 32, 48, 64, 80, 96, 128, 160, 192, 256, 320, 384, 512, 640, 768, 1024)
-HORIZONS += (1536, 2048, 3072, 4096, 8192)
+HORIZONS = [4, 8, 16, 24, 32, 48, 64, 80, 96, 128, 160, 192, 224, 256, 320, 384, 512, 640, 768]
+HORIZONS += [1024, 1536, 2048, 3072, 4096, 8192]
 LONG = 1024
 IRREGULAR = 256
 POLES = 36
+#: Functions with no more points than this cost next to nothing to sweep at full length.
+TINY = 30
 #: The most directions for each group of functions. Stored solutions have room for so many.
 DIRECTIONS = 96
 #: A realisation's estimates of its own errors run high, by about this factor.
@@ -61,7 +63,9 @@ def generous(dynamics: Dynamics, at: Linearised, tolerance: float, both: Lags) -
         samples = Couplings(zeros, dict.fromkeys(samples.units, np.ones(())))  # type: ignore[arg-type]
     gramians = Gramians(dynamics.sweeps, fitted(samples, lags), lags)
     # Directions that are smaller than the fit's error hold nothing but that error.
-    errors = [np.clip(gramians.errors(side)[0], 1e-3 * tolerance, 2e-2 * tolerance) for side in (0, 1)]
+    errors = [
+        np.clip(gramians.errors(side)[0], 1e-3 * tolerance, 2e-2 * tolerance) for side in (0, 1)
+    ]
     most = DIRECTIONS * len(dynamics.economy.groups)
     sizes = min(most, gramians.needed(0, errors[0])), min(most, gramians.needed(1, errors[1]))
     return Generous(Plan(lags, sizes), samples, realise(gramians, sizes), status)
@@ -94,7 +98,9 @@ def first_lags(dynamics: Dynamics) -> Lags:
     return Lags(irregular, POLES, irregular + LONG, irregular)
 
 
-def widest(dynamics: Dynamics, at: Linearised, tolerance: float, lags: Lags, goal: float) -> Generous:
+def widest(
+    dynamics: Dynamics, at: Linearised, tolerance: float, lags: Lags, goal: float
+) -> Generous:
     """`generous`, with more irregular periods or a longer horizon until its fit meets the goal."""
     while True:
         found = generous(dynamics, at, tolerance, lags)
@@ -134,11 +140,14 @@ def tune(dynamics: Dynamics, at: Linearised, wide: Generous, tolerance: float) -
     def error(plan: Plan) -> float:
         if reference is None:  # With no solution to compare, go by the realisation's own errors.
             return float(realised(plan).errors[:, ::2].max())
-        return _distance(_responses(dynamics.join(scalar, realised(plan)), probes), reference, whole)
+        return _distance(
+            _responses(dynamics.join(scalar, realised(plan)), probes), reference, whole
+        )
 
     plan, budgets = wide.plan, (share * tolerance for share in BUDGETS)
-    for side in 0, 1:
-        plan = _shrunk(plan, side, _paths(wide, side), error, budgets)
+    for side, names in enumerate((dynamics.sweeps.upstream, dynamics.sweeps.downstream)):
+        tiny = sum(map(dynamics.economy.size, names)) <= TINY
+        plan = _shrunk(plan, side, None if tiny else _paths(wide, side), error, budgets)
     return Tuned(plan, np.maximum(MARGIN / 2 * realised(plan).errors, 1e-2 * tolerance))
 
 
@@ -150,11 +159,17 @@ def _paths(wide: Generous, side: int) -> np.ndarray:
         if (row == BEHIND if side else column == AHEAD)
     ]
     parts = [p / (np.abs(p).max(axis=(0, 2, 3), keepdims=True) + 1e-300) for p in parts]
-    return np.hstack([np.zeros((len(wide.plan.lags[side].dates), 0)), *(p.reshape(len(p), -1) for p in parts)])
+    return np.hstack(
+        [np.zeros((len(wide.plan.lags[side].dates), 0)), *(p.reshape(len(p), -1) for p in parts)]
+    )
 
 
 def _shrunk(
-    plan: Plan, side: int, paths: np.ndarray, error: Callable[[Plan], float], budgets: Iterator[float]
+    plan: Plan,
+    side: int,
+    paths: np.ndarray | None,
+    error: Callable[[Plan], float],
+    budgets: Iterator[float],
 ) -> Plan:
     """Cut one side's horizon, basis and directions in turn, each within the next budget."""
     wide = plan.lags[side]
@@ -170,6 +185,7 @@ def _shrunk(
         return found if error(found) <= limit else plan
 
     def misfit(lags: Lags) -> float:
+        assert paths is not None
         fit = lags.sampled(wide.dates) @ lags.fit @ paths[: len(lags.dates)]
         return float(np.linalg.norm(fit - root(wide.dates) * paths))
 
@@ -186,12 +202,15 @@ def _shrunk(
     def basis(size: int) -> Plan:
         lags = plan.lags[side]
         delays = {min(size, lags.delays, max(d, size - lags.poles)) for d in (2, 4, 8, IRREGULAR)}
-        return changed(min((replace(lags, delays=d, poles=size - d) for d in sorted(delays)), key=misfit))
+        return changed(
+            min((replace(lags, delays=d, poles=size - d) for d in sorted(delays)), key=misfit)
+        )
 
     if not plan.sizes[side]:
         return changed(Lags(1, 0, 3, 3))
-    plan = least(until, HORIZONS.index(wide.horizon - wide.irregular) + 1)
-    plan = least(basis, plan.lags[side].size)
+    if paths is not None:
+        plan = least(until, HORIZONS.index(wide.horizon - wide.irregular) + 1)
+        plan = least(basis, plan.lags[side].size)
     return least(lambda size: changed(size=size), plan.sizes[side])
 
 

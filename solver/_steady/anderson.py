@@ -32,13 +32,15 @@ PATIENCE = 8
 def is_sparse(economy: Economy) -> bool:
     """Whether the functions have many points, and no kernel that links each to all the others."""
     nodes = walk(economy.conditions.values())
-    kernel = any(a.continuous and a.base is not a and a.base in n.axes for n in nodes for a in n.axes)
+    kernel = any(
+        a.continuous and a.base is not a and a.base in n.axes for n in nodes for a in n.axes
+    )
     sizes = [sum(map(economy.size, group)) for group in economy.groups]
     return not kernel and max(sizes, default=0) > DENSE_LIMIT
 
 
 def local_inverses(economy: Economy, x: Array, theta: Array) -> dict[tuple[str, str], Array]:
-    """By (unknown, equation). A point whose own block is singular keeps its equations as they are."""
+    """By (unknown, equation). Where a point's own block is singular, it is the identity."""
     value, found = economy.evaluation(x, theta), {}
     rows = {name: economy.conditions[name] for group in economy.groups for name in group}
     circuit = economy.circuit(value, rows)
@@ -154,7 +156,9 @@ class CalledInverse:
             with np.errstate(all="ignore"):
                 if factors is None:
                     pieces = zip(np.split(np.array(packed), ends), forms, strict=False)
-                    given = tree.unflatten(p.reshape(s).astype(kind) for p, (s, kind) in pieces)
+                    given = jax.tree.unflatten(
+                        tree, (p.reshape(s).astype(k) for p, (s, k) in pieces)
+                    )
                     factors = Factorisation(economy, given, np.ones(len(economy.groups) + 1, bool))
                     last[:] = [(name, factors)]
                 return factors.solve(np.asarray(right), bool(np.asarray(transposed)))

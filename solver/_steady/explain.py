@@ -72,7 +72,11 @@ def impropriety(search: Search, point: Point) -> str | None:
         if known and negative > ROUNDING:
             return f"{what} a negative chance, {-negative:.3g}."
     for name, variable in economy.structure.variables.items():
-        if point.found and isinstance(variable, Density) and name not in economy.structure.free_mass:
+        if (
+            point.found
+            and isinstance(variable, Density)
+            and name not in economy.structure.free_mass
+        ):
             mass = x[economy.slices[name]] @ economy.grid.weights(variable.axes).ravel()
             if abs(mass - 1) > ROUNDING:
                 return (

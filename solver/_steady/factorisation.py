@@ -108,7 +108,7 @@ class Factorisation:
         for row in range(extra):  # A border's unknown goes with the last function that it reads.
             read = border.indices[border.indptr[row] : border.indptr[row + 1]]
             member[economy.length + row] = max(0, member[read].max())
-        self._groups = [self._group(matrix, member, i) for i in np.flatnonzero(active[:-1])]
+        self._groups = [self._group(matrix, member, i) for i in range(len(active) - 1) if active[i]]
         self.complement = np.zeros((0, 0))
         if active[-1] and economy.scalars:
             self._complete(matrix)
@@ -119,7 +119,9 @@ class Factorisation:
         plain = [name for name in slices if not any(name == key[0] for key in local)]
         entries = {**local, **{(name, name): np.ones(self.economy.size(name)) for name in plain}}
         places = [
-            np.concatenate([np.arange(slices[key[i]].start, slices[key[i]].stop) for key in entries])
+            np.concatenate(
+                [np.arange(slices[key[i]].start, slices[key[i]].stop) for key in entries]
+            )
             for i in (0, 1)
         ]
         shape = (self.economy.length,) * 2

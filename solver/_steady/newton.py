@@ -41,7 +41,9 @@ def units(economy: Economy, x: Array, guess: Array) -> Array:
 
 def shares(economy: Economy) -> np.ndarray:
     """Weights under which every unknown counts the same, however many grid points it has."""
-    return np.concatenate([np.full(economy.size(n), economy.size(n) ** -0.5) for n in economy.order])
+    return np.concatenate(
+        [np.full(economy.size(n), economy.size(n) ** -0.5) for n in economy.order]
+    )
 
 
 def rounded(economy: Economy, x: Any, guess: Any) -> Any:

@@ -121,7 +121,10 @@ class Search:
             at = self._newton(at, self.everything, 8, self._factors(anchor), self.loose)
             if at.found:
                 return at
-        if self.sparse and (at := self._cleared(self._functions(anchor._replace(theta=theta)))).found:
+        if (
+            self.sparse
+            and (at := self._cleared(self._functions(anchor._replace(theta=theta)))).found
+        ):
             return at
         point = self.from_guess(theta)
         return point if point.found else self.walk(anchor, theta) or point

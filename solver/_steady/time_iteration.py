@@ -35,7 +35,9 @@ def time_iteration(
         now: dict[str, Array] = {}
         for stage in stages(blocks, group):
             start = jnp.stack([last.values[name] for name in stage.names])
-            found = pointwise_root(partial(_stage_gaps, economy, last, now, stage), start, 1e-4, 2 * STEPS)
+            found = pointwise_root(
+                partial(_stage_gaps, economy, last, now, stage), start, 1e-4, 2 * STEPS
+            )
             now |= dict(zip(stage.names, found[0], strict=True))
         if not now:
             sizes = {name: economy.size(name) for name in group}

@@ -42,12 +42,13 @@ def khan_thomas(m: Builder) -> None:
     m.equation("bellman", value, y - wage * n + left + best)
     carried = (1 - share) * free / k * (discount * stay.expect(marginal.lead) - 1)
     m.equation("envelope", marginal, p.theta * y / k + 1 - p.delta + carried)
-    m.equation("investment", 1, discount * adjust.expect(marginal.lead))
+    m.equation("best capital", 1, discount * adjust.expect(marginal.lead))
     movers, stayers = share * density, (1 - share) * density
     m.equation("distribution", density, adjust.lag.push(movers.lag) + stay.lag.push(stayers.lag))
 
     K = integrate(target * movers + free * stayers)
-    Y, I, N = integrate(y * density), K - integrate(left * density), integrate((n + cost) * density)
-    m.equation("goods", C, Y - I)
+    Y, N = integrate(y * density), integrate((n + cost) * density)
+    investment = K - integrate(left * density)
+    m.equation("goods", C, Y - investment)
     m.target("hours", N, p.hours)
-    m.outputs(Y=Y, I=I, N=N, K=K, wage=wage, adjusting=integrate(movers))
+    m.outputs(Y=Y, I=investment, N=N, K=K, wage=wage, adjusting=integrate(movers))

@@ -44,9 +44,9 @@ def two_asset(m: Builder) -> None:
     m.equation("prices", rise, p.kappa_p * (mc - mc_ss) + Y.lead / Y * rise.lead / (1 + r.lead))
     growth = K / K.lag - 1
     Q = 1 + growth / (p.delta * p.eps_I)
-    I = K - (1 - p.delta) * K.lag + K.lag * growth * (Q - 1) / 2
-    m.equation("capital", (1 + r.lead) * Q * K, (alpha * mc * Y - I + Q * K).lead)
-    dividend = Y - wage * N - I - rise**2 * Y / (2 * p.kappa_p * (1 - mc_ss))
+    investment = K - (1 - p.delta) * K.lag + K.lag * growth * (Q - 1) / 2
+    m.equation("capital", (1 + r.lead) * Q * K, (alpha * mc * Y - investment + Q * K).lead)
+    dividend = Y - wage * N - investment - rise**2 * Y / (2 * p.kappa_p * (1 - mc_ss))
     m.equation("equity", (1 + r.lead) * equity, (dividend + equity).lead)
 
     # A fund holds all equity and some bonds. Taxes on wages pay for spending and interest.
@@ -68,20 +68,22 @@ def two_asset(m: Builder) -> None:
     save = Transition(b, b_next) & Transition(a, a_next)
 
     # Marginal values. `save` interpolates what is nearly linear: consumption, and their ratio.
-    on_b = beta * chain.expect(((1 + r_liquid) * c**-p.gamma).lead)
-    on_a = beta * chain.expect(((1 + r_illiquid) * (1 + chi1 * rate * (1 + rate / 2)) * c**-p.gamma).lead)
+    uc, saved_cost = c**-p.gamma, chi1 * rate * (1 + rate / 2)
+    on_b = beta * chain.expect(((1 + r_liquid) * uc).lead)
+    on_a = beta * chain.expect(((1 + r_illiquid) * (1 + saved_cost) * uc).lead)
     m.equation("liquid euler", wanted, save.expect(on_b ** (-1 / p.gamma)))
-    m.equation("illiquid euler", 1 + chi1 * desired, save.expect(on_a / on_b) * (c / wanted) ** p.gamma)
+    worth = save.expect(on_a / on_b) * (c / wanted) ** p.gamma
+    m.equation("illiquid euler", 1 + chi1 * desired, worth)
     m.equation("distribution", density, (chain & save).lag.push(density.lag))
     liquid, illiquid = integrate(b_next * density), integrate(a_next * density)
     m.equation("assets", liquid + illiquid, equity + p.debt)
 
     # Unions.
-    UCE, wage_rise = integrate(e * c**-p.gamma * density), log((1 + inflation) * wage / wage.lag)
+    UCE, wage_rise = integrate(e * uc * density), log((1 + inflation) * wage / wage.lag)
     wedge = labor_weight * N ** (1 + 1 / p.frisch) - income * UCE / p.mu_w
     m.equation("wages", wage_rise, p.kappa_w * wedge + beta * wage_rise.lead)
     m.target("no inflation", inflation, 0)
     m.target("unit output", Y, 1)
     m.target("liquid wealth", liquid, p.liquid_ss)
-    m.outputs(C=integrate(c * density), I=I, N=N, liquid=liquid, illiquid=illiquid, UCE=UCE, c=c)
-    m.outputs(r=r, r_illiquid=r_illiquid, nominal_rate=nominal_rate, dividend=dividend)
+    m.outputs(C=integrate(c * density), I=investment, N=N, liquid=liquid, illiquid=illiquid)
+    m.outputs(r=r, r_illiquid=r_illiquid, nominal_rate=nominal_rate, UCE=UCE, c=c)

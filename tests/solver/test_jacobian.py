@@ -66,7 +66,7 @@ def both_jacobians(economy):
             for name, leaf in leaves.items()
             for date in ((0,) if isinstance(leaf, Shock) else (-1, 0, 1))
         }
-        blocks = economy.jacobian(steady, rows)
+        blocks = economy.circuit(steady, rows).flatten()
         dense = {key: block.dense() for key, block in blocks.items()}
         transposed = {key: block.T @ jnp.eye(len(dense[key])) for key, block in blocks.items()}
         return dense, transposed, jax.jacfwd(residual)(zero)
@@ -97,7 +97,8 @@ def test_structured_jacobian_equals_jacfwd(model, grids):
 def block_shapes(name, grids):
     engine = solver.Engine(BUILT_IN[name], grids=grids)
     x, theta = np.zeros(engine.economy.length), np.zeros(len(engine.parameters))
-    return engine.dynamics.linearise.inner.eval_shape(x, theta).jacobian
+    dynamics = engine.dynamics
+    return dynamics.jacobian.inner.eval_shape(dynamics.linearise.inner.eval_shape(x, theta))
 
 
 def test_blocks_keep_their_structure():
