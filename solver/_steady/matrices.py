@@ -35,7 +35,8 @@ def factor_matrix(factor: Factor) -> sparse.csr_array:
     dimensions |= {("in", name): (n, 0, across[name]) for name, n in free}
     array = np.atleast_1d(arrange(np.asarray(factor.array), factor.labels, list(dimensions)))  # type: ignore[arg-type]
     array = array.reshape(array.shape + (1,) * (len(dimensions) - array.ndim))
-    found, lengths = np.nonzero(array), list(array.shape)
+    found = np.nonzero(array)
+    lengths: list[int] = list(array.shape)
     places = np.zeros((2, len(found[0]), 1), int)
     for index, length, (count, *strides) in zip(found, lengths, dimensions.values(), strict=False):
         steps = np.array(strides)[:, None, None]
