@@ -217,10 +217,31 @@ class Engine:
 
     def state_space(self, values: Mapping[str, float] | None = None) -> Outcome:
         """The linear process of the scalars, which is all that a likelihood needs."""
-        attempt = self._attempt(self._vector(values))
-        return Outcome(
-            attempt.solved and attempt.solved.space, attempt.status, self._flags(attempt)
-        )
+        theta = self._vector(values)
+        if self._reuse and not self._reuse.reaches(theta) and self._shortcut:
+            space, certain = self._shortcut[0](theta)
+            if certain:
+                return Outcome(space, Status.OK, self._shortcut[1])
+        attempt = self._attempt(theta)
+        space = attempt.solved and attempt.solved.space
+        return Outcome(space, attempt.status, self._flags(attempt))
+
+    @cached_property
+    def _shortcut(self) -> tuple[Compiled, Concern] | None:
+        """`_attempt` with the anchor's functions as one program, which halves its time."""
+        reuse, at, dynamics = self._reuse, self._at_anchor, self.dynamics
+        assert reuse and at and self.tuned
+        if not (realisation := on_host(self.tuned.anchored)):
+            return None
+
+        def solve(theta: Array) -> tuple[StateSpace, Array]:
+            scalars = reuse.settle.inner(reuse.anchor, theta)
+            aggregates = reuse.anchor._replace(scalars=scalars, theta=theta)
+            *_, space, certain = dynamics.close.inner(aggregates, realisation)
+            return space, certain & jnp.isfinite(scalars).all()
+
+        concerns = grid_concerns(self.economy, np.asarray(at.monitors))
+        return Compiled(solve), Concern(sum({concern for concern, _ in concerns}))
 
     def _flags(self, attempt: _Attempt) -> Concern:
         return Concern(sum({concern for concern, _ in self._concerns(attempt)}))

@@ -40,8 +40,40 @@ RANGES = {
         "phi": (1.2, 2.5),
         **INCOME,
     },
+    "two_asset": {
+        "gamma": (1, 4),
+        "frisch": (0.5, 2),
+        "chi0": (0.1, 1),
+        "omega": (0.002, 0.01),
+        "r_ss": (0.008, 0.015),
+        "wealth": (13, 16),
+        "liquid_ss": (0.6, 2),
+        "kappa_p": (0.02, 0.3),
+        "kappa_w": (0.02, 0.3),
+        "phi": (1.2, 2.5),
+        "rho_e": (0.93, 0.98),
+        "sd_e": (0.6, 1.1),
+    },
+    "life_cycle": {
+        "beta": (0.94, 1.0),
+        "gamma": (1, 5),
+        "alpha": (0.25, 0.42),
+        "delta": (0.04, 0.12),
+        "tau": (0.02, 0.25),
+        **INCOME,
+    },
+    "khan_thomas": {
+        "beta": (0.94, 0.98),
+        "theta": (0.2, 0.28),
+        "nu": (0.55, 0.66),
+        "delta": (0.05, 0.12),
+        "xi": (0.001, 0.05),
+        "a": (0.002, 0.03),
+        "rho_e": (0.6, 0.92),
+        "sd_e": (0.02, 0.07),
+    },
 }
-#: Wide enough for the most patient economies above.
+#: Wide enough for the most patient economies above. Other models keep their default grids.
 GRIDS = {
     "krusell_smith": {"cash": {"bounds": (0.2, 100), "size": 400}},
     "aiyagari": {"assets": {"bounds": (0, 1500), "crowding": 5000}},
@@ -50,7 +82,7 @@ GRIDS = {
 
 
 def main(name: str, draws: int) -> None:
-    engine = solver.Engine(BUILT_IN[name], grids=GRIDS[name])
+    engine = solver.Engine(BUILT_IN[name], grids=GRIDS.get(name))
     random = np.random.default_rng(0)
     tally: Counter[str] = Counter()
     for _ in range(draws):

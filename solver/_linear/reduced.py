@@ -31,7 +31,8 @@ class Reduced:
             self.tuned = tune(dynamics, anchor, self._wide, tolerance)
 
     @cached_property
-    def _anchored(self) -> Realisation | None:
+    def anchored(self) -> Realisation | None:
+        """The anchor's realisation by the tuned plan."""
         assert self._anchor
         return self._realised(self._anchor)
 
@@ -49,7 +50,7 @@ class Reduced:
         The small plan never has the last word against a draw: any verdict is the generous one's.
         """
         dynamics = self.dynamics
-        if realisation := self._realised(at) if at else self._anchored:
+        if realisation := self._realised(at) if at else self.anchored:
             solved = dynamics.by_doubling(*dynamics.close(aggregates, realisation))
             if solved.status == Status.OK or not dynamics.economy.groups:
                 return solved

@@ -42,7 +42,7 @@ class Reuse:
         reaching = reaching_functions(economy, economy.scalars)
         # Without functions there is nothing to save, and the usual search is surer.
         self._free = np.array([bool(economy.groups) and n not in reaching for n in economy.scalars])
-        self._settle = Compiled(self._traced)
+        self.settle = Compiled(self._traced)
 
     def _gaps(self, scalars: Array, theta: Array, totals: Array) -> Array:
         economy, value = self.economy, self.economy.scalar_evaluation(scalars, theta, totals)
@@ -76,12 +76,16 @@ class Reuse:
         end = jax.lax.while_loop(lambda c: ~c[1] & c[2] & (c[3] < 12), step, begin)
         return jnp.where(end[1], end[0], jnp.nan)
 
+    def reaches(self, theta: np.ndarray) -> bool:
+        """Whether a parameter that the functions read has moved."""
+        return bool((self.reaching & (theta != self.anchor.theta)).any())
+
     def aggregates(self, theta: np.ndarray) -> Aggregates | None:
         """The steady state at theta; None if its functions are not the anchor's."""
-        if (self.reaching & (theta != self.anchor.theta)).any():
+        if self.reaches(theta):
             return None
         scalars = self.anchor.scalars
         if self.economy.scalars:
-            scalars = np.asarray(self._settle(self.anchor, theta))  # type: ignore[assignment]
+            scalars = np.asarray(self.settle(self.anchor, theta))  # type: ignore[assignment]
         found = self.anchor._replace(scalars=scalars, theta=theta)  # type: ignore[arg-type]
         return found if np.isfinite(scalars).all() else None

@@ -60,6 +60,8 @@ def _sparse(matrix: sparse.csr_array, pivoting: float) -> Solve:
     cycles = connected_components(matrix, connection="strong")[1]
     triangular = np.bincount(cycles).max() <= CYCLE
     order = np.argsort(-cycles, kind="stable") if triangular else np.arange(count)
+    # SuperLU cannot be trusted with an empty row or column, as a unit root leaves.
+    matrix = matrix + sparse.diags_array(1e-12 * (matrix.diagonal() == 0))
     ordered = matrix[order][:, order] if triangular else matrix
     settings = {
         "permc_spec": "NATURAL" if triangular else "MMD_AT_PLUS_A",

@@ -1,7 +1,7 @@
 """Finding the steady state: from a nearby one if possible, else from the model's rough guess."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from itertools import count, islice, product
 from typing import Any, NamedTuple
 
@@ -116,18 +116,16 @@ class Search:
         start, moved = anchor.x.copy(), np.flatnonzero(theta != anchor.theta)
         for index in moved:
             start += (theta[index] - anchor.theta[index]) * self._slope(anchor, int(index))
-        for trial in (start, anchor.x)[: 1 + len(moved)]:
-            at = Point(theta, trial, anchor.guess, False)
-            at = self._newton(at, self.everything, 8, self._factors(anchor), self.loose)
-            if at.found:
-                return at
-        if (
-            self.sparse
-            and (at := self._cleared(self._functions(anchor._replace(theta=theta)))).found
-        ):
-            return at
-        point = self.from_guess(theta)
-        return point if point.found else self.walk(anchor, theta) or point
+        searches: list[Callable[[], Point | None]] = [
+            lambda: self._newton(at, self.everything, rounds, self._factors(anchor), self.loose),
+            lambda: self._newton(at._replace(x=anchor.x), self.everything, 8),
+            guessed := cache(lambda: self.from_guess(theta)),
+            lambda: self.walk(anchor, theta),
+        ]
+        at, rounds = Point(theta, start, anchor.guess, False), 8
+        if self.sparse:  # Each new Jacobian is dear, and time iteration needs none.
+            searches[1], rounds = lambda: self._cleared(self._functions(at._replace(x=anchor.x), True)), 3
+        return next((point for search in searches if (point := search()) and point.found), None) or guessed()
 
     def _slope(self, anchor: Point, index: int) -> np.ndarray:
         """How the steady state moves with one parameter, by a difference that is kept."""
