@@ -193,10 +193,7 @@ class Dynamics:
             return self.by_schur(balanced, space.mean)
         if not _finite(system, space.mean):
             return Solved(Status.NONFINITE, balanced)
-        matrices = schur.pencil(system)
-        status = Status.RANK_FAILURE
-        if matrices.regular:
-            status = schur.classify(schur.roots_only(matrices), matrices.states)
+        status = schur.count_roots(system)
         return Solved(Status.RANK_FAILURE if status == Status.OK else status, balanced)
 
     def by_schur(self, balanced: Balanced, mean: Array) -> Solved:

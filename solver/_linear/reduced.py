@@ -1,5 +1,6 @@
 """The reduced method: a small plan for most draws, and a generous one wherever that is in doubt."""
 
+import sys
 from functools import cached_property
 
 import jax.numpy as jnp
@@ -10,8 +11,9 @@ from .._arrays import on_host
 from .._progress import report
 from .._state_space import StateSpace
 from .._status import Status
+from . import schur
 from .dynamics import Aggregates, Dynamics, Linearised, Solved
-from .realisation import Realisation
+from .realisation import Realisation, realise
 from .tuning import DOUBT, MARGIN, Generous, Tuned, first_lags, tune, widest
 
 
@@ -47,12 +49,12 @@ class Reduced:
     def solve(self, aggregates: Aggregates, at: Linearised | None) -> Solved:
         """`at` is None if the functions are the anchor's.
 
-        The small plan never has the last word against a draw: any verdict is the generous one's.
+        The small plan never has the last word against a draw.
         """
-        dynamics = self.dynamics
+        dynamics, verdict = self.dynamics, None
         if realisation := self._realised(at) if at else self.anchored:
             solved = dynamics.by_doubling(*dynamics.close(aggregates, realisation))
-            if solved.status == Status.OK or not dynamics.economy.groups:
+            if (verdict := solved.status) == Status.OK or not dynamics.economy.groups:
                 return solved
         report("responses to prices, at full length")
         wide = (
@@ -62,10 +64,24 @@ class Reduced:
         if wide.status != Status.OK:
             return Solved(wide.status, None)
         scalar, mean = on_host(dynamics.scalar_rows(aggregates))
-        solved = dynamics.by_schur(dynamics.join(scalar, wide.realisation), mean)
-        return solved._replace(
-            doubtful=bool(wide.realisation.errors.max() > DOUBT * self.tolerance)
-        )
+
+        def solve(realisation: Realisation) -> Solved:
+            solved = dynamics.by_schur(dynamics.join(scalar, realisation), mean)
+            return solved._replace(doubtful=bool(realisation.errors.max() > DOUBT * self.tolerance))
+
+        solved = solve(wide.realisation)
+        if solved.status in (Status.OK, Status.NONFINITE, verdict):
+            return solved
+        # Truncation can leave a faint root so near the unit circle that prices push it across.
+        whole = realise(wide.gramians, (sys.maxsize, sys.maxsize))
+        if (status := schur.count_roots(dynamics.join(scalar, whole).system)) == solved.status:
+            return solved
+        for share in (0.05, 0.1, 0.2, 0.5):
+            fewer = (wide.gramians.needed(side, share * self.tolerance) for side in (0, 1))
+            first, second = map(min, fewer, wide.plan.sizes)
+            if (solved := solve(realise(wide.gramians, (first, second)))).status == status:
+                return solved
+        return solve(whole)
 
     def traced(self, at: Linearised) -> tuple[StateSpace, Array]:
         """With no fall-back, so that it can be traced. Also says whether all is certain."""

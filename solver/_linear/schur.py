@@ -77,6 +77,14 @@ def classify(roots: np.ndarray, states: int) -> Status:
     return Status.INDETERMINATE if stable > states else Status.EXPLOSIVE
 
 
+def count_roots(system: System) -> Status:
+    """The verdict from the roots alone, without the rank condition."""
+    matrices = pencil(system)
+    return (
+        classify(roots_only(matrices), matrices.states) if matrices.regular else Status.RANK_FAILURE
+    )
+
+
 def schur(system: System) -> tuple[Rule | None, Status]:
     """Solve G Z11 = Z21 for f[t] = G s[t-1], then the equations at t for everything else."""
     present, future, _, past, state, shocks = map(np.asarray, system)

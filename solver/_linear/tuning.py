@@ -41,6 +41,7 @@ class Generous(NamedTuple):
 
     plan: Plan
     samples: Couplings
+    gramians: Gramians
     realisation: Realisation
     #: Not ok if the functions' responses, at given prices, never die out.
     status: Status
@@ -68,7 +69,7 @@ def generous(dynamics: Dynamics, at: Linearised, tolerance: float, both: Lags) -
     ]
     most = DIRECTIONS * len(dynamics.economy.groups)
     sizes = min(most, gramians.needed(0, errors[0])), min(most, gramians.needed(1, errors[1]))
-    return Generous(Plan(lags, sizes), samples, realise(gramians, sizes), status)
+    return Generous(Plan(lags, sizes), samples, gramians, realise(gramians, sizes), status)
 
 
 def _persistence(samples: Couplings, lags: Lags) -> Status:

@@ -27,6 +27,7 @@ MEMORY = 24
 STEPS = 80
 #: A search that has not halved its error in so many steps needs a new factorisation.
 PATIENCE = 8
+FAR = 0.03
 
 
 def is_sparse(economy: Economy) -> bool:
@@ -66,8 +67,8 @@ class Anderson:
         self._slopes = Compiled(lambda *point: slopes(economy, *point))
         self._gaps = Compiled(self._divided)
 
-    def _divided(self, x: Array, theta: Array) -> Array:
-        """The residual, with each point's own block at x divided out.
+    def _divided(self, x: Array, theta: Array) -> tuple[Array, Array]:
+        """The residual: as it is, and with each point's own block at x divided out.
 
         That block is what jumps when a constraint starts to bind, so it is never out of date.
         """
@@ -76,24 +77,37 @@ class Anderson:
         divided: dict[str, Any] = {}
         for (name, row), entry in local_inverses(economy, x, theta).items():
             divided[name] = divided.get(name, 0) + entry * gaps[row].ravel()
-        return economy.pack(gaps | divided)
+        return economy.pack(gaps), economy.pack(gaps | divided)
 
     def factor(self, x: Any, theta: Any, guess: Any, active: np.ndarray) -> Factorisation:
         with np.errstate(all="ignore"):
             return Factorisation(self.economy, on_host(self._slopes(x, theta, guess)), active)
 
     def __call__(
-        self, x: np.ndarray, theta: Any, guess: Any, factors: Factorisation, tolerance: float
+        self,
+        x: np.ndarray,
+        theta: Any,
+        guess: Any,
+        factors: Factorisation,
+        tolerance: float,
+        fresh: bool,
     ) -> Progress:
-        """Take steps for as long as the factorisation serves, and return the best point."""
+        """Take steps for as long as the factorisation serves, and return the best point.
+
+        The factors are `fresh` if they are those of x itself.
+        """
         scale = factors.units / shares(self.economy)
 
         def correction(point: np.ndarray) -> tuple[np.ndarray, float]:
+            raw, divided = on_host(self._gaps(point, theta))
             with np.errstate(all="ignore"):
-                found = factors.correction(np.asarray(self._gaps(point, theta))) / scale
+                found = (factors.solve(raw, False) if far else factors.correction(divided)) / scale
                 return found, float(np.nan_to_num(np.linalg.norm(found), nan=np.inf, posinf=np.inf))
 
+        far = False
         g, first = correction(x)
+        # Far from the root, only Newton's own direction is sure to lead towards it.
+        far = fresh and first > FAR
         best, least, step, history = x, first, -g, _History(len(x))
         errors, failures = [first], 0
         while tolerance <= least < np.inf and len(errors) < STEPS and failures < 8:

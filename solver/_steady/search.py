@@ -1,7 +1,7 @@
 """Finding the steady state: from a nearby one if possible, else from the model's rough guess."""
 
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+from collections.abc import Iterator
+from functools import partial
 from itertools import count, islice, product
 from typing import Any, NamedTuple
 
@@ -81,8 +81,9 @@ class Search:
         theta, x, guess, _ = at
         if not self.sparse:
             return on_host(self._in_xla(x, theta, guess, active))
+        fresh = factors is None
         factors = factors or self._anderson.factor(x, theta, guess, active)
-        progress = self._anderson(x, theta, guess, factors, tolerance)
+        progress = self._anderson(x, theta, guess, factors, tolerance, fresh)
         return _Round(progress, factors.complement, factors.units[self._scalars], factors)
 
     def _newton(
@@ -116,16 +117,12 @@ class Search:
         start, moved = anchor.x.copy(), np.flatnonzero(theta != anchor.theta)
         for index in moved:
             start += (theta[index] - anchor.theta[index]) * self._slope(anchor, int(index))
-        searches: list[Callable[[], Point | None]] = [
-            lambda: self._newton(at, self.everything, rounds, self._factors(anchor), self.loose),
-            lambda: self._newton(at._replace(x=anchor.x), self.everything, 8),
-            guessed := cache(lambda: self.from_guess(theta)),
-            lambda: self.walk(anchor, theta),
-        ]
-        at, rounds = Point(theta, start, anchor.guess, False), 8
-        if self.sparse:  # Each new Jacobian is dear, and time iteration needs none.
-            searches[1], rounds = lambda: self._cleared(self._functions(at._replace(x=anchor.x), True)), 3
-        return next((point for search in searches if (point := search()) and point.found), None) or guessed()
+        at, rounds = Point(theta, start, anchor.guess, False), 3 if self.sparse else 8
+        at = self._newton(at, self.everything, rounds, self._factors(anchor), self.loose)
+        if not at.found and not self.sparse:  # Jacobians are cheap enough for a second try.
+            at = self._newton(at._replace(x=anchor.x), self.everything, rounds)
+        point = at if at.found else self.from_guess(theta)
+        return point if point.found else self.walk(anchor, theta) or point
 
     def _slope(self, anchor: Point, index: int) -> np.ndarray:
         """How the steady state moves with one parameter, by a difference that is kept."""
