@@ -13,15 +13,13 @@ from .._status import Status
 from .dynamics import Dynamics, Linearised
 from .lags import Lags, root
 from .realisation import Gramians, Plan, Realisation, fitted, realise
-from .schur import schur
 from .sweeps import AHEAD, BEHIND, Couplings
-from .system import Balanced
+from .yardstick import Yardstick
 
 #: Room for other parameters to be harder than the anchor's.
 MARGIN = 10.0
 #: The share of the tolerance that may be spent after each of the six cuts.
 BUDGETS = (0.02, 0.04, 0.07, 0.11, 0.15, 0.2)
-PERIODS = 200
 #: How far a sweep may run past its irregular periods, and how many of those there may be.
 HORIZONS = [4, 8, 16, 24, 32, 48, 64, 80, 96, 128, 160, 192, 224, 256, 320, 384, 512, 640, 768]
 HORIZONS += [1024, 1536, 2048, 3072, 4096, 8192]
@@ -133,22 +131,22 @@ def tune(dynamics: Dynamics, at: Linearised, wide: Generous, tolerance: float) -
     def realised(plan: Plan) -> Realisation:
         return realise(gramians(plan.lags), plan.sizes)
 
-    whole = dynamics.join(scalar, wide.realisation)
-    probes = _probes(whole)
-    reference = _responses(whole, probes)
+    distance = Yardstick(dynamics.join(scalar, wide.realisation))
 
     @cache
     def error(plan: Plan) -> float:
-        if reference is None:  # With no solution to compare, go by the realisation's own errors.
+        if distance.responses is None:  # Then go by the realisation's own errors.
             return float(realised(plan).errors[:, ::2].max())
-        return _distance(
-            _responses(dynamics.join(scalar, realised(plan)), probes), reference, whole
-        )
+        return distance(dynamics.join(scalar, realised(plan)))
 
     plan, budgets = wide.plan, (share * tolerance for share in BUDGETS)
     for side, names in enumerate((dynamics.sweeps.upstream, dynamics.sweeps.downstream)):
         tiny = sum(map(dynamics.economy.size, names)) <= TINY
         plan = _shrunk(plan, side, None if tiny else _paths(wide, side), error, budgets)
+    # A few shocks may miss by luck a direction that other parameters need.
+    least = [gramians(plan.lags).needed(side, tolerance / 3) for side in (0, 1)]
+    first, second = map(min, map(max, plan.sizes, least), wide.plan.sizes)
+    plan = plan._replace(sizes=(first, second))
     return Tuned(plan, np.maximum(MARGIN / 2 * realised(plan).errors, 1e-2 * tolerance))
 
 
@@ -222,43 +220,3 @@ def _least(enough: Callable[[int], bool], most: int) -> int:
         middle = (low + high + 1) // 2
         low, high = (low, middle) if enough(middle) and enough(middle + 1) else (middle, high)
     return high
-
-
-def _probes(balanced: Balanced) -> dict[str, float]:
-    """Where a shock is switched off at the anchor, disturb every scalar equation in its place."""
-    shocks = balanced.system.shocks
-    if shocks.size and np.abs(shocks).max(axis=0).all():
-        return {}
-    return {name: 1 / balanced.rows[place] for name, place in _scalars(balanced).items()}  # type: ignore[misc]
-
-
-def _scalars(balanced: Balanced) -> dict[str, int]:
-    return {n: part.start for n, part in balanced.places.items() if n not in (AHEAD, BEHIND)}
-
-
-def _responses(balanced: Balanced, probes: dict[str, float]) -> np.ndarray | None:
-    """The scalars' responses, [period, scalar, shock]."""
-    system, places = balanced.system, _scalars(balanced)
-    if not all(np.isfinite(part).all() for part in system):
-        return None
-    pushes = [size * np.diag(balanced.rows)[places[name]] for name, size in probes.items()]
-    rule, _ = schur(system._replace(shocks=np.column_stack([system.shocks, *pushes])))  # type: ignore[arg-type]
-    if rule is None:
-        return None
-    rows, state = list(places.values()), rule.impact
-    path, loading = [rule.on_shocks[rows]], rule.on_state[rows]
-    for _ in range(1, PERIODS):
-        path.append(loading @ state)
-        state = rule.transition @ state
-    return np.array(path) * balanced.scales[rows, None]
-
-
-def _distance(responses: np.ndarray | None, reference: np.ndarray, whole: Balanced) -> float:
-    """The largest error in any response, over that response's peak."""
-    if responses is None:
-        return np.inf
-    units = whole.scales[list(_scalars(whole).values()), None]
-    peaks = np.abs(reference).max(axis=0) / units
-    # A response that is zero but for the grid's error has no peak to speak of.
-    peaks = np.maximum(peaks, 1e-2 * peaks.max(axis=0, initial=0.0) + 1e-300)
-    return float(np.max(np.abs(responses - reference).max(axis=0) / units / peaks, initial=0.0))
