@@ -37,6 +37,8 @@ class Case(NamedTuple):
     grid: dict[str, int] | None = None
     #: If given, `sizes` and `grid` are the cheapest that `frontier.py` finds to be this accurate.
     accuracy: float | None = None
+    #: What the solver may add to a response's error, where no `accuracy` says so.
+    tolerance: float | None = None
 
 
 def _shocks(names: tuple[str, ...], sigma: float) -> dict[str, float]:
@@ -78,6 +80,7 @@ CASES = {
         {"liquid_assets": 50, "illiquid_assets": 70},
         # This horizon is within 4e-3 of one of 500, which is a tenth of the grid's error.
         TwoAsset, {"liquid": 50, "illiquid": 70, "multipliers": 50, "horizon": 100},
+        tolerance=5e-3,
     ),
     "life_cycle": Case(
         ("Y", "C"), 200, {"steady state": {"beta": 0.002, "gamma": 0.15} | SHOCK}, {}
@@ -110,8 +113,8 @@ def make_run(
     case, data = CASES[name], observations(name, periods)
     text = f'model = "{name}"\n'
     text += "".join(f"[grids.{axis}]\nsize = {size}\n" for axis, size in sizes.items())
-    if case.accuracy and not default:
-        text += f"[solver]\ntolerance = {case.accuracy}\n"
+    if (tolerance := case.accuracy or case.tolerance) and not default:
+        text += f"[solver]\ntolerance = {tolerance}\n"
     text += '[data]\nfile = "data.csv"\nfrequency = "monthly"\n'
     for series in case.observed:
         text += f'[observables.{series}]\nvariable = "{series}"\nerror = {ERROR}\n'

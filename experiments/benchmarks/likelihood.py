@@ -123,6 +123,10 @@ def same_grid(name: str, judged: tuple[str, ...] = ("Y", "C", "I", "inflation"))
     print("  mean error: estim {:.2e}, peer {:.2e}".format(*errors))
     check_peer(name, peer, 3)
     race(name, run, peer, LARGE_DRAWS)
+    strict = cases.make_run(name, cases.CASES[name].sizes, default=True)
+    sides = {"estim": strict.log_likelihood, "peer": cases.peer_likelihood(name, peer)}
+    ours, theirs = cases.interleaved(sides, cases.draws(name, "steady state", LARGE_DRAWS)).values()
+    print(f"  at the default tolerance: estim {ours:.0f} ms ({theirs / ours:.1f} times)")
     print(f"  estim's peak memory, compilation included: {peak.of_likelihood(name):.2f} GB")
 
 
