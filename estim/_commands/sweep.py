@@ -20,7 +20,7 @@ from .._store.fingerprint import fingerprint
 from .._store.root import claim, open_tree
 from .._store.sweeps import SweepStore
 from .._sweep.design import Design
-from .._sweep.layout import lay_out_sweep
+from .._sweep.layout import lay_out_sweep, resumed
 from .._sweep.points import Points
 from .._sweep.results import Recipe
 from .._sweep.stored import stored_solution
@@ -80,7 +80,10 @@ def sweep(
         stream = Stream(store, points, redo)
         if stream.left:
             asked = replace(recipe(points), fields=store.fields)
-            _compute(store, stream, asked, pool or start(stream.left), settings, progress)
+            if pool is None:
+                pool = start(stream.left)
+                asked = resumed(asked, store, design, pool)
+            _compute(store, stream, asked, pool, settings, progress)
     for caution in cautions(summarise(store)):
         warnings.warn(caution, EstimWarning, 2)
     return open_tree(out)

@@ -1,9 +1,11 @@
-"""Laying out the store of a new sweep, once the form of its results is known."""
+"""Laying out the store of a new sweep, and fitting the rest of an unfinished one into it."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import zarr
@@ -11,10 +13,10 @@ import zarr
 from solver import Status
 
 from .._errors import InputError
-from .._store.arrays import add_array, add_values
+from .._store.arrays import add_array, add_values, attributes_at
 from .._store.blocks import Blocks
 from .._store.flags import concern_attributes, status_attributes
-from .._store.sweeps import ALWAYS, Field
+from .._store.sweeps import ALWAYS, Field, SweepStore
 from .._workers.job import Job
 from .._workers.pool import Pool
 from .design import POINT, Design
@@ -61,6 +63,31 @@ def lay_out_sweep(
     group.update_attributes(
         notes | ({"coordinates": " ".join(design.drawn)} if design.drawn else {})
     )
+
+
+def resumed(recipe: Recipe, store: SweepStore, design: Design, pool: Pool) -> Recipe:
+    """The recipe whose solutions have the store's layout, which another version may have made."""
+    if "solution" not in recipe.save:
+        return recipe
+    stored = attributes_at(store.root, "sweep/solution")["layouts"]
+    methods = {number: each["layout"]["method"] for number, each in enumerate(stored) if each}
+    recipe = replace(recipe, methods=methods)
+    described = _describe(design, Points(store.root), recipe, pool)
+    for old, new in zip(stored, map(_solution_layout, described), strict=True):
+        if new and (not old or _meaning(old) != _meaning(new)):
+            raise InputError(
+                f"{store.path} cannot be resumed: this version of estim arranges this model's "
+                "solution differently from the one that began it. The points that are done still "
+                "load. Finish it with that version, or sweep into a new store."
+            )
+    return recipe
+
+
+def _meaning(described: Any) -> list[Any]:
+    """What decides how a solution's arrays are read back. Some are numbered, so order counts."""
+    layout = described["layout"]
+    named = (layout[key] for key in ("method", "scalars", "parameters", "operators"))
+    return [*named, list(layout["dimensions"].items()), described["shapes"]]
 
 
 def _describe(design: Design, points: Points, recipe: Recipe, pool: Pool) -> Descriptions:

@@ -40,6 +40,8 @@ class Recipe:
     periods: int
     seed: int
     fields: Mapping[str, Field] = field(default_factory=dict)
+    #: By resolution, the method of the solutions that the store was laid out for.
+    methods: Mapping[int, str] = field(default_factory=dict)
 
     @property
     def solves(self) -> bool:
@@ -99,15 +101,27 @@ class Recipe:
         return dict(zip(self.names, point[1:], strict=True))
 
     def _run_at(self, run: "Run", number: int) -> "Run":
-        grids = self.grids[number]
-        if not grids:
-            return run
-        return _regridded(run, tuple((axis, tuple(grid.items())) for axis, grid in grids.items()))
+        if grids := self.grids[number]:
+            run = _regridded(run, tuple((axis, tuple(g.items())) for axis, g in grids.items()))
+        return _by_method(run, self.methods[number]) if number in self.methods else run
 
 
 @lru_cache(maxsize=8)
 def _regridded(run: "Run", grids: tuple[tuple[str, tuple[Any, ...]], ...]) -> "Run":
     return run.with_grids({axis: dict(items) for axis, items in grids})
+
+
+@lru_cache(maxsize=8)
+def _by_method(run: "Run", method: str) -> "Run":
+    """What "auto" chooses can change between versions, and a store holds one method's arrays."""
+    if run.engine.method == method:
+        return run
+    solver = run.settings.solver.model_copy(update={"method": method})
+    settings = run.settings.model_copy(update={"solver": solver})
+    other = type(run)(run.text, settings, run.source, run.parameters, run.path)
+    if "data" in vars(run):
+        other.data = run.data
+    return other
 
 
 @lru_cache(maxsize=8)

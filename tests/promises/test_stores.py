@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 
 import estim
+from solver import Status
 
 FORMAT_1 = Path(__file__).with_name("format_1")
 pytestmark = pytest.mark.filterwarnings("ignore::estim.EstimWarning")  # Of versions and length.
@@ -62,3 +64,28 @@ def test_the_sweep_opens_and_is_finished(cli):
         solution = estim.load_solution("sweep.zarr", speed=speed)
         density = solution.impulse_responses(1)["demand"]["mu"] * solution.weights["size"]
         np.testing.assert_allclose(density @ solution.grids["size"], expected, 1e-3)
+
+
+def test_a_sweep_goes_on_by_the_method_that_began_it(monkeypatch):
+    Path("auto.toml").write_text(
+        'model = "firms.py:firms"\nsweep = { save = ["solution"], grid = { speed = [0.3, 0.6] } }'
+    )
+    estim.sweep("auto.toml", "auto.zarr", workers=0, progress=False)
+    group = zarr.open_group("auto.zarr/sweep")
+    group["status"][1], group["solution/transition"][1] = int(Status.PENDING), np.nan
+    monkeypatch.setattr("solver._engine.WORTH_REDUCING", 0)
+    assert estim.load("auto.toml").engine.method == "reduced"
+    estim.sweep("auto.toml", "auto.zarr", workers=0, progress=False)
+    solution = estim.load_solution("auto.zarr", speed=0.6)
+    assert solution.method == "doubling"
+    mean = solution.impulse_responses(1)["demand"]["mean"]
+    np.testing.assert_allclose(mean, 0.006 * np.array([1, 0.9]), 1e-3)
+
+    # The same shapes in another order would load without an error, as wrong numbers.
+    group["status"][1] = int(Status.PENDING)
+    layouts = group["solution"].attrs["layouts"]
+    layouts[0]["layout"]["operators"]["names"].reverse()
+    group["solution"].attrs["layouts"] = layouts
+    with pytest.raises(estim.InputError, match=r"cannot be resumed.*sweep into a new store"):
+        estim.sweep("auto.toml", "auto.zarr", workers=0, progress=False)
+    assert opened("auto")["sweep/status"].values.tolist() == [Status.OK, Status.PENDING]
