@@ -48,7 +48,9 @@ def explain_persistence(status: Status, roles: Sequence[Role]) -> str:
     named = " or ".join(f"'{name}'" for name in names if name[0] != "_") or "a function"
     return (
         f"{VERDICTS[status]} Even at given prices, a change in {named} never dies out. Look for a "
-        "persistence or a discount factor of one or more, or for states that nobody leaves."
+        "persistence or a discount factor of one or more, or for states that nobody leaves. If "
+        "prices or a policy rule are meant to make it die out, this verdict may be false: the "
+        "reduced method cannot tell, so solve with the doubling method."
     )
 
 
@@ -89,6 +91,8 @@ def _unexcited(system: System) -> float | None:
     """The one unstable root too many, if every shock has a stable path in spite of it.
 
     The stable roots then span all states but for one direction w, and w's[t] = root w's[t-1].
+    Under Walras's law shocks move the terms of w's, which cancel. A state that the shocks merely
+    miss, or that is in small units, does not count.
     """
     present, future, _, past, state, shocks = map(np.asarray, system)
     try:
@@ -101,10 +105,10 @@ def _unexcited(system: System) -> float | None:
         laws = -state @ np.linalg.solve(given, np.hstack([past, shocks]))
     except (ValueError, np.linalg.LinAlgError):
         return None
-    impacts = laws[:, states:]
-    if (np.abs(w @ impacts) > UNEXCITED * np.linalg.norm(impacts, axis=0)).any():
-        return None
-    return float(w @ laws[:, :states] @ w)
+    impacts, root = laws[:, states:], float(w @ laws[:, :states] @ w)
+    gross, rounding = np.abs(w) @ np.abs(impacts), 1e-9 * np.linalg.norm(impacts, axis=0)
+    cancels = (np.abs(w @ impacts) <= UNEXCITED * gross + rounding).all()
+    return root if root > 1 and cancels and (gross > rounding / UNEXCITED).any() else None
 
 
 def _loading(system: System, places: Mapping[str, slice], root: complex, vector: np.ndarray) -> str:
