@@ -18,6 +18,9 @@ from .operators import Operators
 from .sweeps import AHEAD, BEHIND, Sweeps
 from .system import Balanced, Rule
 
+#: A rule's steps end once each column has settled or, after PATIENCE, the rule as a whole has.
+SETTLED, PATIENCE, STEPS = 1e-9, 5000, 200_000
+
 
 def lift(
     dynamics: Dynamics, method: str, at: Linearised, balanced: Balanced, rule: Rule
@@ -73,12 +76,16 @@ def _solved_backward(
     def step(carry: tuple) -> tuple:
         old, _, count = carry
         new = backward({name: value[:, :states] @ laws for name, value in old.items()}, moved)
-        changes = [
-            jnp.abs(new[n] - old[n]).max(axis=0) > 1e-9 * jnp.abs(new[n]).max(axis=0) for n in new
-        ]
-        return new, jnp.array(changes).any(), count + 1
+        moving = []
+        for name, value in new.items():
+            sizes = jnp.abs(value).max(axis=0)
+            sizes = jnp.where(count < PATIENCE, sizes, sizes.max(initial=0.0))
+            moving.append(jnp.abs(value - old[name]).max(axis=0) > SETTLED * sizes)
+        return new, jnp.array(moving).any(), count + 1
 
-    return jax.lax.while_loop(lambda c: c[1] & (c[2] < 5000), step, (zeros, True, 0))[0]
+    end, moving, _ = jax.lax.while_loop(lambda c: c[1] & (c[2] < STEPS), step, (zeros, True, 0))
+    # A sum that is cut short must not pass for the rule.
+    return {name: jnp.where(moving, jnp.nan, value) for name, value in end.items()}
 
 
 def _solved_forward(economy: Economy, circuit: Circuit, group: tuple[str, ...]) -> Jacobian:
