@@ -22,7 +22,7 @@ from ._limits import require_memory
 from ._linear.dynamics import Dynamics, Linearised, Solved
 from ._linear.explain import explain, explain_persistence
 from ._linear.lifting import lift
-from ._linear.reduced import Reduced
+from ._linear.reduced import SLOW_IN_FULL, Reduced
 from ._linear.reuse import Reuse
 from ._linear.roles import Irreducible
 from ._linear.system import Balanced, Rule
@@ -38,8 +38,6 @@ from ._steady.traced import traced_steady_state
 METHODS = ("auto", "schur", "doubling", "reduced")
 #: With fewer unknowns than this, reducing costs more than it saves.
 WORTH_REDUCING = 60
-#: With more, a solve without reduction takes many seconds, and nobody should get one unasked.
-SLOW_IN_FULL = 2000
 #: Kernels reduce at a geometric rate. Interpolation does not, and has larger errors of its own.
 TOLERANCES = {"kernels": 1e-5, "interpolation": 5e-4}
 
@@ -93,7 +91,7 @@ class Engine:
         self.tolerance = tolerance or TOLERANCES["interpolation" if interpolates else "kernels"]
         widest = max(economy.grid.size(node.axes) for node in walk(roots))
         require_memory(20 * widest + 2000 * economy.length, "This grid", "Use fewer points")
-        self.search = Search(economy, min(self.tolerance**2 / 25, 1e-6))
+        self.search = Search(economy, min(self.tolerance**2 / 25, 1e-5))
         self.dynamics = Dynamics(economy, self._theta)
         self._lift = Compiled(partial(lift, self.dynamics), static=0)
         self.method, reason = self._choose(method)
@@ -162,7 +160,8 @@ class Engine:
         if self.method == "schur" or (self.method == "doubling" and self.economy.groups):
             return None
         with watched(self.model.name):
-            return Reduced(self.dynamics, self._at_anchor, self.tolerance)
+            reduced = Reduced(self.dynamics, self._at_anchor, self.tolerance)
+        return reduced if reduced.serves else None
 
     @cached_property
     def _reuse(self) -> Reuse | None:
@@ -185,23 +184,26 @@ class Engine:
             x = np.append(
                 self.anchor.x[: self.economy.span(self.economy.scalars).start], aggregates.scalars
             )
-            solved = reduced.solve(aggregates, None)
             at = self._at_anchor._replace(aggregates=aggregates)
+            solved = reduced.solve(at, moved=False)
             return _Attempt(self.anchor._replace(theta=theta, x=x), solved.status, at, solved)
         point = self.steady_point(theta)
         if not point.found or impropriety(self.search, point):
             return _Attempt(point, Status.NO_STEADY_STATE)
         report("derivatives")
         at = dynamics.linearise(point.x, theta)
-        solved = reduced.solve(at.aggregates, at) if reduced else dynamics.solve(at, self.method)
+        solved = reduced.solve(at, moved=True) if reduced else dynamics.solve(at, self.method)
         return _Attempt(point, solved.status, at, solved)
 
     def _in_detail(self, theta: np.ndarray) -> _Attempt:
-        """An attempt whose outputs are its own, even if its functions are the anchor's."""
-        attempt = self._attempt(theta)
-        if attempt.at and self._at_anchor and attempt.at.circuit is self._at_anchor.circuit:
-            return attempt._replace(at=self.dynamics.linearise(attempt.point.x, theta))
-        return attempt
+        """An attempt whose functions are checked, and whose outputs are never the anchor's."""
+        point, _, at, solved = attempt = self._attempt(theta)
+        if not (at and solved and self.tuned):
+            return attempt
+        if self._at_anchor and at.circuit is self._at_anchor.circuit:
+            at = self.dynamics.linearise(point.x, theta)
+        solved = self.tuned.checked(at, solved)
+        return _Attempt(point, solved.status, at, solved)
 
     def _concerns(self, attempt: _Attempt) -> list[tuple[Concern, str]]:
         if attempt.at is None or attempt.solved is None:
@@ -231,8 +233,9 @@ class Engine:
         """`_attempt` with the anchor's functions as one program, which halves its time."""
         reuse, at, dynamics = self._reuse, self._at_anchor, self.dynamics
         assert reuse and at and self.tuned
-        if not (realisation := on_host(self.tuned.anchored)):
+        if self.tuned.unread or self.tuned.doubtful or not self.tuned.anchored:
             return None
+        realisation = on_host(self.tuned.anchored)
 
         def solve(theta: Array) -> tuple[StateSpace, Array]:
             scalars = reuse.settle.inner(reuse.anchor, theta)
@@ -254,8 +257,8 @@ class Engine:
         theta, dynamics = jnp.array(self._merged(values), dtype=float), self.dynamics
         with jax.core.eval_context():  # The anchor is computed now, not traced.
             anchor, reduced = self.anchor, self.tuned
-        if not anchor.found:
-            raise SolutionError(explain_failure(self.search, anchor))
+            if not anchor.found:
+                raise SolutionError(explain_failure(self.search, anchor))
         x, found = traced_steady_state(self.search, anchor, theta)
         found &= jnp.all(self.economy.chain_faults(x, theta) <= ROUNDING)
         at = dynamics.linearise.inner(x, theta)
@@ -283,11 +286,15 @@ class Engine:
         known = self.economy.unpack(point.x) | at.outputs
         steady = {name: np.asarray(known[name]) for name in self._layout.dimensions}
         report("responses of the functions")
-        maps = self._lift(self.method, at, solved.balanced, solved.rule)
+        layout = self._layout
+        assert solved.balanced
+        if self.method == "reduced" and self.economy.order[0] in solved.balanced.places:
+            layout = layout._replace(method="doubling", capacity=0)  # It was solved in full.
+        maps = self._lift(layout.method, at, solved.balanced, solved.rule)
         if not all(np.isfinite(part).all() for part in jax.tree.leaves(on_host((steady, maps)))):
             message = explain_nonfinite(self.economy, self.dynamics.jacobian(at), at.outputs)
             return Solution(self._layout, parameters, Status.NONFINITE, message, concerns)
-        return Solution(self._layout, parameters, status, "", concerns, steady, maps)
+        return Solution(layout, parameters, status, "", concerns, steady, maps)
 
     def _explain(self, attempt: _Attempt) -> str:
         point, status, at, solved = attempt

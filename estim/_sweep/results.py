@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from solver import Solution, Status
+from solver import Solution, SolutionError, Status
 
 from .._inference.ranges import within_ranges
 from .._store.sweeps import Field, blank_record, record_type
@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 
 PERIOD, TIME, LAG, SHOCK = "period", "time", "lag", "shock"
 VARIABLE, OTHER = "variable", "other_variable"
+UNREDUCED = (
+    "The reduced method does not serve at this point, so its solution does not fit the store. "
+    'Set method = "doubling" under [solver].'
+)
 
 
 class Description(NamedTuple):
@@ -81,6 +85,8 @@ class Recipe:
             solution = run.solve(values)
             status, record["concerns"] = solution.status, int(solution.concerns)
             if status == Status.OK:
+                if "solution" in self.save and solution.method != run.engine.method:
+                    raise SolutionError(UNREDUCED)
                 arrays = _arrays(solution, self.save, self.horizon, self.periods, self.seed)
                 for path, _, array in arrays:
                     # Coarser grids fill the first corner, and leave the rest blank.

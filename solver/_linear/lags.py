@@ -17,6 +17,8 @@ from .._arrays import namespace
 
 #: Past the irregular periods, each sample lies at most this much further out than the last.
 SPACING = 0.14
+#: Thinned dates lie at least this far apart, as a share of their distance from the delays.
+THIN = 0.15
 #: The poles' lives add up to so many horizons. With many more, the samples would not pin them down.
 REACH = 1.1
 #: A fit leaves out any path that is this much smaller before the horizon than in all.
@@ -37,6 +39,8 @@ class Lags:
     poles: int
     horizon: int
     irregular: int
+    #: Whether to keep only as many dates as this basis needs, which saves memory on large grids.
+    thin: bool = False
     reach: float = REACH
 
     @property
@@ -44,13 +48,29 @@ class Lags:
         return self.delays + self.poles
 
     @cached_property
-    def dates(self) -> np.ndarray:
+    def _candidates(self) -> np.ndarray:
         """Strides are powers of two. A shorter horizon has the first of a longer one's dates."""
         dates, date = [], 0
         while date < self.horizon:
             dates.append(date)
             date += 2 ** int(np.log2(max(1, SPACING * (date - self.irregular))))
         return np.array(dates)
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """Which of a longer horizon's dates, not thinned, are kept."""
+        dates = self._candidates
+        kept = [len(dates) - 1]
+        for place in reversed(range(len(dates) - 1)):
+            if dates[kept[-1]] - dates[place] > THIN * (dates[place] - self.delays):
+                kept.append(place)
+        return np.array(
+            kept[::-1] if self.thin and len(kept) > self.size + 5 else range(len(dates))
+        )
+
+    @cached_property
+    def dates(self) -> np.ndarray:
+        return self._candidates[self.places]
 
     @cached_property
     def system(self) -> tuple[np.ndarray, np.ndarray]:

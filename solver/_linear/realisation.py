@@ -42,9 +42,9 @@ def fitted(samples: Couplings, lags: tuple[Lags, Lags]) -> Couplings:
     matrices = {}
     for (row, column, date), matrix in samples.matrices.items():
         if row == BEHIND:
-            matrix = np.tensordot(lags[1].weights, matrix[: len(lags[1].dates)], 1)  # type: ignore[assignment]
+            matrix = np.tensordot(lags[1].weights, matrix[lags[1].places], 1)  # type: ignore[assignment]
         if column == AHEAD:
-            matrix = lags[0].weights @ matrix[:, :, : len(lags[0].dates)]
+            matrix = lags[0].weights @ matrix[:, :, lags[0].places]
         matrices[row, column, date] = matrix
     return samples._replace(matrices=matrices)
 
@@ -170,7 +170,7 @@ def _dominant(xp: Any, gramian: Array, count: int) -> tuple[Array, Array]:
     """
     if count >= len(gramian):
         return xp.eye(len(gramian)), xp.zeros(())
-    gramian = gramian / (xp.trace(gramian) + 1e-300)
+    gramian = gramian / xp.where(xp.trace(gramian) > 0, xp.trace(gramian), 1.0)
     basis: Any = np.random.default_rng(0).normal(size=(count, len(gramian))).T
     for _ in range(2):
         # Full rank keeps the derivative of the QR decomposition finite.

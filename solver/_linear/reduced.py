@@ -1,36 +1,54 @@
 """The reduced method: a small plan for most draws, and a generous one wherever that is in doubt."""
 
 import sys
-from functools import cached_property
+from functools import cached_property, partial
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from .._arrays import on_host
+from .._compile import Compiled
 from .._progress import report
 from .._state_space import StateSpace
 from .._status import Status
 from . import schur
 from .dynamics import Aggregates, Dynamics, Linearised, Solved
+from .fading import growing, has_unread
 from .realisation import Realisation, realise
-from .tuning import DOUBT, MARGIN, Generous, Tuned, first_lags, tune, widest
+from .tuning import MARGIN, Generous, Tuned, first_lags, tune, widest
+
+#: With more unknowns, a solve without reduction takes many seconds, and nobody gets one unasked.
+SLOW_IN_FULL = 2000
 
 
 class Reduced:
-    """The plan is tuned at the anchor. With no anchor, every draw gets the generous one."""
+    """The plan is tuned at the anchor. With no anchor, every draw gets the generous one.
+
+    Where that is in doubt too, a small model is solved in full, and a large one gets a warning.
+    """
 
     def __init__(self, dynamics: Dynamics, anchor: Linearised | None, tolerance: float) -> None:
         self.dynamics, self.tolerance, self._anchor = dynamics, tolerance, anchor
         self._lags = first_lags(dynamics)
+        self._small = bool(dynamics.economy.groups) and dynamics.economy.length <= SLOW_IN_FULL
+        self.unread = bool(anchor and has_unread(dynamics.sweeps, anchor.circuit))
+        self._growing = Compiled(partial(growing, dynamics.sweeps))
         self._wide: Generous | None = None
         self.tuned: Tuned | None = None
+        #: Whether even the anchor's reduction is in doubt.
+        self.doubtful = False
         if anchor is not None:
             report("responses to prices, at full length")
             self._wide = widest(dynamics, anchor, tolerance, self._lags, tolerance / MARGIN)
-            self._lags = self._wide.plan.lags[0]
+            self._lags, self.doubtful = self._wide.plan.lags[0], self._wide.doubtful(tolerance)
             report("choosing the size of the reduced model")
             self.tuned = tune(dynamics, anchor, self._wide, tolerance)
+
+    @property
+    def serves(self) -> bool:
+        """False if every draw is better solved in full."""
+        return not (self._small and self.doubtful)
 
     @cached_property
     def anchored(self) -> Realisation | None:
@@ -46,28 +64,52 @@ class Reduced:
         realisation = self.dynamics.reduce(self.tuned.plan, at)
         return realisation if (np.asarray(realisation.errors) <= self.tuned.limits).all() else None
 
-    def solve(self, aggregates: Aggregates, at: Linearised | None) -> Solved:
-        """`at` is None if the functions are the anchor's.
+    def solve(self, at: Linearised, moved: bool) -> Solved:
+        """Unless they have `moved`, the functions are the anchor's.
 
         The small plan never has the last word against a draw.
         """
-        dynamics, verdict = self.dynamics, None
-        if realisation := self._realised(at) if at else self.anchored:
+        dynamics, aggregates, verdict = self.dynamics, at.aggregates, None
+        if self.unread and (solved := self._hidden(at)):
+            return solved
+        if realisation := self._realised(at) if moved else self.anchored:
             solved = dynamics.by_doubling(*dynamics.close(aggregates, realisation))
             if (verdict := solved.status) == Status.OK or not dynamics.economy.groups:
-                return solved
+                return solved._replace(doubtful=self.doubtful)
         report("responses to prices, at full length")
-        wide = (
-            widest(dynamics, at, self.tolerance, self._lags, self.tolerance) if at else self._wide
-        )
+        tolerance = self.tolerance
+        wide = widest(dynamics, at, tolerance, self._lags, tolerance) if moved else self._wide
         assert wide
-        if wide.status != Status.OK:
-            return Solved(wide.status, None)
+        solved = Solved(wide.status, None)
+        if wide.status == Status.OK:
+            solved = self._generously(aggregates, wide, verdict)
+        return self._unsure(at, solved) if wide.doubtful(tolerance) else solved
+
+    def _hidden(self, at: Linearised) -> Solved | None:
+        """The answer if the functions have an unstable root, which the sweeps need not have seen."""
+        ahead, behind = on_host(self._growing(at.circuit))
+        status = Status.EXPLOSIVE if behind else Status.INDETERMINATE
+        return self._unsure(at, Solved(status, None)) if ahead or behind else None
+
+    def checked(self, at: Linearised, solved: Solved) -> Solved:
+        """For the functions' own responses, roots matter that no total shows."""
+        if self.unread or solved.rule is None or not self.dynamics.economy.groups:
+            return solved
+        if (found := self._hidden(at)) is None:
+            return solved
+        return found if self._small else solved._replace(doubtful=True)
+
+    def _unsure(self, at: Linearised, solved: Solved) -> Solved:
+        if self._small and solved.status != Status.NONFINITE:
+            return self.dynamics.solve(at, "doubling")
+        return solved._replace(doubtful=solved.balanced is not None)
+
+    def _generously(self, aggregates: Aggregates, wide: Generous, verdict: Status | None) -> Solved:
+        dynamics = self.dynamics
         scalar, mean = on_host(dynamics.scalar_rows(aggregates))
 
         def solve(realisation: Realisation) -> Solved:
-            solved = dynamics.by_schur(dynamics.join(scalar, realisation), mean)
-            return solved._replace(doubtful=bool(realisation.errors.max() > DOUBT * self.tolerance))
+            return dynamics.by_schur(dynamics.join(scalar, realisation), mean)
 
         solved = solve(wide.realisation)
         if solved.status in (Status.OK, Status.NONFINITE, verdict):

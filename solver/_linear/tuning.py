@@ -11,6 +11,7 @@ import numpy as np
 from .._arrays import on_host
 from .._status import Status
 from .dynamics import Dynamics, Linearised
+from .fading import persistence
 from .lags import Lags, root
 from .realisation import Gramians, Plan, Realisation, fitted, realise
 from .sweeps import AHEAD, BEHIND, Couplings
@@ -19,7 +20,7 @@ from .yardstick import Yardstick
 #: Room for other parameters to be harder than the anchor's.
 MARGIN = 10.0
 #: The share of the tolerance that may be spent after each of the six cuts.
-BUDGETS = (0.02, 0.04, 0.07, 0.11, 0.15, 0.2)
+BUDGETS = (0.08, 0.09, 0.11, 0.16, 0.18, 0.2)
 #: How far a sweep may run past its irregular periods, and how many of those there may be.
 HORIZONS = [4, 8, 16, 24, 32, 48, 64, 80, 96, 128, 160, 192, 224, 256, 320, 384, 512, 640, 768]
 HORIZONS += [1024, 1536, 2048, 3072, 4096, 8192]
@@ -28,9 +29,11 @@ IRREGULAR = 256
 POLES = 36
 #: Functions with no more points than this cost next to nothing to sweep at full length.
 TINY = 30
+#: With more, the kept dates take most of a sweep's memory.
+HUGE = 3000
 #: The most directions for each group of functions. Stored solutions have room for so many.
 DIRECTIONS = 96
-#: A realisation's estimates of its own errors run high, by about this factor.
+#: An error in a sweep's far tail moves the responses by less than this fraction of itself.
 DOUBT = 30
 
 
@@ -44,6 +47,10 @@ class Generous(NamedTuple):
     #: Not ok if the functions' responses, at given prices, never die out.
     status: Status
 
+    def doubtful(self, tolerance: float) -> bool:
+        misfit, tail, lost = self.realisation.errors.max(axis=0)
+        return self.status != Status.OK or max(misfit, tail / DOUBT, lost) > tolerance
+
 
 class Tuned(NamedTuple):
     """A plan, and the largest errors of its realisation at which it can be trusted."""
@@ -56,7 +63,7 @@ def generous(dynamics: Dynamics, at: Linearised, tolerance: float, both: Lags) -
     """Long sweeps, and as many directions as matter at all."""
     lags = both, both
     samples = on_host(dynamics.sample(lags, at))
-    status = _persistence(samples, lags[0])
+    status = persistence(samples, lags[0])
     if status != Status.OK:
         zeros = {key: np.zeros_like(matrix) for key, matrix in samples.matrices.items()}
         samples = Couplings(zeros, dict.fromkeys(samples.units, np.ones(())))  # type: ignore[arg-type]
@@ -68,24 +75,6 @@ def generous(dynamics: Dynamics, at: Linearised, tolerance: float, both: Lags) -
     most = DIRECTIONS * len(dynamics.economy.groups)
     sizes = min(most, gramians.needed(0, errors[0])), min(most, gramians.needed(1, errors[1]))
     return Generous(Plan(lags, sizes), samples, gramians, realise(gramians, sizes), status)
-
-
-def _persistence(samples: Couplings, lags: Lags) -> Status:
-    """A root on or beyond the unit circle shows as a response that does not fade."""
-    late = lags.dates > lags.horizon / 2
-    middle = (lags.dates > lags.horizon / 4) & ~late
-    for (row, column, _), matrix in samples.matrices.items():
-        if not np.isfinite(matrix[0, :, 0]).all():
-            return Status.NONFINITE
-        paths = [(Status.EXPLOSIVE, matrix[:, :, 0])] if row == BEHIND else []
-        paths += [(Status.INDETERMINATE, matrix[0].swapaxes(0, 1))] if column == AHEAD else []
-        for status, path in paths:
-            size = np.nan_to_num(np.abs(path), nan=np.inf).reshape(len(path), -1).max(axis=1)
-            end, before = size[late].max(), size[middle].max()
-            if end > 1e-4 * size[~late & ~middle].max() and end > 0.9995 * before:
-                return Status.UNIT_ROOT if end < 1.05 * before else status
-    finite = all(np.isfinite(matrix).all() for matrix in samples.matrices.values())
-    return Status.OK if finite else Status.EXPLOSIVE
 
 
 def first_lags(dynamics: Dynamics) -> Lags:
@@ -121,7 +110,7 @@ def tune(dynamics: Dynamics, at: Linearised, wide: Generous, tolerance: float) -
     """
     scalar = on_host(dynamics.scalar_rows(at.aggregates)[0])
 
-    if wide.status != Status.OK:  # The limits send every draw to the generous plan.
+    if wide.status != Status.OK:
         return Tuned(wide.plan, np.full((2, 3), -1.0))
 
     @cache
@@ -141,8 +130,9 @@ def tune(dynamics: Dynamics, at: Linearised, wide: Generous, tolerance: float) -
 
     plan, budgets = wide.plan, (share * tolerance for share in BUDGETS)
     for side, names in enumerate((dynamics.sweeps.upstream, dynamics.sweeps.downstream)):
-        tiny = sum(map(dynamics.economy.size, names)) <= TINY
-        plan = _shrunk(plan, side, None if tiny else _paths(wide, side), error, budgets)
+        plan = _shrunk(
+            plan, side, _paths(wide, side), sum(map(dynamics.economy.size, names)), error, budgets
+        )
     # A few shocks may miss by luck a direction that other parameters need.
     least = [gramians(plan.lags).needed(side, tolerance / 3) for side in (0, 1)]
     first, second = map(min, map(max, plan.sizes, least), wide.plan.sizes)
@@ -166,7 +156,8 @@ def _paths(wide: Generous, side: int) -> np.ndarray:
 def _shrunk(
     plan: Plan,
     side: int,
-    paths: np.ndarray | None,
+    paths: np.ndarray,
+    points: int,
     error: Callable[[Plan], float],
     budgets: Iterator[float],
 ) -> Plan:
@@ -184,8 +175,7 @@ def _shrunk(
         return found if error(found) <= limit else plan
 
     def misfit(lags: Lags) -> float:
-        assert paths is not None
-        fit = lags.sampled(wide.dates) @ lags.fit @ paths[: len(lags.dates)]
+        fit = lags.sampled(wide.dates) @ lags.fit @ paths[lags.places]
         return float(np.linalg.norm(fit - root(wide.dates) * paths))
 
     @cache
@@ -193,9 +183,14 @@ def _shrunk(
         reach = HORIZONS[index - 1]
         counts = {min(reach, wide.poles, poles) for poles in (0, 6, 10, 14, 18, 24, 30, 44)}
         delays = {wide.irregular // 2, wide.irregular}
-        options = product(sorted(delays), sorted(counts))
-        horizon = wide.irregular + reach
-        return changed(min((Lags(*o, horizon, wide.irregular) for o in options), key=misfit))
+        horizon, thin = wide.irregular + reach, points > HUGE
+        options = [
+            Lags(*o, horizon, wide.irregular, thin) for o in product(sorted(delays), sorted(counts))
+        ]
+        # Few poles carry the tail furthest, and many fit the periods before it best.
+        best = min(options, key=misfit)
+        rich = replace(best, poles=max(best.poles, min(reach // 8, 26)))
+        return min(map(changed, dict.fromkeys([best, rich])), key=error)
 
     @cache
     def basis(size: int) -> Plan:
@@ -207,7 +202,7 @@ def _shrunk(
 
     if not plan.sizes[side]:
         return changed(Lags(1, 0, 3, 3))
-    if paths is not None:
+    if points > TINY:
         plan = least(until, HORIZONS.index(wide.horizon - wide.irregular) + 1)
         plan = least(basis, plan.lags[side].size)
     return least(lambda size: changed(size=size), plan.sizes[side])

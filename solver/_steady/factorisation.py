@@ -72,6 +72,8 @@ def _sparse(matrix: sparse.csr_array, pivoting: float) -> Solve:
         lu = splu(ordered.tocsc(), **settings)
     except RuntimeError:  # Exactly singular, as at a unit root.
         lu = splu((ordered + 1e-9 * sparse.eye_array(count)).tocsc(), **settings)
+    if not triangular:
+        return lambda right, transposed: lu.solve(right, "T" if transposed else "N")
     back = np.argsort(order)
     return lambda right, transposed: lu.solve(right[order], "T" if transposed else "N")[back]
 
@@ -154,10 +156,12 @@ class Factorisation:
         self.complement = units[:, None] * own / units
 
     def _functions(self, right: np.ndarray, transposed: bool) -> np.ndarray:
-        solved = np.zeros_like(right)
-        for group in self._groups[::-1] if transposed else self._groups:
-            link = group.columns if transposed else group.rows
-            solved[group.places] = group.solve(right[group.places] - link @ solved, transposed)
+        solved = np.zeros(right.shape)
+        for done, group in enumerate(self._groups[::-1] if transposed else self._groups):
+            own = right.take(group.places, 0)
+            if done:
+                own -= (group.columns if transposed else group.rows) @ solved
+            solved[group.places] = group.solve(own, transposed)
         return solved
 
     def _padded(self, vector: np.ndarray) -> np.ndarray:
@@ -169,7 +173,7 @@ class Factorisation:
         solved = self._functions(right, False)
         if self.complement.size:
             scalars = self._among_scalars(right[self._scalars] - self._totals @ solved, False)
-            solved -= self._moves @ scalars[self._read]
+            solved[:, 0] -= self._moves @ scalars[self._read, 0]
             solved[self._scalars] = scalars
         return solved[: self.economy.length, 0] * self.units
 

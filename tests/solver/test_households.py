@@ -155,7 +155,6 @@ def test_the_oldest_may_be_reborn():
         m.equation("euler", c, where(age == 0, move.expect(c.lead) / (0.9 * R.lead), cash))
         m.equation("distribution", mu, move.lag.push(mu.lag))
         m.equation("capital", K, 2 * integrate((cash - c) * mu))
-        m.outputs(C=2 * integrate(c * mu))
 
     solution, K = solve(diamond, method="reduced"), (0.7 * 0.9 / 1.9) ** (1 / 0.7)
     assert solution.steady_state["K"] == pytest.approx(K)
