@@ -31,6 +31,8 @@ AHEAD, BEHIND = "prices ahead", "totals behind"
 
 #: With no more unknowns than this, squaring a sweep's step costs less than repeating it.
 SQUARING_LIMIT = 160
+#: With more, a sweep's paths are too large for the processor's cache, and go in batches.
+HUGE, BATCH = 3000, 4
 
 Columns = dict[str, Array]
 Step = Callable[[Columns, Columns], Columns]
@@ -82,24 +84,41 @@ class Sweeps:
         every = circuit.reads(rows)
         needed = [name for name in self.upstream if any(name == column for column, _ in every)]
         rules = self._backward(circuit, lags[0], weights[0], needed) if self.prices else {}
+        rules = {name: _side_by_side(paths) for name, paths in rules.items()}
         ports = [p for p in every if p[0] in rules or p[0] not in self.upstream + self.downstream]
+
+        def coupled(pulled: Mapping[Port, Array]) -> dict[Port, Array]:
+            found: dict[Port, Array] = {}
+            for (column, date), slope in pulled.items():
+                right = rules.get(column, loadings.get(column))
+                part = slope.T if right is None else slope.T @ right
+                port = AHEAD if column in rules else column, date
+                found[port] = found[port] + part if port in found else part
+            return found
+
         slopes = {total: circuit.pull({total: jnp.ones((1, 1))}, every) for total in self.totals}
-        pulled = {total: {p: v for p, v in slopes[total].items() if p in ports} for total in slopes}
+        found = {t: coupled({p: v for p, v in slopes[t].items() if p in ports}) for t in slopes}
         if self.readers:
-            pulled[BEHIND] = circuit.pull(
-                self._forward(circuit, lags[1], weights[1], slopes), ports
-            )
-        matrices: dict[tuple[str, str, int], Array] = {}
-        for row, found in pulled.items():
-            for (column, date), slope in found.items():
-                if column in rules:
-                    column, part, width = AHEAD, slope.T @ rules[column], len(self.prices)
-                else:
-                    part = slope.T @ loadings[column] if column in loadings else slope.T
-                    width = part.shape[1]
-                height = len(self.readers) if row == BEHIND else 1
-                part = part.reshape(len(part) // height, height, part.shape[1] // width, width)
-                matrices[row, column, date] = matrices.get((row, column, date), 0) + part
+            # One sweep after the other, so that the second can have the first one's memory.
+            rules, later = jax.lax.optimization_barrier((rules, slopes))
+            paths = self._forward(circuit, lags[1], weights[1], later)
+            count = len(paths[self.downstream[0]])
+            batch = BATCH if sum(map(self.economy.size, paths)) > HUGE else count
+
+            def some(first: Array) -> dict[Port, Array]:
+                places = jnp.minimum(first + np.arange(batch), count - 1)
+                chosen = {name: _side_by_side(path[places]) for name, path in paths.items()}
+                return coupled(circuit.pull(chosen, ports))
+
+            batches = jax.lax.map(some, np.arange(0, count, batch))
+            height = count * len(self.readers)
+            found[BEHIND] = {p: b.reshape(-1, b.shape[-1])[:height] for p, b in batches.items()}
+        matrices = {}
+        for row, parts in found.items():
+            for (column, date), part in parts.items():
+                height, across = len(self.readers) if row == BEHIND else 1, part.shape[-1]
+                width = len(self.prices) if column == AHEAD else across
+                matrices[row, column, date] = part.reshape(-1, height, across // width, width)
         return Couplings(matrices, {total: self._unit(x, slopes[total]) for total in self.totals})
 
     def _unit(self, x: Array, slopes: Mapping[Port, Array]) -> Array:
@@ -187,8 +206,12 @@ def _sweep(
     """Iterate from zero, with `seeds` [period, point, column] in the first three periods."""
     small = sum(seed.shape[1] for seed in seeds.values()) <= SQUARING_LIMIT
     kept = (_by_squaring if small else _by_steps)(step, seeds, lags.dates) if needed else {}
-    kept = {n: kept[n] if weights is None else jnp.tensordot(weights, kept[n], 1) for n in needed}
-    return {n: paths.transpose(1, 0, 2).reshape(paths.shape[1], -1) for n, paths in kept.items()}
+    return {n: kept[n] if weights is None else jnp.tensordot(weights, kept[n], 1) for n in needed}
+
+
+def _side_by_side(paths: Array) -> Array:
+    """From [path, point, column] to one matrix with a row for each point."""
+    return paths.transpose(1, 0, 2).reshape(paths.shape[1], -1)
 
 
 def _by_steps(step: Step, seeds: Columns, dates: np.ndarray) -> Columns:
@@ -207,7 +230,7 @@ def _by_steps(step: Step, seeds: Columns, dates: np.ndarray) -> Columns:
         return {n: dynamic_update_index_in_dim(k, now[n], slot, 0) for n, k in kept.items()}, None
 
     padded = {name: jnp.concatenate([seed, 0 * seed[:1]]) for name, seed in seeds.items()}
-    empty = {name: jnp.zeros((len(dates), *seed.shape[1:])) for name, seed in seeds.items()}
+    empty = {name: jnp.repeat(seed[3:], len(dates), 0) for name, seed in padded.items()}
     periods = np.arange(dates[-1] + 1)
     slots = np.searchsorted(dates, periods)
     return jax.lax.scan(advance, empty, (np.minimum(periods, 3), np.append(0, slots[:-1]), slots))[

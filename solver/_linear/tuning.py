@@ -14,7 +14,7 @@ from .dynamics import Dynamics, Linearised
 from .fading import persistence
 from .lags import Lags, root
 from .realisation import Gramians, Plan, Realisation, fitted, realise
-from .sweeps import AHEAD, BEHIND, Couplings
+from .sweeps import AHEAD, BEHIND, HUGE, Couplings
 from .yardstick import Yardstick
 
 #: Room for other parameters to be harder than the anchor's.
@@ -29,8 +29,6 @@ IRREGULAR = 256
 POLES = 36
 #: Functions with no more points than this cost next to nothing to sweep at full length.
 TINY = 30
-#: With more, the kept dates take most of a sweep's memory.
-HUGE = 3000
 #: The most directions for each group of functions. Stored solutions have room for so many.
 DIRECTIONS = 96
 #: An error in a sweep's far tail moves the responses by less than this fraction of itself.
