@@ -21,12 +21,12 @@ from ._language.nodes import Interpolate
 from ._limits import require_memory
 from ._linear.dynamics import Dynamics, Linearised, Solved
 from ._linear.explain import explain, explain_persistence
+from ._linear.generous import DIRECTIONS
 from ._linear.lifting import lift
 from ._linear.reduced import SLOW_IN_FULL, Reduced
 from ._linear.reuse import Reuse
 from ._linear.roles import Irreducible
 from ._linear.system import Balanced, Rule
-from ._linear.tuning import DIRECTIONS
 from ._progress import report, watched
 from ._solution import Layout, Solution
 from ._state_space import StateSpace

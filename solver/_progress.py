@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import TextIO
 
 #: Seconds before anything is shown, and between two showings.
@@ -38,6 +39,16 @@ def watched(name: str) -> Iterator[None]:
         _watch.line = None
         line.done.set()
         line.join()
+
+
+@contextmanager
+def unwatched() -> Iterator[None]:
+    """Show nothing within: another display has the terminal, or none is wanted."""
+    before, _watch.line = getattr(_watch, "line", None), SimpleNamespace()
+    try:
+        yield
+    finally:
+        _watch.line = before
 
 
 class _Line(threading.Thread):

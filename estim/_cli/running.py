@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -31,7 +31,7 @@ def fit(
     quiet: Quiet = False,
 ) -> None:
     """Sample the posterior. Running it again resumes or extends the chain."""
-    with _interruptible(out):
+    with _interruptible(out), _hushed(quiet):
         from .._commands.fit import fit
         from .._store.display import as_text
 
@@ -58,7 +58,7 @@ def sweep(
     quiet: Quiet = False,
 ) -> None:
     """Solve the model at many parameter points. Running it again resumes the sweep."""
-    with _interruptible(out):
+    with _interruptible(out), _hushed(quiet):
         from .._commands.status import read_status
         from .._commands.sweep import sweep
         from .._store.display import as_text
@@ -100,3 +100,9 @@ def _interruptible(out: Path) -> Iterator[None]:
 
 
 COMMANDS: list[Callable[..., None]] = [fit, sweep, status]
+
+
+def _hushed(quiet: bool) -> AbstractContextManager[None]:
+    from solver._progress import unwatched
+
+    return unwatched() if quiet else nullcontext()

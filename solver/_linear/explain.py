@@ -50,7 +50,7 @@ def explain_persistence(status: Status, roles: Sequence[Role]) -> str:
         f"{VERDICTS[status]} Even at given prices, a change in {named} never dies out. Look for a "
         "persistence or a discount factor of one or more, or for states that nobody leaves. If "
         "prices or a policy rule are meant to make it die out, this verdict may be false: the "
-        "reduced method cannot tell, so solve with the doubling method."
+        "reduced method cannot tell, so solve with the doubling method, on a coarser grid."
     )
 
 

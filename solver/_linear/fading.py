@@ -1,5 +1,7 @@
 """Whether changes in the functions die out at given prices, as the reduction needs them to."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -63,10 +65,10 @@ def growing(sweeps: Sweeps, circuit: Circuit) -> Array:
         if not names:
             return jnp.array(False)
         random = np.random.default_rng(0)
-        start = {name: random.normal(size=(sweeps.economy.size(name), 1)) for name in names}
+        start: Any = {name: random.normal(size=(sweeps.economy.size(name), 1)) for name in names}
         zeros = {name: jnp.zeros_like(value) for name, value in start.items()}
 
-        def advance(last: dict[str, Array], _: None) -> tuple[dict[str, Array], Array]:
+        def advance(last: dict[str, Array], _: None) -> tuple[dict[str, Array], Any]:
             return step(last, zeros), sum(jnp.abs(value).sum() for value in last.values())
 
         sizes = jax.lax.scan(advance, start, None, 2048)[1].reshape(4, -1).max(axis=1)

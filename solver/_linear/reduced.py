@@ -15,8 +15,9 @@ from .._status import Status
 from . import schur
 from .dynamics import Aggregates, Dynamics, Linearised, Solved
 from .fading import growing, has_unread
+from .generous import Generous, first_lags, widest
 from .realisation import Realisation, realise
-from .tuning import MARGIN, Generous, Tuned, first_lags, tune, widest
+from .tuning import MARGIN, Tuned, tune
 
 #: With more unknowns, a solve without reduction takes many seconds, and nobody gets one unasked.
 SLOW_IN_FULL = 2000
@@ -86,7 +87,7 @@ class Reduced:
         return self._unsure(at, solved) if wide.doubtful(tolerance) else solved
 
     def _hidden(self, at: Linearised) -> Solved | None:
-        """The answer if the functions have an unstable root, which the sweeps need not have seen."""
+        """The answer if the functions have an unstable root, which the sweeps may have missed."""
         ahead, behind = on_host(self._growing(at.circuit))
         status = Status.EXPLOSIVE if behind else Status.INDETERMINATE
         return self._unsure(at, Solved(status, None)) if ahead or behind else None

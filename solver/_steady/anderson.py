@@ -9,7 +9,6 @@ where dX and dG hold the last changes in x and in g.
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -146,46 +145,3 @@ class _History:
         used = min(self.count, MEMORY)
         gram = self.gram[:used, :used] + 1e-10 * np.eye(used)
         return -g - np.linalg.solve(gram, self.changes[:used] @ g) @ self.moves[:used]
-
-
-class CalledInverse:
-    """`Inverse` for a sparse model under a trace: it calls back to a `Factorisation`.
-
-    Each call carries all that the factorisation is made from, so none depends on an earlier one.
-    """
-
-    blank: dict = {}  # noqa: RUF012
-
-    def __init__(self, economy: Economy, x: Array, theta: Array, guess: Array) -> None:
-        parts, tree = jax.tree.flatten(slopes(economy, x, theta, guess))
-        forms = [(jnp.shape(part), jnp.result_type(part)) for part in parts]
-        ends = np.cumsum([jnp.size(part) for part in parts])
-        self._packed = jnp.concatenate([jnp.ravel(part).astype(float) for part in parts])
-        self._key = jnp.concatenate([x, theta])
-        last: list[tuple[bytes, Factorisation]] = []
-
-        def solve(key: Array, packed: Array, right: Array, transposed: Array) -> np.ndarray:
-            name = np.asarray(key).tobytes()
-            factors = next((f for known, f in last if known == name), None)
-            with np.errstate(all="ignore"):
-                if factors is None:
-                    pieces = zip(np.split(np.array(packed), ends), forms, strict=False)
-                    given = jax.tree.unflatten(
-                        tree, (p.reshape(s).astype(k) for p, (s, k) in pieces)
-                    )
-                    factors = Factorisation(economy, given, np.ones(len(economy.groups) + 1, bool))
-                    last[:] = [(name, factors)]
-                return factors.solve(np.asarray(right), bool(np.asarray(transposed)))
-
-        self._callback = solve
-
-    def _call(self, right: Array, transposed: bool) -> Array:
-        given = self._key, self._packed, right, transposed
-        shape = jax.ShapeDtypeStruct(right.shape, float)
-        return jax.pure_callback(self._callback, shape, *given, vmap_method="sequential")
-
-    def solve(self, residual: Array, memories: dict) -> tuple[Array, dict]:
-        return self._call(residual, False), memories
-
-    def solve_transposed(self, cotangent: Array, memories: dict) -> tuple[Array, dict]:
-        return self._call(cotangent, True), memories

@@ -1,13 +1,16 @@
 """The steady state as a function that JAX can trace and differentiate."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from .anderson import CalledInverse
+from .._jacobian.economy import Economy
+from .anderson import slopes
+from .factorisation import Factorisation
 from .inverse import Inverse
 from .newton import converged, improve
 from .search import Point, Search
@@ -38,7 +41,7 @@ def traced_steady_state(search: Search, anchor: Point, theta: Array) -> tuple[Ar
     return x, found > 0
 
 
-def _inverse(search: Search, x: Array, theta: Array, guess: Array) -> Inverse | CalledInverse:
+def _inverse(search: Search, x: Array, theta: Array, guess: Array) -> "Inverse | CalledInverse":
     if search.sparse:
         return CalledInverse(search.economy, x, theta, guess)
     return search.inverse(x, theta, guess, search.everything)
@@ -66,7 +69,7 @@ def _continue(search: Search, anchor: Point, theta: Array) -> tuple[Array, Array
     return jnp.asarray(x), (done == 1).astype(float)
 
 
-def _refined(inverse: Inverse | CalledInverse, transposed: bool) -> Callable[..., Array]:
+def _refined(inverse: "Inverse | CalledInverse", transposed: bool) -> Callable[..., Array]:
     """An exact solve from an approximate one: ours holds kinks' cells fixed, and may iterate."""
 
     approximate = inverse.solve_transposed if transposed else inverse.solve
@@ -83,3 +86,46 @@ def _refined(inverse: Inverse | CalledInverse, transposed: bool) -> Callable[...
         return jnp.where(unfinished, jnp.nan, x)
 
     return solve
+
+
+class CalledInverse:
+    """`Inverse` for a sparse model under a trace: it calls back to a `Factorisation`.
+
+    Each call carries all that the factorisation is made from, so none depends on an earlier one.
+    """
+
+    blank: ClassVar[dict] = {}
+
+    def __init__(self, economy: Economy, x: Array, theta: Array, guess: Array) -> None:
+        parts, tree = jax.tree.flatten(slopes(economy, x, theta, guess))
+        forms = [(jnp.shape(part), jnp.result_type(part)) for part in parts]
+        ends = np.cumsum([jnp.size(part) for part in parts])
+        self._packed = jnp.concatenate([jnp.ravel(part).astype(float) for part in parts])
+        self._key = jnp.concatenate([x, theta])
+        last: list[tuple[bytes, Factorisation]] = []
+
+        def solve(key: Array, packed: Array, right: Array, transposed: Array) -> np.ndarray:
+            name = np.asarray(key).tobytes()
+            factors = next((f for known, f in last if known == name), None)
+            with np.errstate(all="ignore"):
+                if factors is None:
+                    pieces = zip(np.split(np.array(packed), ends), forms, strict=False)
+                    given = jax.tree.unflatten(
+                        tree, (p.reshape(s).astype(k) for p, (s, k) in pieces)
+                    )
+                    factors = Factorisation(economy, given, np.ones(len(economy.groups) + 1, bool))
+                    last[:] = [(name, factors)]
+                return factors.solve(np.asarray(right), bool(np.asarray(transposed)))
+
+        self._callback = solve
+
+    def _call(self, right: Array, transposed: bool) -> Array:
+        given = self._key, self._packed, right, transposed
+        shape = jax.ShapeDtypeStruct(right.shape, float)
+        return jax.pure_callback(self._callback, shape, *given, vmap_method="sequential")
+
+    def solve(self, residual: Array, memories: dict) -> tuple[Array, dict]:
+        return self._call(residual, False), memories
+
+    def solve_transposed(self, cotangent: Array, memories: dict) -> tuple[Array, dict]:
+        return self._call(cotangent, True), memories

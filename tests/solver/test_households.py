@@ -182,3 +182,14 @@ def test_two_asset_on_a_coarse_grid_is_as_near_the_limit_as_the_peer(reference):
         for name in ("Y", "C", "I", "inflation")
     ]
     assert np.mean(errors) <= expected["peer_error"]
+
+
+def test_the_reduction_serves_shocks_more_lasting_than_the_anchors(worst_error):
+    grids, lasting = {"assets": {"size": 30}, "skill": {"size": 3}}, {"rho": 0.995}
+    reduced, full = (
+        Engine(models.aiyagari, grids=grids, method=m) for m in ("reduced", "doubling")
+    )
+    full.search, full.anchor = reduced.search, reduced.anchor
+    found, expected = (e.solve(lasting).impulse_responses(200)["tfp"] for e in (reduced, full))
+    scalars = {name: expected[name] for name in models.aiyagari.scalars}
+    assert worst_error({"tfp": found}, {"tfp": scalars}) < reduced.tolerance

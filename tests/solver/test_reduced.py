@@ -210,3 +210,21 @@ def test_the_lags_fit_exponentials_and_carry_them_on(root):
     fitted = lags.sampled(every) @ lags.fit @ np.real(root**lags.dates)
     errors = np.abs(fitted - np.real(root**every))
     assert errors[: lags.dates[-1]].max() < 1e-4 and errors.max() < 3e-3
+
+
+def test_a_stock_that_only_policy_keeps_stable():
+    @model
+    def stocks(m):
+        p = m.parameters(growth=0.9, response=0.0, hidden=0.5)
+        kind, z = m.discrete("kind", 2), m.shock("news")
+        stock, tax = m.function("stock", kind), m.scalar("tax")
+        m.equation("stock", stock, z - tax + kind.values(p.growth, p.hidden) * stock.lag)
+        m.equation("rule", tax, p.response * stock.at({kind: 0}).lag)
+
+    engine = Engine(stocks, method="reduced")
+    for growth, response in (1.05, 0.3), (-0.99, 1e-3):
+        found = engine.solve({"growth": growth, "response": response}).impulse_responses(30)
+        expected = response * (growth - response) ** np.arange(30)
+        np.testing.assert_allclose(found["news"]["tax"][1:], expected, atol=1e-5 * response)
+    assert engine.solve({"growth": 1.05, "response": 0.01}).status == Status.EXPLOSIVE
+    assert engine.solve({"hidden": 1.05}).status == Status.EXPLOSIVE
