@@ -80,7 +80,7 @@ CASES = {
         {"liquid_assets": 50, "illiquid_assets": 70},
         # This horizon is within 4e-3 of one of 500, which is a tenth of the grid's error.
         TwoAsset, {"liquid": 50, "illiquid": 70, "multipliers": 50, "horizon": 100},
-        tolerance=5e-3,
+        tolerance=1e-2,
     ),
     "life_cycle": Case(
         ("Y", "C"), 200, {"steady state": {"beta": 0.002, "gamma": 0.15} | SHOCK}, {}

@@ -125,8 +125,14 @@ def same_grid(name: str, judged: tuple[str, ...] = ("Y", "C", "I", "inflation"))
     race(name, run, peer, LARGE_DRAWS)
     strict = cases.make_run(name, cases.CASES[name].sizes, default=True)
     sides = {"estim": strict.log_likelihood, "peer": cases.peer_likelihood(name, peer)}
-    ours, theirs = cases.interleaved(sides, cases.draws(name, "steady state", LARGE_DRAWS)).values()
+    points = cases.draws(name, "steady state", LARGE_DRAWS)
+    ours, theirs = cases.interleaved(sides, points).values()
     print(f"  at the default tolerance: estim {ours:.0f} ms ({theirs / ours:.1f} times)")
+    loose, tight = (each.solve(points[0]).impulse_responses() for each in (run, strict))
+    pairs = [(loose[shock][key], tight[shock][key]) for shock in tight for key in judged]
+    gap = max(np.abs(a - b).max() / np.abs(b).max() for a, b in pairs)
+    print(f"  the looser tolerance moves estim's responses by at most {gap:.1e} of their peaks")
+    assert gap <= 5e-3, "estim is allowed more error than the peer"
     print(f"  estim's peak memory, compilation included: {peak.of_likelihood(name):.2f} GB")
 
 

@@ -1,7 +1,7 @@
 """Do other calibrations solve from the models' own rough guesses?
 
 Draws parameters from wide priors, and solves each draw from cold and from the default anchor.
-Usage: python experiments/checks/calibrations.py MODEL [DRAWS]
+Usage: python experiments/checks/calibrations.py MODEL [DRAWS] [AXIS=SIZE ...]
 """
 
 import sys
@@ -81,8 +81,9 @@ GRIDS = {
 }
 
 
-def main(name: str, draws: int) -> None:
-    engine = solver.Engine(BUILT_IN[name], grids=GRIDS.get(name))
+def main(name: str, draws: int, sizes: list[str]) -> None:
+    grids = {axis: {"size": int(size)} for axis, size in (text.split("=") for text in sizes)}
+    engine = solver.Engine(BUILT_IN[name], grids=grids or GRIDS.get(name))
     random = np.random.default_rng(0)
     tally: Counter[str] = Counter()
     for _ in range(draws):
@@ -100,4 +101,4 @@ def main(name: str, draws: int) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]) if len(sys.argv) > 2 else 100)
+    main(sys.argv[1], int(sys.argv[2]) if len(sys.argv) > 2 else 100, sys.argv[3:])

@@ -38,7 +38,7 @@ def test_hank_with_a_passive_rule_is_indeterminate(engines):
 
 def test_only_household_parameters_reach_the_functions(engines):
     reaching = reaching_functions(engines["hank"].economy)
-    assert reaching == {"gamma", "frisch", "B", "rho_e", "sd_e"}
+    assert reaching == {"gamma", "frisch", "rho_e", "sd_e"}  # B acts through a price.
 
 
 @pytest.mark.parametrize(
