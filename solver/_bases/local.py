@@ -97,6 +97,12 @@ class Cubic(Linear):
     def reader(self, x: ArrayLike) -> np.ndarray:
         return Basis.reader(self, x)
 
+    @cached_property
+    def transform(self) -> np.ndarray:
+        x, weights = self.gauss_rule(4)
+        values = self.reader(x)
+        return np.linalg.cholesky(values.T @ (weights[:, None] * values)).T
+
     def lottery(self, x: Array) -> tuple[Array, Array]:
         near, shares = super().lottery(x)
         x = jnp.sum(jnp.asarray(self.points)[near] * shares, axis=-1)  # Now within the bounds.

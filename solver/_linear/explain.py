@@ -22,7 +22,11 @@ ADVICE = {
         "or a policy rule be too weak."
     ),
     Status.EXPLOSIVE: "A process may have a persistence above one, or a variable the wrong date.",
-    Status.UNIT_ROOT: "Write the model in stationary variables, such as growth rates.",
+    Status.UNIT_ROOT: (
+        "Write the model in stationary variables, such as growth rates. If the oldest turn into "
+        "the youngest, the cohorts' sizes cycle for ever: let them die and others be born, with "
+        "Ageing(age) & Births(...)."
+    ),
     Status.RANK_FAILURE: "A variable may have the wrong date.",
 }
 REDUNDANT = (

@@ -14,7 +14,7 @@ from .dynamics import Dynamics, Linearised
 from .generous import IRREGULAR, LONG, LONGEST, Generous
 from .lags import Lags, root
 from .realisation import Gramians, Plan, Realisation, fitted, realise
-from .sweeps import AHEAD, BEHIND, HUGE
+from .sweeps import AHEAD, BEHIND, HUGE, SQUARING_LIMIT
 from .yardstick import Yardstick
 
 #: Room for other parameters to be harder than the anchor's.
@@ -61,15 +61,30 @@ def tune(dynamics: Dynamics, at: Linearised, wide: Generous, tolerance: float) -
         return distance(dynamics.join(scalar, realised(plan)))
 
     plan, budgets = wide.plan, (share * tolerance for share in BUDGETS)
-    for side, names in enumerate((dynamics.sweeps.upstream, dynamics.sweeps.downstream)):
-        plan = _shrunk(
-            plan, side, _paths(wide, side), sum(map(dynamics.economy.size, names)), error, budgets
-        )
+    sides = dynamics.sweeps.upstream, dynamics.sweeps.downstream
+    points = [sum(map(dynamics.economy.size, names)) for names in sides]
+    for side in 0, 1:
+        plan = _shrunk(plan, side, _paths(wide, side), points[side], error, budgets)
     # A few shocks may miss by luck a direction that other parameters need.
     least = [gramians(plan.lags).needed(side, tolerance / 3) for side in (0, 1)]
     first, second = map(min, map(max, plan.sizes, least), wide.plan.sizes)
     plan = plan._replace(sizes=(first, second))
-    return Tuned(plan, np.maximum(MARGIN / 2 * realised(plan).errors, 1e-2 * tolerance))
+    roomy = plan._replace(
+        lags=(
+            _longer(plan.lags[0], wide.plan.lags[0], points[0]),
+            _longer(plan.lags[1], wide.plan.lags[1], points[1]),
+        )
+    )
+    roomy = roomy if error(roomy) <= BUDGETS[-1] * tolerance else plan
+    errors = np.maximum(realised(plan).errors, realised(roomy).errors)
+    return Tuned(roomy, np.maximum(MARGIN / 2 * errors, 1e-2 * tolerance))
+
+
+def _longer(lags: Lags, wide: Lags, points: int) -> Lags:
+    """A sweep by squaring costs little more for being longer, and then serves more draws."""
+    if not (lags.poles and TINY < points <= SQUARING_LIMIT):
+        return lags
+    return replace(lags, poles=lags.poles + 2, horizon=min(wide.horizon, 3 * lags.horizon // 2))
 
 
 def _paths(wide: Generous, side: int) -> np.ndarray:

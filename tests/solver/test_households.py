@@ -155,12 +155,14 @@ def test_the_oldest_may_be_reborn():
         m.equation("euler", c, where(age == 0, move.expect(c.lead) / (0.9 * R.lead), cash))
         m.equation("distribution", mu, move.lag.push(mu.lag))
         m.equation("capital", K, 2 * integrate((cash - c) * mu))
+        m.outputs(C=2 * integrate(c * mu))
 
     solution, K = solve(diamond, method="reduced"), (0.7 * 0.9 / 1.9) ** (1 / 0.7)
     assert solution.steady_state["K"] == pytest.approx(K)
     periods = np.arange(1, 22)
     expected = 0.01 * K * (0.5**periods - 0.3**periods) / 0.2
     np.testing.assert_allclose(solution.impulse_responses(20)["tfp"]["K"], expected, atol=1e-6)
+    assert "Births" in solve(diamond, method="doubling").message
 
 
 def test_khan_thomas_matches_a_separate_solver(reference, worst_error):
