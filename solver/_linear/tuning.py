@@ -75,7 +75,7 @@ def tune(dynamics: Dynamics, at: Linearised, wide: Generous, tolerance: float) -
             _longer(plan.lags[1], wide.plan.lags[1], points[1]),
         )
     )
-    roomy = roomy if error(roomy) <= BUDGETS[-1] * tolerance else plan
+    roomy = roomy if error(roomy) <= 1.5 * BUDGETS[-1] * tolerance else plan
     errors = np.maximum(realised(plan).errors, realised(roomy).errors)
     return Tuned(roomy, np.maximum(MARGIN / 2 * errors, 1e-2 * tolerance))
 
@@ -84,7 +84,7 @@ def _longer(lags: Lags, wide: Lags, points: int) -> Lags:
     """A sweep by squaring costs little more for being longer, and then serves more draws."""
     if not (lags.poles and TINY < points <= SQUARING_LIMIT):
         return lags
-    return replace(lags, poles=lags.poles + 2, horizon=min(wide.horizon, 3 * lags.horizon // 2))
+    return replace(lags, poles=lags.poles + 4, horizon=min(wide.horizon, 3 * lags.horizon // 2))
 
 
 def _paths(wide: Generous, side: int) -> np.ndarray:
