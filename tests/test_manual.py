@@ -9,8 +9,8 @@ import pytest
 
 import estim
 import solver
+from estim._settings.fit import SamplerSettings
 from estim._settings.results import ResultsSettings
-from estim._settings.sampler import SamplerSettings
 from estim._settings.sweep import SweepSettings
 
 ROOT = Path(__file__).parents[1]

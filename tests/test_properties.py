@@ -17,7 +17,7 @@ from estim._data.observations import read_observations
 from estim._data.writing import to_csv
 from estim._settings.observable import spelled_out
 from estim._settings.parsing import validate
-from estim._store import blocks
+from estim._sweep import blocks
 from solver._bases import Resolution
 
 seeded = settings(derandomize=True, deadline=None, database=None)

@@ -33,7 +33,7 @@ def fit(
     """Sample the posterior. Running it again resumes or extends the chain."""
     with _interruptible(out), _hushed(quiet):
         from .._commands.fit import fit
-        from .._store.display import as_text
+        from .._report.status_text import as_text
 
         tree = fit(
             run,
@@ -61,7 +61,7 @@ def sweep(
     with _interruptible(out), _hushed(quiet):
         from .._commands.status import read_status
         from .._commands.sweep import sweep
-        from .._store.display import as_text
+        from .._report.status_text import as_text
 
         sweep(
             run,
@@ -81,7 +81,7 @@ def status(
 ) -> None:
     """Show what a store holds, also while it is being written."""
     from .._commands.status import status
-    from .._store.display import as_data, as_text
+    from .._report.status_text import as_data, as_text
 
     summary = status(store)
     if json:

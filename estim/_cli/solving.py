@@ -26,8 +26,8 @@ def models(
     json: Json = False,
 ) -> None:
     """List the built-in models with their parameters, variables and shocks."""
+    from .._report.text import models_text
     from .._run.model_source import load_model
-    from .._solving.tables import models_text
 
     if source is not None:
         print(load_model(source).text, end="")
@@ -52,8 +52,8 @@ def solve(
     plot: Annotated[Path | None, typer.Option(metavar="X.png", help="Draw the result.")] = None,
 ) -> None:
     """Find the steady state and the impulse responses."""
-    from .._solving.results import plain
-    from .._solving.tables import solution_text
+    from .._analysis.labelled import plain
+    from .._report.text import solution_text
 
     result = estim.solve(
         model,
@@ -89,7 +89,7 @@ def check(
     json: Json = False,
 ) -> None:
     """Test determinacy and the grid, and measure the errors of the grid and of linearising."""
-    from .._solving.verdicts import check_text, plain_check
+    from .._report.check_text import check_text, plain_check
 
     result = estim.check(
         model,
@@ -127,8 +127,8 @@ def transition(
     json: Json = False,
 ) -> None:
     """Find the nonlinear path after an unexpected shock or change of parameters."""
-    from .._solving.results import plain_path
-    from .._solving.tables import path_text
+    from .._analysis.labelled import plain_path
+    from .._report.text import path_text
 
     result = estim.transition(
         model,

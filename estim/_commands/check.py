@@ -8,11 +8,11 @@ import xarray as xr
 import solver
 from solver._nonlinear.equations import require_scalars
 
+from .._analysis.accuracy import euler_errors, nonlinearity
 from .._data.cells import tell
 from .._errors import InputError
-from .._solving.nonlinear import euler_errors, nonlinearity
-from .._solving.target import Target, as_target
-from .._solving.verdicts import cautions
+from .._report.check_text import cautions
+from .._run.loading import Target, as_target
 
 FIGURES = ("spectral_gap", "dif", "u22", "largest_stable", "smallest_unstable", "stable", "states")
 

@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from .._analysis import stage
 from .._errors import EstimWarning
-from .._fit import plan
-from .._fit.summary import cautions, summarise
-from .._inference.coordinates import Coordinates
-from .._inference.ensemble import Ensemble, first_state, last_state
-from .._inference.start import first_positions
-from .._inference.target import Target
-from .._posterior import stage, stored
-from .._posterior.start import near_mode
+from .._estimation import sampling as plan
+from .._estimation import stored
+from .._estimation.chain import FitStore, lay_out_fit
+from .._estimation.coordinates import Coordinates
+from .._estimation.ensemble import Ensemble, first_state, last_state
+from .._estimation.near_mode import near_mode
+from .._estimation.posterior import Target
+from .._estimation.start import first_positions
+from .._estimation.summary import cautions, summarise
 from .._run.run import Run, as_run
-from .._store.chains import FitStore, lay_out_fit
 from .._store.checkpoints import checkpoints
 from .._store.root import Claim, claim, open_tree
 from .._workers.placement import Placement

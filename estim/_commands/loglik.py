@@ -10,7 +10,7 @@ from solver import Status
 
 from .._data.cells import tell
 from .._errors import InputError
-from .._posterior.gradient import Gradient
+from .._estimation.gradient import Gradient
 from .._run.run import Run, as_run
 
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from .._errors import EstimWarning, InputError
-from .._inference.coordinates import Coordinates
-from .._inference.ranges import check_prior
-from .._inference.target import Target
-from .._posterior.gradient import Gradient
-from .._posterior.mode import mode_from_parameters
+from .._estimation.coordinates import Coordinates
+from .._estimation.gradient import Gradient
+from .._estimation.mode import mode_from_parameters
+from .._estimation.posterior import Target
+from .._run.ranges import check_prior
 from .._run.run import Run, as_run
 from .._workers.placement import Placement
 

@@ -7,11 +7,11 @@ import numpy as np
 import zarr
 
 from .._errors import EstimWarning, InputError
-from .._report.fit import fit_page
+from .._estimation.chain import FitStore
+from .._report.fit_page import fit_page
 from .._report.page import MARK, Section, Table, render
-from .._report.sweep import sweep_page
+from .._report.sweep_page import sweep_page
 from .._store.arrays import read
-from .._store.chains import FitStore
 from .._store.failures import writing
 from .._store.files import replace_file
 from .._store.root import open_root, open_tree

@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from solver import Status, perturb
 
+from .._analysis.simulation import draw, draw_observables, spans_without_data
 from .._data.cells import tell
 from .._data.paths import locate
 from .._data.periods import MONTHS, label, read_period, sample_months
 from .._data.raw import raw_columns
 from .._data.writing import to_csv
 from .._errors import InputError, NoSolutionError
-from .._likelihood.drawing import draw, draw_observables, spans_without_data
 from .._run.run import Run, as_run
 from .._store.failures import writing
 from .._store.files import replace_file

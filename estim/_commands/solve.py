@@ -10,13 +10,13 @@ import xarray as xr
 import solver
 from solver._nonlinear.equations import require_scalars
 
+from .._analysis.accuracy import second_order
+from .._analysis.labelled import labelled
 from .._data.cells import tell
 from .._errors import FailedSolveWarning, InputError
-from .._pictures import files
-from .._solving import store
-from .._solving.nonlinear import second_order
-from .._solving.results import labelled
-from .._solving.target import Target, as_target
+from .._report import figure_files as files
+from .._run.loading import Target, as_target
+from .._store import whole as store
 
 
 def solve(
@@ -59,7 +59,7 @@ def solve(
     if solution.ok and out is not None:
         store.write(result, out)
     if solution.ok and plot is not None:
-        from .._pictures.solution import draw  # Matplotlib is slow to import.
+        from .._report.solution_figure import draw  # Matplotlib is slow to import.
 
         files.save(draw(result), plot)
     return result

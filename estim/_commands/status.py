@@ -6,12 +6,12 @@ from pathlib import Path
 import xarray as xr
 
 from .._errors import EstimWarning
-from .._fit import summary as of_fit
-from .._store.chains import FitStore
+from .._estimation import summary as of_fit
+from .._estimation.chain import FitStore
 from .._store.lock import in_use
 from .._store.root import open_root
-from .._store.sweeps import SweepStore
 from .._sweep import summary as of_sweep
+from .._sweep.store import SweepStore
 
 
 def status(store: str | Path) -> xr.Dataset:

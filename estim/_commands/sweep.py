@@ -18,14 +18,14 @@ from .._settings.sweep import Item, SweepSettings
 from .._store.checkpoints import checkpoints
 from .._store.fingerprint import fingerprint
 from .._store.root import claim, open_tree
-from .._store.sweeps import SweepStore
 from .._sweep.design import Design
+from .._sweep.each_point import Recipe
 from .._sweep.layout import lay_out_sweep, resumed
 from .._sweep.points import Points
-from .._sweep.results import Recipe
-from .._sweep.stored import stored_solution
-from .._sweep.stream import Stream
+from .._sweep.solutions import stored_solution
+from .._sweep.store import SweepStore
 from .._sweep.summary import cautions, summarise
+from .._sweep.sweeping import Stream
 from .._workers.job import Job
 from .._workers.placement import Placement, local_capacity
 from .._workers.pool import Pool

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 import solver
 
+from .._analysis.accuracy import labelled_path
 from .._data.cells import tell
 from .._errors import InputError
-from .._solving.nonlinear import labelled_path
-from .._solving.target import Target, as_target
+from .._run.loading import Target, as_target
 
 
 def transition(

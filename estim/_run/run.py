@@ -27,8 +27,8 @@ from .._likelihood.singularity import refuse_singular
 from .._settings.observable import spelled_out
 from .._settings.parsing import parse, validate
 from .._settings.schema import RunSettings
+from .checks import check_axes, check_ranges, starting_values
 from .model_source import ModelSource, load_model
-from .names import check_axes, check_ranges, starting_values
 
 Values = Mapping[str, Any] | None
 

@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from .data import DataSettings
+from .fit import SamplerSettings
 from .observable import Observable, spelled_out
 from .priors import Prior
 from .results import ResultsSettings
-from .sampler import SamplerSettings
 from .section import Section
 from .sweep import SweepSettings
 

@@ -11,8 +11,8 @@ import numpy as np
 from solver._errors import unknown
 
 from .._errors import EstimWarning, InputError
-from .._inference.coordinates import Floats
-from .._inference.ranges import check_prior, check_range
+from .._estimation.coordinates import Floats
+from .._run.ranges import check_prior, check_range
 from .._settings.sweep import Span
 from .._store.fingerprint import digest
 from .limits import check_count

@@ -14,15 +14,15 @@ from solver import Status
 
 from .._errors import InputError
 from .._store.arrays import add_array, add_values, attributes_at
-from .._store.blocks import Blocks
 from .._store.flags import concern_attributes, status_attributes
-from .._store.sweeps import ALWAYS, Field, SweepStore
 from .._workers.job import Job
 from .._workers.pool import Pool
+from .blocks import Blocks
 from .design import POINT, Design
+from .each_point import LAG, PERIOD, TIME, Description, Recipe
 from .limits import check_size
 from .points import Points, write_points
-from .results import LAG, PERIOD, TIME, Description, Recipe
+from .store import ALWAYS, Field, SweepStore
 
 Descriptions = Sequence[Description | None]
 

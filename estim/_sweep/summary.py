@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from .._store.flags import count_concerns
-from .._store.sweeps import SweepStore
+from .store import SweepStore
 
 
 def summarise(store: SweepStore) -> xr.Dataset:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import InputError
-from .._inference.coordinates import Floats
+from .._estimation.coordinates import Floats
 from .._settings.sweep import SweepSettings
 from .limits import check_count
 

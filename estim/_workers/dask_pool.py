@@ -19,8 +19,8 @@ from .._errors import EstimWarning
 from .interrupts import stop_if_asked
 from .job import ClusterError, Done, Job
 from .pool import Label, Pool
-from .task import check_environment, process_name, run_batch
 from .versions import versions, worker_environment
+from .worker import check_environment, process_name, run_batch
 
 # One batch at work and one waiting, so that a worker never idles for a round trip.
 BATCHES_PER_WORKER = 2

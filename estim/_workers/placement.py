@@ -60,8 +60,8 @@ class Placement:
             yield InProcess(run)
             return
 
+        from .clients import local_client
         from .dask_pool import DaskPool
-        from .local import local_client
         from .remote import remote_client
 
         with ExitStack() as stack:

@@ -13,13 +13,13 @@ for library in "PJRT_NPROC", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_N
     os.environ[library] = "1"
 os.environ["JAX_CPU_ENABLE_ASYNC_DISPATCH"] = "0"
 
-import numpy as np  # noqa: E402
-from peer import Names, Peer  # noqa: E402
-from peer_one_asset import Aiyagari, Hank, KrusellSmith  # noqa: E402
-from peer_two_asset import TwoAsset  # noqa: E402
+import numpy as np
+from peer import Names, Peer
+from peer_one_asset import Aiyagari, Hank, KrusellSmith
+from peer_two_asset import TwoAsset
 
-import estim  # noqa: E402
-from solver.models import BUILT_IN  # noqa: E402
+import estim
+from solver.models import BUILT_IN
 
 REFERENCE = Path(__file__).parents[2] / "tests" / "reference"
 ERROR = 0.01

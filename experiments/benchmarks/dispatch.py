@@ -15,14 +15,14 @@ from estim._environment import prepare_process
 
 prepare_process()
 
-import numpy as np  # noqa: E402
+import numpy as np
 
-import estim  # noqa: E402
-from estim._store.disk import DurableStore  # noqa: E402
-from estim._store.sweeps import SweepStore  # noqa: E402
-from estim._sweep.stream import SECONDS_PER_WORKER  # noqa: E402
-from estim._workers.job import Job  # noqa: E402
-from estim._workers.placement import Placement  # noqa: E402
+import estim
+from estim._store.disk import DurableStore
+from estim._sweep.store import SweepStore
+from estim._sweep.sweeping import SECONDS_PER_WORKER
+from estim._workers.job import Job
+from estim._workers.placement import Placement
 
 WORKERS, EVALUATION_SECONDS = 1000, 0.005
 RUN = """

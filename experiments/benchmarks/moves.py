@@ -15,20 +15,29 @@ from estim._environment import prepare_process
 
 prepare_process()
 
-import emcee  # noqa: E402
-import numpy as np  # noqa: E402
-from dime_sampler import DIMEMove  # noqa: E402
+import emcee
+import numpy as np
+from dime_sampler import DIMEMove
 
-import estim  # noqa: E402
-from estim._inference import diagnostics  # noqa: E402
-from estim._inference.chain import Chain  # noqa: E402
-from estim._inference.coordinates import Coordinates, Floats  # noqa: E402
-from estim._inference.ensemble import Ensemble, first_state  # noqa: E402
-from estim._inference.start import first_positions  # noqa: E402
-from estim._inference.target import Scores, Target  # noqa: E402
-from estim._settings.priors import Prior  # noqa: E402
-from estim._workers.pool import InProcess  # noqa: E402
-from solver import Status  # noqa: E402
+import estim
+from estim._estimation import convergence as diagnostics
+from estim._estimation.coordinates import (
+    Coordinates,
+    Floats,
+)
+from estim._estimation.ensemble import (
+    Ensemble,
+    first_state,
+)
+from estim._estimation.history import Chain
+from estim._estimation.posterior import (
+    Scores,
+    Target,
+)
+from estim._estimation.start import first_positions
+from estim._settings.priors import Prior
+from estim._workers.pool import InProcess
+from solver import Status
 
 OURS = ("independence", "differential_evolution", "stretch")
 THEIRS = {"walk": emcee.moves.WalkMove, "kde": emcee.moves.KDEMove, "dime": DIMEMove}

@@ -21,10 +21,10 @@ from estim._environment import prepare_process
 
 prepare_process()
 
-import numpy as np  # noqa: E402
+import numpy as np
 
-import estim  # noqa: E402
-from estim._workers.local import local_client  # noqa: E402
+import estim
+from estim._workers.clients import local_client
 
 DEMO = Path(__file__).parents[1] / "demo" / "run.toml"
 BETAS, GAMMAS = (0.94, 0.96), (1.5, 3.0)

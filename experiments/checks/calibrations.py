@@ -11,10 +11,10 @@ from estim._environment import prepare_process
 
 prepare_process()
 
-import numpy as np  # noqa: E402
+import numpy as np
 
-import solver  # noqa: E402
-from solver.models import BUILT_IN  # noqa: E402
+import solver
+from solver.models import BUILT_IN
 
 INCOME = {"rho_e": (0.9, 0.985), "sd_e": (0.3, 0.8)}
 RANGES = {

@@ -13,11 +13,11 @@ import numpy as np
 from scipy.stats import kstest
 
 import estim
-from estim._inference.chain import Chain
-from estim._inference.coordinates import Coordinates
-from estim._inference.ensemble import Ensemble, first_state
-from estim._inference.start import first_positions
-from estim._inference.target import Target
+from estim._estimation.coordinates import Coordinates
+from estim._estimation.ensemble import Ensemble, first_state
+from estim._estimation.history import Chain
+from estim._estimation.posterior import Target
+from estim._estimation.start import first_positions
 from estim._workers.pool import InProcess
 from solver import Status
 

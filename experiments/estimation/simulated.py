@@ -4,14 +4,14 @@ from estim._environment import prepare_process
 
 prepare_process()
 
-from collections.abc import Mapping  # noqa: E402
-from typing import Any  # noqa: E402
+from collections.abc import Mapping
+from typing import Any
 
-import numpy as np  # noqa: E402
+import numpy as np
 
-from estim import Run  # noqa: E402
-from estim._data.observations import Observations  # noqa: E402
-from estim._likelihood.drawing import draw_observables  # noqa: E402
+from estim import Run
+from estim._analysis.simulation import draw_observables
+from estim._data.observations import Observations
 
 
 def with_sample(

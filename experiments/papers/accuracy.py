@@ -10,10 +10,10 @@ from estim._environment import prepare_process
 
 prepare_process()
 
-from truth import true_errors  # noqa: E402
+from truth import true_errors
 
-import estim  # noqa: E402
-from estim._solving.target import as_target  # noqa: E402
+import estim
+from estim._run.loading import as_target
 
 if len(sys.argv) < 2:
     sys.exit(__doc__)

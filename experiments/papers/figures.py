@@ -7,13 +7,13 @@ from estim._environment import prepare_process
 
 prepare_process()
 
-import numpy as np  # noqa: E402
-from matplotlib.figure import Figure, FigureBase  # noqa: E402
+import numpy as np
+from matplotlib.figure import Figure, FigureBase
 
-import estim  # noqa: E402
-import solver  # noqa: E402
-from estim._pictures.profiles import profiles  # noqa: E402
-from solver.models import BUILT_IN  # noqa: E402
+import estim
+import solver
+from estim._report.profiles import profiles
+from solver.models import BUILT_IN
 
 
 def surface(

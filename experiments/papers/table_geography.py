@@ -11,11 +11,11 @@ from estim._environment import prepare_process
 
 prepare_process()
 
-import closed_forms  # noqa: E402
-import numpy as np  # noqa: E402
+import closed_forms
+import numpy as np
 
-import solver  # noqa: E402
-from solver.models import geography  # noqa: E402
+import solver
+from solver.models import geography
 
 print("| points | amenity | population | value | seconds | first solve, seconds |")
 for size in map(int, sys.argv[1:] or (256, 512, 1024)):

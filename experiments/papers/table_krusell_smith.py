@@ -13,12 +13,12 @@ from estim._environment import prepare_process
 
 prepare_process()
 
-import jax  # noqa: E402
-import numpy as np  # noqa: E402
+import jax
+import numpy as np
 
-import solver  # noqa: E402
-from solver._linear.schur import schur  # noqa: E402
-from solver.models import krusell_smith  # noqa: E402
+import solver
+from solver._linear.schur import schur
+from solver.models import krusell_smith
 
 
 def seconds(work: Callable[[], object]) -> float:

@@ -9,12 +9,12 @@ from estim._environment import prepare_process
 
 prepare_process()
 
-import numpy as np  # noqa: E402
-from truth import true_errors  # noqa: E402
+import numpy as np
+from truth import true_errors
 
-import solver  # noqa: E402
-from solver._concerns import grid_readings  # noqa: E402
-from solver.models import BUILT_IN  # noqa: E402
+import solver
+from solver._concerns import grid_readings
+from solver.models import BUILT_IN
 
 if len(sys.argv) < 3:
     sys.exit(__doc__)

@@ -12,8 +12,9 @@ from scipy.linalg import toeplitz
 from scipy.special import logsumexp
 
 import estim
-from estim._posterior import stage, stored
-from estim._posterior.draw import Recipe
+from estim._analysis import stage
+from estim._analysis.each_draw import Recipe
+from estim._estimation import stored
 
 PAST, SAMPLE, AHEAD = 80, 16, 4
 ALL = PAST + SAMPLE + AHEAD

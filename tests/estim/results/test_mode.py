@@ -9,11 +9,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import estim
-from estim._inference.coordinates import Coordinates
-from estim._inference.target import Target
-from estim._posterior.evidence import harmonic_mean
-from estim._posterior.mode import mode_from_parameters
-from estim._posterior.start import near_mode
+from estim._estimation.coordinates import Coordinates
+from estim._estimation.marginal_likelihood import harmonic_mean
+from estim._estimation.mode import mode_from_parameters
+from estim._estimation.near_mode import near_mode
+from estim._estimation.posterior import Target
 from estim._settings.priors import Prior
 from estim._workers.pool import InProcess
 

@@ -15,7 +15,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import estim
-from estim._report import page, sweep
+from estim._report import page
+from estim._report import sweep_page as sweep
 from estim._report.space import Space
 
 pytestmark = pytest.mark.filterwarnings("ignore::estim.EstimWarning")

@@ -11,8 +11,8 @@ from scipy import stats
 
 import estim
 import solver
-from estim._fit import plan
-from estim._inference.target import likelihood_at
+from estim._estimation import sampling as plan
+from estim._estimation.posterior import likelihood_at
 
 
 def test_the_posterior_is_that_of_quadrature(project, cli):
@@ -88,7 +88,7 @@ def test_fewer_steps_lose_nothing(project, unbroken):
 
 
 def test_a_chain_crosses_its_chunks(project, unbroken, monkeypatch):
-    monkeypatch.setattr("estim._store.chains.STEPS_PER_CHUNK", 7)
+    monkeypatch.setattr("estim._estimation.chain.STEPS_PER_CHUNK", 7)
     project.call("fit")
     project.assert_equals(unbroken["fit"])
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from estim._posterior import stored
+from estim._estimation import stored
 from estim._store.arrays import add_array
 from estim._store.failures import StoreError, writing
 from estim._store.root import claim

@@ -9,13 +9,13 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from estim import NoSolutionError
-from estim._inference import diagnostics
-from estim._inference.chain import Chain
-from estim._inference.coordinates import Coordinates
-from estim._inference.ensemble import Ensemble, first_state, last_state
-from estim._inference.mixture import DEGREES, fit_mixture
-from estim._inference.start import first_positions
-from estim._inference.target import Target
+from estim._estimation import convergence as diagnostics
+from estim._estimation.coordinates import Coordinates
+from estim._estimation.ensemble import Ensemble, first_state, last_state
+from estim._estimation.history import Chain
+from estim._estimation.mixture import DEGREES, fit_mixture
+from estim._estimation.posterior import Target
+from estim._estimation.start import first_positions
 from estim._settings.priors import Prior
 from estim._workers.pool import InProcess
 from solver import Status

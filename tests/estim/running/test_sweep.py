@@ -11,7 +11,7 @@ from scipy import stats
 
 import estim
 from estim._commands.sweep import load_solution
-from estim._store import blocks
+from estim._sweep import blocks
 from estim._workers.pool import InProcess
 
 EVERYTHING = '["steady_state", "loglik", "irf", "moments", "solution", "simulation"]'

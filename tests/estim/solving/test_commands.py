@@ -13,7 +13,7 @@ from scipy.stats import multivariate_normal, norm
 
 import estim
 import solver
-from estim._pictures.profiles import profiles
+from estim._report.profiles import profiles
 
 REFERENCES = Path(__file__).parents[2] / "reference"
 MODEL = """

@@ -1,0 +1,128 @@
+"""What a worker computes from one draw of the parameters."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from solver import Solution, StateSpace
+
+from .._errors import NoSolutionError
+from .._estimation.coordinates import Floats
+from .._likelihood.exact import ExactLikelihood
+from .decompositions import history, variance_shares
+from .smoother import deviations, given_data, joint_space
+
+if TYPE_CHECKING:
+    from .._run.run import Run
+
+#: Periods before the sample from which functions are built up. Each length is compiled.
+RUN_UPS = (256, 1024, 4096)
+FORGOTTEN = 1e-5
+
+
+class Labels(NamedTuple):
+    """The same at every draw."""
+
+    impulses: list[str]
+    shocks: dict[str, slice]
+    grids: dict[str, Floats]
+    weights: dict[str, Floats]
+    axes: dict[str, tuple[str, ...]]
+
+
+class Drawn(NamedTuple):
+    """Rows of `scalars` are the observables and then the model's scalars, where both apply.
+
+    `functions` has, by function and result, the value and an unbiased guess at its variance.
+    `remembers` says that the longest run-up was too short.
+    """
+
+    labels: Labels
+    scalars: dict[str, Floats]
+    functions: dict[tuple[str, str], Floats]
+    remembers: bool
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A point is a draw's number, then its values for `names`."""
+
+    names: tuple[str, ...]
+    horizon: int
+    forecast: int
+    seed: int
+
+    def prepare(self, run: "Run", points: Sequence[Any]) -> None:
+        """Compile, outside any draw's time limit."""
+        if not _prepared(run, self):
+            _prepared(run, self).append(True)
+            with suppress(Exception):  # The draw itself will say what is wrong with it.
+                self.compute(run, points[0])
+
+    def compute(self, run: "Run", point: Sequence[float]) -> Drawn:
+        """Everything at one draw."""
+        values = run.parameters | dict(zip(self.names, point[1:], strict=True))
+        solution = run.solve(values)
+        if not solution.ok:
+            raise NoSolutionError(f"{solution.status}: {solution.message}")
+        responses, steady = solution.impulse_responses(self.horizon), solution.steady_state
+        likelihood, shocks = run.likelihood, solution.innovations
+        joint = joint_space(solution.state_space, likelihood.rows)
+        by_variable = [[r[n] for n in run.counterparts.model.scalars] for r in responses.values()]
+        scalars = {"responses": np.array(by_variable), "variance": variance_shares(joint, shocks)}
+        functions = {}
+        for name in run.model.functions:
+            functions[name, "steady_state"] = _known(steady[name])
+            functions[name, "response"] = _known(np.array([r[name] for r in responses.values()]))
+
+        remembers = False
+        if isinstance(likelihood, ExactLikelihood):
+            before, remembers = _run_up(joint) if functions else (0, False)
+            random = np.random.default_rng([self.seed, 3, int(point[0])])
+            errors = np.array(run.counterparts.errors(values), float)
+            first, innovations, earlier = given_data(
+                joint, likelihood, errors, before, self.forecast, random
+            )
+            sample = innovations[: len(likelihood.data.values)]
+            scalars["shocks"] = sample
+            scalars["paths"] = deviations(joint, first, innovations) + joint.mean[:, None]
+            scalars["history"] = history(joint, shocks, first[:, 0], sample[..., 0])
+            if functions:
+                functions |= _smoothed(solution, run.model.functions, earlier, sample)
+        axes = {name: solution.dimensions[name] for name in run.model.functions}
+        labels = Labels(list(responses), shocks, solution.grids, solution.weights, axes)
+        return Drawn(labels, scalars, functions, remembers)
+
+
+@lru_cache(maxsize=2)
+def _prepared(run: "Run", recipe: Recipe) -> list[bool]:
+    return []
+
+
+def _known(value: Floats) -> Floats:
+    return np.stack([value, np.zeros(value.shape)])
+
+
+def _run_up(space: StateSpace) -> tuple[int, bool]:
+    """What came before is lost twice over: in how much is known of it, and in its effect."""
+    radius = np.abs(np.linalg.eigvals(space.transition)).max(initial=0)
+    enough = [periods for periods in RUN_UPS if radius ** (2 * periods) < FORGOTTEN]
+    return min(enough, default=RUN_UPS[-1]), not enough
+
+
+def _smoothed(
+    solution: Solution, names: Sequence[str], earlier: Floats, sample: Floats
+) -> dict[tuple[str, str], Floats]:
+    """The state may hold only part of a density, so functions are built up from innovations."""
+    expected, drawn = (
+        solution.propagate(np.vstack([earlier[..., i], sample[..., i]])) for i in range(2)
+    )
+    found, steady = {}, solution.steady_state
+    for name in names:
+        mean, other = expected[name][len(earlier) :], drawn[name][len(earlier) :]
+        found[name, "smoothed"] = np.stack([steady[name] + mean, (other - mean) ** 2])
+    return found

@@ -1,0 +1,92 @@
+"""Draws from the process that the exact likelihood describes."""
+
+from typing import TYPE_CHECKING
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from solver import Perturbation, StateSpace
+from solver._state_space import stationary_covariance
+
+from .._data.cells import tell
+from .._data.observations import span_in_periods
+from .._data.periods import MONTHS
+from .._errors import InputError, NoSolutionError
+from .._likelihood import kalman
+from .._likelihood.measurement import Row, observed_space
+
+if TYPE_CHECKING:
+    from .._run.run import Run
+
+
+def draw(space: StateSpace, periods: int, generator: np.random.Generator) -> NDArray:
+    """y for each period, from a stationary start."""
+    roots, vectors = np.linalg.eigh(jax.jit(stationary_covariance)(space.transition, space.impact))
+    # The symmetric root does not depend on the signs that LAPACK gives to the eigenvectors.
+    root = vectors * np.sqrt(np.maximum(roots, 0)) @ vectors.T
+    first = root @ generator.standard_normal(len(roots))
+    innovations = generator.standard_normal((periods, space.impact.shape[1]))
+    return np.array(jax.jit(kalman.path)(space, first, innovations)[1])
+
+
+def _from_rule(
+    rule: Perturbation, rows: tuple[Row, ...], periods: int, generator: np.random.Generator
+) -> NDArray:
+    """The observables along a nonlinear path, where a logarithm is not linearised."""
+    lags = max(len(row.weights) for row in rows)
+    paths, columns = list(rule.simulate(periods + lags, int(generator.integers(2**63))).items()), []
+    for row in rows:
+        name, path = paths[row.scalar]
+        steady = rule.steady_state[name]
+        if row.relative and path.min() <= 0:
+            raise NoSolutionError(
+                f"The path of {name} falls below zero, where it has no logarithm."
+            )
+        moves = np.log(path / steady) if row.relative else path - steady
+        columns.append(row.level * steady + np.convolve(moves, row.weights, "valid")[-periods:])
+    return np.column_stack(columns)
+
+
+def draw_observables(
+    run: "Run",
+    space: StateSpace,
+    spans: list[int],
+    first: int,
+    periods: int,
+    generator: np.random.Generator,
+    rule: Perturbation | None = None,
+) -> dict[str, NDArray]:
+    """Each observable with its error; a slower one only in the last period of each whole span."""
+    rows = run.counterparts.rows(spans)
+    run.counterparts.check(space, rows)
+    errors = np.array(run.counterparts.errors(run.parameters))
+    if rule is None:
+        values = draw(jax.jit(observed_space, static_argnums=1)(space, rows), periods, generator)
+    else:
+        values = _from_rule(rule, rows, periods, generator)
+    values += errors * generator.standard_normal(values.shape)
+    counted = np.arange(1, periods + 1)[:, None]
+    values[((first + counted) % spans != 0) | (counted < spans)] = np.nan
+    if surveys := [name for name, observable in run.observables.items() if observable.micro]:
+        tell(f"{', '.join(surveys)}: simulated for the whole population, with no sampling error.")
+    return dict(zip(run.observables, values.T, strict=True))
+
+
+def spans_without_data(run: "Run") -> list[int]:
+    """The model periods under each value. Files are read only if the run file leaves it open."""
+    assert run.settings.data is not None
+    frequency, spans = run.settings.data.frequency, []
+    for i, (name, observable) in enumerate(run.observables.items()):
+        if observable.aggregation and not observable.frequency and frequency != "annual":
+            try:
+                spans.append(run.data.spans[i])
+            except InputError as error:
+                raise InputError(
+                    f'observables.{name} needs its own frequency, as in frequency = "annual", '
+                    f"since the data do not show it: {error}"
+                ) from None
+        else:
+            months = MONTHS[observable.frequency or frequency]
+            spans.append(span_in_periods(months, frequency, observable, name))
+    return spans

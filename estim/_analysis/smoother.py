@@ -1,0 +1,132 @@
+"""Histories of the innovations that agree with the data, continued into the future.
+
+A path given the data is a path drawn without them, plus the expected causes of its gap to the
+data (Durbin and Koopman 2002). Dates before and after the sample are simply gaps.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from solver import StateSpace, Status
+from solver._compile import Compiled
+from solver._state_space import stationary_covariance
+
+from .._errors import NoSolutionError
+from .._estimation.coordinates import Floats
+from .._likelihood import kalman
+from .._likelihood.exact import ExactLikelihood
+from .._likelihood.measurement import Row, observed_space
+
+#: Random paths for each draw of the parameters.
+RANDOM_PATHS = 10
+
+
+class Paths(NamedTuple):
+    """Paths are the last axis: the expected one, then random ones.
+
+    `first` is the state before the sample. `innovations` are [period, column, path] from the
+    sample's start; `earlier` are those before it, for the first two paths.
+    """
+
+    first: Floats
+    innovations: Floats
+    earlier: Floats
+
+
+def joint_space(space: StateSpace, rows: tuple[Row, ...]) -> StateSpace:
+    """The process, in NumPy, whose y is the observables and then the model's scalars."""
+    T, R, Z, D, mean = map(np.asarray, _observed(rows, space))
+    loading = np.pad(np.asarray(space.loading), ((0, 0), (0, len(T) - len(space.transition))))
+    parts = np.vstack([Z, loading]), np.vstack([D, space.direct]), np.hstack([mean, space.mean])
+    return StateSpace(T, R, *parts)  # type: ignore[arg-type]
+
+
+def deviations(space: StateSpace, first: Floats, innovations: Floats) -> Floats:
+    """y less its mean, [period, row, path], after the state `first`."""
+    T, R, Z, D, _ = map(np.asarray, space)
+    pushes, states = R @ innovations, np.empty((len(innovations), *first.shape))
+    for t, push in enumerate(pushes):
+        states[t], first = first, T @ first + push
+    return Z @ states + D @ innovations
+
+
+def given_data(
+    joint: StateSpace,
+    likelihood: ExactLikelihood,
+    errors: Floats,
+    before: int,
+    after: int,
+    random: np.random.Generator,
+) -> Paths:
+    """Paths from `before` periods ahead of the sample until `after` periods past it."""
+    data, (periods, series) = likelihood.data, likelihood.data.values.shape
+    T, R, Z, D, mean = map(np.asarray, joint)
+    observed = StateSpace(T, R, Z[:series], D[:series], mean[:series])  # type: ignore[arg-type]
+    covariance = np.asarray(_covariance(T, R))
+
+    def noise(*shape: int) -> Floats:
+        return random.standard_normal((*shape, 1 + RANDOM_PATHS)) * (
+            np.arange(1 + RANDOM_PATHS) > 0
+        )
+
+    first, earlier = _root(covariance) @ noise(len(T)), random.normal(size=(before, R.shape[1]))
+    for push in earlier @ R.T:
+        first[:, 1] = T @ first[:, 1] + push
+    innovations = noise(periods + after, R.shape[1])
+    drawn = deviations(observed, first, innovations[:periods])
+    drawn += errors[:, None] * noise(periods, series)
+    if data.sampling is not None:
+        drawn += _root(data.sampling) @ noise(periods, series)
+
+    weights = _weights(observed, errors, likelihood.blocks, drawn)
+    on_state, pull = Z[:series].T @ weights, np.zeros(first.shape)
+    innovations[:periods] += D[:series].T @ weights
+    for t in reversed(range(periods)):
+        innovations[t] += R.T @ pull
+        pull = T.T @ pull + on_state[t]
+    first += covariance @ pull
+    past, pull = np.stack([0 * earlier, earlier], axis=-1), pull[:, :2]
+    for t in reversed(range(before)):
+        past[t] += R.T @ pull
+        pull = T.T @ pull
+    return Paths(first, innovations, past)
+
+
+def _root(covariance: Floats) -> Floats:
+    """The symmetric root, which does not depend on the signs of eigenvectors."""
+    roots, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.maximum(roots, 0))[..., None, :] @ vectors.mT
+
+
+def _weights(observed: StateSpace, errors: Floats, blocks: kalman.Blocks, drawn: Floats) -> Floats:
+    """The data's gap to each drawn path, times the data's inverse covariance."""
+    count, length, series = blocks.values.shape
+    padded = np.pad(drawn, ((0, count * length - len(drawn)), (0, 0), (0, 0)))
+    slopes, status = _slopes(observed, errors, blocks, padded.reshape(count, length, series, -1))
+    if (code := int(np.max(status))) != Status.OK:
+        raise NoSolutionError(f"Nothing to smooth at these parameters: {Status(code)}.")
+    return np.asarray(slopes).reshape(padded.shape)[: len(drawn)]
+
+
+_covariance = Compiled(stationary_covariance)
+
+
+@partial(Compiled, static=0)
+def _observed(rows: tuple[Row, ...], space: StateSpace) -> StateSpace:
+    return observed_space(space, rows)
+
+
+@Compiled
+def _slopes(
+    space: StateSpace, errors: Array, blocks: kalman.Blocks, drawn: Array
+) -> tuple[Array, Array]:
+    def density(path: Array) -> tuple[Array, Array]:
+        values = jnp.where(blocks.seen, blocks.values - path, 0)
+        return kalman.log_density(space, errors, blocks._replace(values=values))
+
+    return jax.vmap(jax.grad(density, has_aux=True), -1, (-1, 0))(drawn)

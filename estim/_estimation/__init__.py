@@ -1,0 +1,1 @@
+"""From a run to its posterior: samplers, the mode, the marginal likelihood, convergence."""

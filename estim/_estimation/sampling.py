@@ -1,0 +1,108 @@
+"""The checks and choices that come before sampling."""
+
+import math
+import time
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._errors import EstimWarning, InputError
+from .._run.ranges import check_prior
+from .._store.fingerprint import fingerprint
+from .._workers.placement import local_capacity
+from .chain import RESERVED, FitStore
+
+if TYPE_CHECKING:
+    from .._run.run import Run
+
+# What starting local workers costs, and what each step pays to reach them.
+START_SECONDS, DISPATCH_SECONDS = 10.0, 0.015
+
+
+def check_run(run: "Run") -> None:
+    """Refuse a run that cannot be fitted."""
+    priors, steps = run.settings.priors, run.settings.sampler.steps
+    if not priors:
+        raise InputError(f"{run.name} has no [priors], so there is nothing to estimate.")
+    if run.observations is None:
+        raise InputError(f"{run.name} has no [observables], so there is nothing to fit.")
+    for name in priors:
+        if name in RESERVED or not name.isidentifier() or name.startswith("__"):
+            raise InputError(f"{run.name}: a store cannot hold a parameter named '{name}'.")
+        check_prior(run, name)
+    walkers, fewest = walker_count(run), 2 * len(priors)
+    if walkers < fewest:
+        raise InputError(
+            f"{run.name}: sampler.walkers is {walkers}, and {len(priors)} parameters need "
+            f"at least {fewest}."
+        )
+    # The history, and the copies of it that the summary works on.
+    needed = steps * walkers * (4 * len(priors) + 8) * 8 / 1e9
+    if needed > run.settings.sampler.max_memory_gb:
+        raise InputError(
+            f"{run.name}: {walkers:,} walkers over {steps:,} steps would need {needed:,.1f} GB of "
+            f"memory. The limit is {run.settings.sampler.max_memory_gb:g} GB; max_memory_gb in "
+            "[sampler] raises it."
+        )
+
+
+def walker_count(run: "Run") -> int:
+    """The run file's number, or four per parameter and at least 32."""
+    return run.settings.sampler.walkers or max(32, 4 * len(run.settings.priors))
+
+
+def fit_fingerprint(run: "Run") -> dict[str, Any]:
+    """`steps` may change, and `warmup` is checked against the store."""
+    chosen = run.settings.sampler.model_dump(include={"seed", "move", "start"})
+    return fingerprint(run, True, sampler={"walkers": walker_count(run), **chosen})
+
+
+def resumed_steps(run: "Run", store: FitStore) -> int:
+    """The total that a stored chain is to reach."""
+    sampler = run.settings.sampler
+    if sampler.warmup not in (None, store.warmup):
+        raise InputError(
+            f"{store.path} holds a different fit: sampler.warmup was {store.warmup} and is now "
+            f"{sampler.warmup}. Undo the change to resume it, or choose another --out."
+        )
+    if max(sampler.steps, store.done) <= store.warmup:
+        raise InputError(
+            f"sampler.steps ({sampler.steps}) must be more than the {store.warmup} warm-up steps "
+            f"that {store.path} was started with."
+        )
+    if sampler.steps < store.done:
+        message = f"{store.path} has {store.done} steps, more than {sampler.steps}; all are kept."
+        warnings.warn(message, EstimWarning, 2)
+    return max(sampler.steps, store.done)
+
+
+def fastest_workers(run: "Run", steps: int) -> int:
+    """The number of local workers that should finish first; 0 is this process."""
+    walkers = walker_count(run)
+    most = min(local_capacity(), walkers // 2)
+    if "time_limit" in run.settings.sampler.model_fields_set:
+        return most  # Only a worker can be stopped.
+    per_step = walkers * _seconds_per_evaluation(run)
+    # A worker with less than this to do per step adds more dispatch than it takes work away.
+    workers = min(most, math.floor(per_step / DISPATCH_SECONDS))
+    if workers < 2:
+        return 0
+    saved = steps * (per_step * (1 - 1 / workers) - DISPATCH_SECONDS)
+    return workers if saved > START_SECONDS else 0
+
+
+def _seconds_per_evaluation(run: "Run") -> float:
+    """Timed a little off the anchor, where the steady state has to be solved again."""
+    times: list[float] = []
+    for share in (0.02, 0.04, 0.06, 0.08, 0.1):
+        values = {
+            name: (1 - share) * run.parameters[name] + share * float(prior.quantile(0.25))
+            for name, prior in run.settings.priors.items()
+        }
+        started = time.perf_counter()
+        run.evaluate(values)
+        times.append(time.perf_counter() - started)
+        if len(times) > 1 and min(times) > 0.2:
+            break
+    return float(np.min(times))

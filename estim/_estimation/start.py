@@ -1,0 +1,77 @@
+"""Where the walkers begin."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import ndtri
+
+from solver import Status
+
+from .._errors import InputError, NoSolutionError
+from .coordinates import Coordinates, Floats
+from .posterior import Scores, Target
+
+ROUNDS = 100
+BALL = 0.05  # The spread around a given point, as a share of the prior's.
+
+
+def first_positions(
+    target: Target,
+    walkers: int,
+    seed: int,
+    around: Mapping[str, float] | None = None,
+    scale: Floats | None = None,
+) -> tuple[Floats, Scores]:
+    """Positions with a likelihood, drawn from the prior or close `around` some parameters.
+
+    `scale`, a root of a covariance in unbounded coordinates, says how close.
+    """
+    coordinates = target.coordinates
+    random = np.random.default_rng([seed, 0])
+    centre = None if around is None else centre_of(coordinates, around)
+    kept: list[tuple[Floats, Scores]] = []
+    causes: Counter[str] = Counter()
+    found = 0
+    for _ in range(ROUNDS):
+        cube = random.uniform(1e-6, 1 - 1e-6, (walkers, len(coordinates.names)))
+        positions = coordinates.unbounded(coordinates.quantiles(cube))
+        if centre is not None and scale is not None:
+            positions = centre + ndtri(cube) @ scale.T
+        elif centre is not None:
+            positions = centre + BALL * (positions - np.median(positions, axis=0))
+        scores = target(positions)
+        ok = scores.status == Status.OK
+        kept.append((positions[ok], scores.take(ok)))
+        causes.update(str(Status(code)) for code in scores.status[~ok])
+        found += int(ok.sum())
+        if found >= walkers:
+            columns = map(np.concatenate, zip(*(scores for _, scores in kept), strict=True))
+            first = slice(walkers)
+            return np.concatenate([rows for rows, _ in kept])[first], Scores(*columns).take(first)
+        if not found and causes.total() >= 10 * max(walkers, 50):
+            break
+    listed = ", ".join(f"{count} {cause}" for cause, count in causes.most_common())
+    listed += "".join(f"; {reason}" for reason, _ in target.crashes.most_common(1))
+    place, remedy = (
+        ("from the prior", 'Tighten [priors], or set start = "parameters" in [sampler]')
+        if around is None
+        else ("near [parameters]", "Move [parameters] to where `estim loglik` succeeds")
+    )
+    raise NoSolutionError(
+        f"Only {found} of {found + causes.total()} draws {place} have a likelihood ({listed}), "
+        f"and {walkers} walkers need one each. {remedy}."
+    )
+
+
+def centre_of(coordinates: Coordinates, values: Mapping[str, float]) -> Floats:
+    """The position of parameters that must lie inside their priors."""
+    centre = coordinates.unbounded(np.array([values[name] for name in coordinates.names]))
+    for name, prior, entry in zip(coordinates.names, coordinates.priors, centre, strict=True):
+        if not np.isfinite(entry):
+            low, high = prior.support
+            raise InputError(
+                f"The walkers cannot start at {name} = {values[name]:g}: "
+                f"its prior lies between {low:g} and {high:g}."
+            )
+    return centre

@@ -1,1 +1,0 @@
-"""Priors, the sampler and what is said about its chains."""

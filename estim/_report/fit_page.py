@@ -1,0 +1,137 @@
+"""The page of a fit: whether to believe it, and what the chain says."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from .._estimation.chain import FitStore
+from .._settings.priors import Prior
+from . import charts
+from .page import Page, Panel, Section, Table, number
+from .posterior_charts import result_sections
+from .status_text import FORMATS
+
+TRACED_WALKERS, TRACED_STEPS = 12, 400
+
+
+def fit_page(store: FitStore, tree: xr.DataTree, summary: xr.Dataset, said: list[str]) -> Page:
+    """`said` are the cautions that `estim status` gives."""
+    notes, chain = summary.attrs, store.read()
+    values = dict(zip(store.priors, store.coordinates.natural(chain.position).T, strict=True))
+    groups = {}
+    if "results" in tree.children and tree["results"].attrs["steps"] == store.done:
+        groups = {
+            node.path.removeprefix("/results/"): node.to_dataset()
+            for node in tree["results"].subtree
+        }
+        said = list(dict.fromkeys([*said, *tree["results"].attrs["cautions"]]))
+    elif notes["state"] == "finished":
+        said = [*said, "The store has no mode and no results by draw; `estim fit` adds them."]
+
+    sections = []
+    if store.done > store.warmup:
+        sections.append(_posterior(summary, groups.get("mode")))
+        panels = [
+            Panel(name, partial(_densities, prior, values[name][:, store.warmup :].ravel()))
+            for name, prior in store.priors.items()
+        ]
+        key = {"prior": charts.ACCENT, "posterior": charts.PALE}
+        sections.append(Section("Priors and posteriors", key=key, panels=panels))
+    if store.done:
+        traced = values | {"log likelihood": chain.loglik.T}
+        text = (
+            f"Up to {TRACED_WALKERS} walkers, any stuck ones among them, and the median of all. "
+            "The warm-up is shaded, and may run off the scale."
+        )
+        stuck = notes["stuck_walkers"]
+        panels = [Panel(n, partial(_trace, v, store.warmup, stuck)) for n, v in traced.items()]
+        sections.append(Section("Traces", text, panels=panels))
+    sections += [_proposals(summary), *_evidence(groups)]
+    sections += result_sections(groups, tree["observed_data"].to_dataset())
+    good = notes["converged"] and notes["state"] == "finished"
+    return Page(
+        f"Fit of {tree.attrs['fingerprint']['model']['name']}",
+        _verdict(notes),
+        good,
+        said,
+        sections,
+    )
+
+
+def _verdict(notes: dict) -> str:
+    head = "The chain has converged" if notes["converged"] else "The chain has NOT converged"
+    if notes["done"] <= notes["warmup"]:
+        head = "There are no draws after warm-up yet"
+    return (
+        f"{head}. The fit is {notes['state']}, at {notes['done']:,} of {notes['total']:,} steps "
+        f"of {notes['walkers']} walkers, the first {notes['warmup']:,} as warm-up."
+    )
+
+
+def _posterior(summary: xr.Dataset, mode: xr.Dataset | None) -> Section:
+    rows = []
+    for name in summary.parameter.values:
+        row = summary.sel(parameter=name)
+        cells = [number(row[column].item(), form) for column, form in FORMATS.items()]
+        if mode is not None:
+            cells.insert(0, number(mode["mode"].sel(parameter=name).item(), ".5g"))
+        rows.append([str(name), *cells, "" if row.passed else "unconverged"])
+    text = f"{summary.attrs['acceptance']:.0%} of the proposals after warm-up were accepted."
+    if flat := summary.attrs["flat_directions"]:
+        text += f" The data say little about: {'; '.join(flat)}."
+    if mode is not None and (flat := mode.attrs["flat_directions"]):
+        text += f" At the mode the likelihood is nearly flat in: {'; '.join(flat)}."
+    head = ["parameter", *["mode"] * (mode is not None), *FORMATS, ""]
+    return Section("Posterior", text, [Table(head, rows)])
+
+
+def _proposals(summary: xr.Dataset) -> Section:
+    every, later = summary["proposals"].values, summary["proposals_after_warmup"].values
+    rows = [
+        [str(status), f"{count:,}", f"{kept:,}", f"{count / every.sum():.2%}"]
+        for status, count, kept in zip(summary["status"].values, every, later, strict=True)
+        if count
+    ]
+    text = "A proposal with any status but ok has zero density, and is rejected."
+    return Section(
+        "Proposals by cause",
+        text,
+        [Table(["status", "all", "after warm-up", "share of all"], rows)],
+    )
+
+
+def _evidence(groups: dict[str, xr.Dataset]) -> Iterator[Section]:
+    if "evidence" not in groups:
+        return
+    harmonic = (number(groups["evidence"][key].item(), ".2f") for key in ("harmonic_mean", "mcse"))
+    rows = [["modified harmonic mean", *harmonic]]
+    if "mode" in groups:
+        rows.append(["Laplace", number(groups["mode"]["laplace"].item(), ".2f"), ""])
+    text = "The two agree as far as the posterior is normal."
+    yield Section("Marginal likelihood", text, [Table(["method", "logarithm", "mcse"], rows)])
+
+
+def _densities(prior: Prior, draws: np.ndarray, axes: Axes) -> None:
+    """The range takes in the bulk of the prior, unless the posterior would shrink to a line."""
+    low, high = np.quantile(draws, [0.001, 0.999])
+    bulk, room = prior.quantile([0.02, 0.98]), 2 * (high - low) or np.inf
+    ends = max(min(low, bulk[0]), low - room), min(max(high, bulk[1]), high + room)
+    counts, edges = np.histogram(draws, 30, (low, high) if high > low else ends)
+    axes.stairs(counts / len(draws) / np.diff(edges), edges, fill=True, color=charts.PALE)
+    x = np.linspace(ends[0], ends[1], 200)
+    axes.plot(x, np.exp(prior.log_densities(x)), color=charts.ACCENT)
+    axes.set_ylabel("density")
+
+
+def _trace(values: np.ndarray, warmup: int, stuck: list[int], axes: Axes) -> None:
+    steps = charts.spaced(values.shape[1], TRACED_STEPS)
+    walkers = list(dict.fromkeys([*stuck, *range(len(values))]))[:TRACED_WALKERS]
+    axes.plot(steps, values[walkers][:, steps].T, linewidth=0.4, alpha=0.6, rasterized=True)
+    axes.plot(steps, np.median(values[:, steps], axis=0), color="black", linewidth=0.8)
+    axes.axvspan(0, min(warmup, steps[-1]), color=charts.GREY, alpha=0.2, linewidth=0)
+    if (kept := values[:, warmup:]).size and (span := np.ptp(kept)):
+        axes.set_ylim(kept.min() - span / 4, kept.max() + span / 4)
+    axes.set_xlabel("step")

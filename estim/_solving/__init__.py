@@ -1,1 +1,0 @@
-"""What `solve`, `check` and `models` share: their argument, their results and their tables."""

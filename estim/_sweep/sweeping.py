@@ -1,0 +1,88 @@
+"""Handing out a sweep's points and taking in their results, a few blocks at a time."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver import Status
+
+from .._workers.job import Crash, Done
+from .._workers.pool import Pool
+from .points import Points
+from .store import SweepStore, blank_record
+
+BATCH_SECONDS, SHORTEST_SECONDS = 0.5, 0.1
+# Longer batches on a large cluster keep the scheduler to about a hundred tasks a second.
+SECONDS_PER_WORKER = 0.01
+
+Label = tuple[int, NDArray[np.int64]]
+
+
+class Stream:
+    """Keeps in memory only the blocks that have points out. `redo` are the statuses to compute."""
+
+    def __init__(self, store: SweepStore, points: Points, redo: Sequence[Status]) -> None:
+        self._store, self._points, self._redo = store, points, [int(status) for status in redo]
+        self._open: dict[int, np.ndarray] = {}
+        self._missing: dict[int, int] = {}
+        self._unsaved: set[int] = set()
+        self._seconds_each, self._largest = math.inf, 1
+        self.crashes: Counter[str] = Counter()
+        self.left = sum(len(self._to_do(block)) for block in range(len(store.blocks)))
+
+    def batches(self, pool: Pool) -> Iterator[tuple[Label, list[list[float]]]]:
+        """Batches sized by the time that earlier ones took."""
+        unsent = self.left
+        for block in range(len(self._store.blocks)):
+            places = self._to_do(block)
+            if not len(places):
+                continue
+            self._open[block], self._missing[block] = self._store.read(block), len(places)
+            points = self._points.at(self._store.blocks.first(block) + places)
+            first = 0
+            while first < len(places):
+                part = slice(first, first + self._batch_size(pool.size, unsent))
+                first, unsent = part.stop, unsent - len(places[part])
+                yield (block, places[part]), points[part].tolist()
+
+    def receive(self, label: Label, done: Done) -> None:
+        """Take in a batch's results, and write its block if that completes it."""
+        block, places = label
+        crashed = [result for result in done.results if isinstance(result, Crash)]
+        rows = done.results
+        if crashed:
+            self.crashes.update(crash.reason for crash in crashed)
+            blank = blank_record(self._store.record)
+            blank["status"] = int(Status.CRASHED)
+            rows = [blank.tobytes() if isinstance(row, Crash) else row for row in rows]
+        self._open[block][places] = np.frombuffer(b"".join(rows), self._store.record)
+        self._seconds_each = max(done.seconds / len(places), 1e-6)
+        self._largest = max(self._largest, len(places))
+        self.left -= len(places)
+        self._missing[block] -= len(places)
+        self._unsaved.add(block)
+        if not self._missing[block]:
+            self._save(block)
+            del self._open[block], self._missing[block]
+
+    def commit(self) -> None:
+        """Write the blocks that are partly done."""
+        for block in sorted(self._unsaved):
+            self._save(block)
+
+    def _save(self, block: int) -> None:
+        self._store.write(block, self._open[block])
+        self._unsaved.remove(block)
+
+    def _to_do(self, block: int) -> NDArray[np.int64]:
+        return np.flatnonzero(np.isin(self._store.column("status", block), self._redo))
+
+    def _batch_size(self, workers: int, unsent: int) -> int:
+        usual = max(BATCH_SECONDS, SECONDS_PER_WORKER * workers) / self._seconds_each
+        # Smaller towards the end, so that the workers finish together.
+        share = max(unsent / (3 * workers), SHORTEST_SECONDS / self._seconds_each)
+        # Failures are quick, so a few timings say little about many points.
+        return max(1, int(min(usual, share, 4 * self._largest)))
