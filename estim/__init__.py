@@ -23,13 +23,13 @@ if TYPE_CHECKING:  # For editors and type checkers.
     from ._commands.sweep import load_solution as load_solution
     from ._commands.sweep import sweep as sweep
     from ._commands.transition import transition as transition
+    from ._run.loading import load as load
     from ._run.run import Run as Run
-    from ._run.run import load as load
 
 # Imported on first use, so that `estim --help` and `estim status` do not wait for JAX.
 _HOMES = {
     "Run": "_run.run",
-    "load": "_run.run",
+    "load": "_run.loading",
     "init": "_commands.init",
     "models": "_commands.models",
     "solve": "_commands.solve",

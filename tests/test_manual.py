@@ -9,8 +9,7 @@ import pytest
 
 import estim
 import solver
-from estim._settings.fit import SamplerSettings
-from estim._settings.results import ResultsSettings
+from estim._settings.fit import ResultsSettings, SamplerSettings
 from estim._settings.sweep import SweepSettings
 
 ROOT = Path(__file__).parents[1]

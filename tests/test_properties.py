@@ -17,7 +17,7 @@ from estim._data.observations import read_observations
 from estim._data.writing import to_csv
 from estim._settings.observable import spelled_out
 from estim._settings.parsing import validate
-from estim._sweep import blocks
+from estim._sweep import store as sweep_store
 from solver._bases import Resolution
 
 seeded = settings(derandomize=True, deadline=None, database=None)
@@ -137,7 +137,7 @@ def test_a_sweep_comes_back_from_its_store(tmp_path_factory, levels, roots, bloc
         'model = "echo.py"\n[sweep]\nsave = ["steady_state", "irf"]\nhorizon = 2\n'
         f"[sweep.grid]\nlevel = {levels}\nrho = {roots}"
     )
-    with patch.object(blocks, "MOST_POINTS", block), warnings.catch_warnings(action="ignore"):
+    with patch.object(sweep_store, "MOST_POINTS", block), warnings.catch_warnings(action="ignore"):
         estim.sweep(folder / "run.toml", folder / "x.zarr", workers=0, progress=False)
     sweep = xr.open_datatree(folder / "x.zarr", engine="zarr", consolidated=False)["sweep"]
     level, rho = np.meshgrid(levels, roots, indexing="ij")

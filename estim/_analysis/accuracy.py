@@ -1,7 +1,7 @@
-"""Results beyond first order, as labelled arrays."""
+"""How far to trust a solution: determinacy, and the errors of its grid and of linearising."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,19 +14,58 @@ from solver._nonlinear.equations import obstacle
 #: Unless a family is asked for, `check` finds a global rule for at most this many lags and shocks.
 FEW_STATES = 6
 HORIZON = 40
+FIGURES = ("spectral_gap", "dif", "u22", "largest_stable", "smallest_unstable", "stable", "states")
+#: An estimated relative error above this draws a warning.
+LARGE_ERROR = 0.01
 
 
-def second_order(rule: solver.Perturbation) -> xr.Dataset:
-    """The rule's terms along `variable`, with derivatives along `state` and `other_state`."""
-    terms = {"risk_correction": rule.risk_correction, "mean": rule.mean}
-    terms |= {"first": rule.first, "second": rule.second}  # type: ignore[dict-item]
-    dimensions = ("variable", "state", "other_state")
-    arrays = {key: np.array(list(term.values())) for key, term in terms.items()}
-    labels = (list(rule.first), rule.states, rule.states)
-    return xr.Dataset(
-        {key: (dimensions[: array.ndim], array) for key, array in arrays.items()},
-        {key: np.array(names, dtype=object) for key, names in zip(dimensions, labels, strict=True)},
+#: For each criterion: its name, the value under which it draws a warning, and what that means.
+CRITERIA = {
+    "spectral_gap": ("spectral gap", 1e-3, "a root is near the unit circle, and may cross it"),
+    "dif": ("dif constant", 1e-10, "small errors can mix stable and unstable directions"),
+    "u22": ("U22", 1e-10, "the stable directions barely determine the forward-looking variables"),
+}
+
+
+def accuracy(
+    engine: solver.Engine, found: solver.Diagnosis, shock_size: float, families: Sequence[str]
+) -> xr.Dataset:
+    """What `check` returns."""
+    solution, errors, readings = found.solution, found.errors, found.readings
+    warnings = [*solution.warnings, *found.gaps, *_cautions(found)]
+    beyond = []
+    if solution.ok:
+        beyond.append(_euler_errors(engine, families, warnings))
+        beyond.append(_nonlinearity(engine, solution, shock_size, warnings))
+    result = xr.Dataset(
+        {name: float(getattr(found.criteria, name, np.nan)) for name in FIGURES},
+        attrs={
+            "model": engine.model.name,
+            "status": str(solution.status),
+            "message": solution.message,
+            "method": solution.method,
+            "sizes": found.sizes,
+            "criteria_sizes": found.criteria_sizes,
+            "finer_sizes": found.finer_sizes,
+            "outside_guarantee": found.outside_guarantee,
+            "omitted_variance": solution.omitted_variance,
+            "shock_size": shock_size,
+            "warnings": warnings,
+        },
     )
+    exact = 0.0 if solution.ok and not found.sizes else np.nan
+    summary = errors.summary if errors else (exact, exact)
+    result["steady_state_error"], result["response_error"] = summary
+    names = list(errors.steady_state) if errors else []
+    result.coords["variable"] = np.array(names, dtype=str)
+    columns = (errors.steady_state, errors.responses) if errors else ({}, {})
+    for key, column in zip(("steady_state_errors", "response_errors"), columns, strict=True):
+        result[key] = ("variable", np.array([column.get(n, np.nan) for n in names], dtype=float))
+    for key in ("kind", "axis", "subject", "value", "threshold"):
+        result[f"reading_{key}"] = ("reading", [getattr(reading, key) for reading in readings])
+    for part in beyond:
+        result.update(part)
+    return result
 
 
 def _attempt(what: str, compute: Callable[[], Any], warnings: list[str]) -> Any:
@@ -37,7 +76,9 @@ def _attempt(what: str, compute: Callable[[], Any], warnings: list[str]) -> Any:
         return None
 
 
-def euler_errors(engine: solver.Engine, families: Sequence[str], warnings: list[str]) -> xr.Dataset:
+def _euler_errors(
+    engine: solver.Engine, families: Sequence[str], warnings: list[str]
+) -> xr.Dataset:
     """Along `rule` and `equation`; nothing for a model that has no decision rule in scalars."""
     if obstacle(engine.model) and not families:
         return xr.Dataset()
@@ -61,7 +102,7 @@ def euler_errors(engine: solver.Engine, families: Sequence[str], warnings: list[
     )
 
 
-def nonlinearity(
+def _nonlinearity(
     engine: solver.Engine, solution: solver.Solution, size: float, warnings: list[str]
 ) -> xr.Dataset:
     """Along `shock`: the largest gap between a path and the linear response, over its peak."""
@@ -96,13 +137,16 @@ def _largest_gap(
     return worst, float(gaps.get(worst, 0.0))
 
 
-def labelled_path(path: solver.ForesightPath, solution: solver.Solution) -> xr.DataTree:
-    """The groups `levels`, along `period`, and the steady states `before` and `after`."""
-    axes = solution.dimensions
-    period = "_period" if "period" in {*axes, *solution.grids} else "period"
-    levels = xr.Dataset({name: ((period, *axes[name]), x) for name, x in path.levels.items()})
-    groups = {"/": xr.Dataset(coords=solution.grids, attrs={"warnings": path.warnings})}
-    groups["levels"] = levels.assign_coords({period: np.arange(levels.sizes[period])})
-    for key, steady in ("before", path.before), ("after", path.after):
-        groups[key] = xr.Dataset({name: (axes[name], value) for name, value in steady.items()})
-    return xr.DataTree.from_dict(groups)
+def _cautions(found: solver.Diagnosis) -> Iterator[str]:
+    """Warnings beyond those that every solve gives."""
+    if not found.solution.ok:
+        return
+    for key, (name, least, meaning) in CRITERIA.items():
+        if (value := getattr(found.criteria, key, math.nan)) < least:
+            yield f"The {name} criterion is only {value:.2g}: {meaning}."
+    if found.criteria and found.criteria.stable != found.criteria.states:
+        yield "The roots counted for the criteria contradict the solution; try other sizes."
+    if found.errors and not (worst := max(found.errors.summary)) <= LARGE_ERROR:
+        both = [*found.errors.steady_state.items(), *found.errors.responses.items()]
+        name = next((name for name, error in both if error == worst), "the results")
+        yield f"A finer grid puts the error of {name} at {worst:.1%}. Use more points."

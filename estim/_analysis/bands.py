@@ -1,24 +1,81 @@
-"""Draws gathered into means and bands, with labels."""
+"""Posterior draws, each solved on a worker, gathered into labelled means and bands."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from .._data.periods import MONTHS, label
-from .._estimation.coordinates import Floats
+from .._errors import InputError
+from .._types import Floats
+from .._workers.pool import Crash, Job, Pool
+from .._workers.progress import progress_bar
 from .decompositions import HORIZONS, OTHER_PARTS
-from .each_draw import Drawn, Labels
+from .each_draw import RUN_UPS, Drawn, EachDraw, Labels
+from .smoother import RANDOM_PATHS
 
 if TYPE_CHECKING:
     from .._run.run import Run
 
+#: Draws that each worker has in hand at a time; the client holds their functions whole.
+AT_ONCE, MOST_AT_ONCE = 10, 200
 QUANTILES = {"q05": 0.05, "q16": 0.16, "median": 0.5, "q84": 0.84, "q95": 0.95}
 STATISTICS = ["mean", "sd", *QUANTILES]
 
 
-class Tally:
+def check_memory(run: "Run") -> None:
+    """Refuse, before sampling, results that would not fit in memory."""
+    wanted, (periods, series) = run.settings.results, run.data.values.shape
+    rows = series + len(run.counterparts.model.scalars)
+    columns = run.engine.dynamics.innovations.columns.independent
+    each = (periods + wanted.forecast) * (rows + columns) * (1 + RANDOM_PATHS)
+    each += rows * len(run.model.shocks) * (periods + wanted.horizon)
+    needed, limit = 3 * 8 * each * wanted.draws / 1e9, run.settings.sampler.max_memory_gb
+    if needed > limit:
+        raise InputError(
+            f"{run.name}: results.draws = {wanted.draws:,} would need {needed:,.1f} GB of memory. "
+            f"The limit is {limit:g} GB; max_memory_gb in [sampler] raises it."
+        )
+
+
+def posterior_bands(
+    run: "Run", pool: Pool, names: Sequence[str], draws: Floats, progress: bool, cautions: list[str]
+) -> "Bands":
+    """Solve the model at some of the `draws`, which are rows of values for `names`."""
+    wanted, sampler, bands = run.settings.results, run.settings.sampler, Bands()
+    count = min(wanted.draws, len(draws))
+    if not count:
+        return bands
+    chosen = np.random.default_rng([sampler.seed, 6]).choice(len(draws), count, replace=False)
+    points = np.column_stack([np.arange(count), draws[chosen]]).tolist()
+    each = EachDraw(tuple(names), wanted.horizon, wanted.forecast, sampler.seed)
+    job = Job(each.compute, each.prepare, sampler.time_limit)
+    failures: Counter[str] = Counter()
+    with progress_bar("draws of results", 0, count, progress) as show:
+        while (done := bands.count + failures.total()) < count:
+            batch = points[done : done + min(AT_ONCE * pool.size, MOST_AT_ONCE)]
+            for result in pool.map(job, batch):
+                if isinstance(result, Crash):
+                    failures[result.reason] += 1
+                else:
+                    bands.add(result)
+            show(done + len(batch))
+    if failures:
+        cautions.append(
+            f"The results leave out {failures.total()} of {count} draws, which failed: "
+            f"{failures.most_common(1)[0][0]}"
+        )
+    if bands.remembering:
+        cautions.append(
+            f"At {bands.remembering} of {count} draws, shocks from more than {RUN_UPS[-1]} periods "
+            "before the sample still matter, and the smoothed functions leave them out."
+        )
+    return bands
+
+
+class Bands:
     """Keeps every draw of the scalars, but only running moments of functions, which are large.
 
     Sums depend on their order, so draws must be added in theirs.
@@ -43,6 +100,8 @@ class Tally:
 
     def groups(self, run: "Run") -> dict[str, xr.Dataset]:
         """The store's groups, by their paths under `results`."""
+        if not self.count:
+            return {}
         labels, data, kept = self._labels, run.data, self._scalars
         shocks, responses = list(labels.shocks), _bands(np.stack(kept["responses"], axis=-1))
         groups = {

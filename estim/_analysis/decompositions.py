@@ -7,7 +7,7 @@ from scipy.linalg import solve_discrete_lyapunov
 
 from solver import StateSpace
 
-from .._estimation.coordinates import Floats
+from .._types import Floats
 from .smoother import deviations
 
 #: Periods ahead. The last stands for the unconditional variance.

@@ -11,8 +11,8 @@ import numpy as np
 from solver import Solution, StateSpace
 
 from .._errors import NoSolutionError
-from .._estimation.coordinates import Floats
 from .._likelihood.exact import ExactLikelihood
+from .._types import Floats
 from .decompositions import history, variance_shares
 from .smoother import deviations, given_data, joint_space
 
@@ -48,7 +48,7 @@ class Drawn(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Recipe:
+class EachDraw:
     """A point is a draw's number, then its values for `names`."""
 
     names: tuple[str, ...]
@@ -99,7 +99,7 @@ class Recipe:
 
 
 @lru_cache(maxsize=2)
-def _prepared(run: "Run", recipe: Recipe) -> list[bool]:
+def _prepared(run: "Run", each: EachDraw) -> list[bool]:
     return []
 
 

@@ -1,6 +1,4 @@
-"""A solution as labelled arrays, and as plain data."""
-
-from typing import Any
+"""Solutions and nonlinear paths as labelled arrays."""
 
 import numpy as np
 import xarray as xr
@@ -50,43 +48,26 @@ def labelled(solution: solver.Solution, model: solver.Model, horizon: int) -> xr
     return xr.DataTree.from_dict(groups)
 
 
-def responses_of(result: xr.DataTree) -> dict[str, dict[str, xr.DataArray]]:
-    """The responses by shock, then by variable; the period is each one's first dimension."""
-    found: dict[str, dict[str, xr.DataArray]] = {}
-    for name, paths in result["irf"].data_vars.items():
-        for path in paths:
-            found.setdefault(path[paths.dims[0]].item(), {})[str(name)] = path
-    return found
+def second_order(rule: solver.Perturbation) -> xr.Dataset:
+    """The rule's terms along `variable`, with derivatives along `state` and `other_state`."""
+    terms = {"risk_correction": rule.risk_correction, "mean": rule.mean}
+    terms |= {"first": rule.first, "second": rule.second}  # type: ignore[dict-item]
+    dimensions = ("variable", "state", "other_state")
+    arrays = {key: np.array(list(term.values())) for key, term in terms.items()}
+    labels = (list(rule.first), rule.states, rule.states)
+    return xr.Dataset(
+        {key: (dimensions[: array.ndim], array) for key, array in arrays.items()},
+        {key: np.array(names, dtype=object) for key, names in zip(dimensions, labels, strict=True)},
+    )
 
 
-def plain(result: xr.DataTree) -> dict[str, Any]:
-    """What `solve --json` prints."""
-    attributes = {str(key): value for key, value in result.attrs.items() if key != "source"}
-    report = {"status": attributes.pop("status"), "steady_state": None, "irf": None}
-    report["grids"] = {axis: points.values for axis, points in result.coords.items()}
-    if report["status"] == "ok":
-        steady = result["steady_state"].data_vars
-        report["steady_state"] = {name: value.values for name, value in steady.items()}
-        report["irf"] = {
-            shock: {name: path.values for name, path in paths.items()}
-            for shock, paths in responses_of(result).items()
-        }
-    if "second_order" in result:
-        rule = result.children["second_order"].to_dataset()
-        terms = {
-            str(key): dict(zip(rule["variable"].values, term.values, strict=True))
-            for key, term in rule.data_vars.items()
-        }
-        report["risk_correction"] = terms.pop("risk_correction")
-        report["decision_rule"] = {"states": rule["state"].values, **terms}
-    return report | attributes
-
-
-def plain_path(result: xr.DataTree) -> dict[str, Any]:
-    """What `transition --json` prints."""
-    groups = {
-        key: {name: value.values for name, value in group.data_vars.items()}
-        for key, group in result.children.items()
-    }
-    grids = {axis: points.values for axis, points in result.coords.items()}
-    return {"status": "ok", **groups, "grids": grids, "warnings": result.attrs["warnings"]}
+def labelled_path(path: solver.ForesightPath, solution: solver.Solution) -> xr.DataTree:
+    """The groups `levels`, along `period`, and the steady states `before` and `after`."""
+    axes = solution.dimensions
+    period = "_period" if "period" in {*axes, *solution.grids} else "period"
+    levels = xr.Dataset({name: ((period, *axes[name]), x) for name, x in path.levels.items()})
+    groups = {"/": xr.Dataset(coords=solution.grids, attrs={"warnings": path.warnings})}
+    groups["levels"] = levels.assign_coords({period: np.arange(levels.sizes[period])})
+    for key, steady in ("before", path.before), ("after", path.after):
+        groups[key] = xr.Dataset({name: (axes[name], value) for name, value in steady.items()})
+    return xr.DataTree.from_dict(groups)

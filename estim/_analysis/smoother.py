@@ -17,10 +17,10 @@ from solver._compile import Compiled
 from solver._state_space import stationary_covariance
 
 from .._errors import NoSolutionError
-from .._estimation.coordinates import Floats
 from .._likelihood import kalman
 from .._likelihood.exact import ExactLikelihood
 from .._likelihood.measurement import Row, observed_space
+from .._types import Floats
 
 #: Random paths for each draw of the parameters.
 RANDOM_PATHS = 10

@@ -4,13 +4,16 @@ import atexit
 import gc
 import sys
 import warnings
+from importlib import import_module
 from typing import Any
 
 import typer
 
 from .._environment import prepare_process, require_our_solver
 from .._errors import EstimWarning, FailedSolveWarning, InputError, NoSolutionError
-from . import evaluating, reporting, running, solving
+
+#: In the order of `estim --help`. Each is a function in the file of that name.
+COMMANDS = "models solve check transition init data loglik simulate fit sweep status mode report"
 
 app = typer.Typer(
     help="Solve, sweep and estimate macroeconomic models whose variables are functions.",
@@ -18,9 +21,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (solving, evaluating, running, reporting):
-    for command in module.COMMANDS:
-        app.command()(command)
+for name in COMMANDS.split():
+    app.command()(getattr(import_module(f".{name}", __name__), name))
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

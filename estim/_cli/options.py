@@ -2,11 +2,15 @@
 
 import json
 import math
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from .._errors import InputError
+from .._errors import InputError, NoSolutionError
 
 Set = Annotated[
     list[str] | None,
@@ -15,7 +19,24 @@ Set = Annotated[
 Size = Annotated[int | None, typer.Option(help="Points on each continuous axis.")]
 Basis = Annotated[str | None, typer.Option(help="Basis of each continuous axis.")]
 Order = Annotated[int, typer.Option(metavar="1|2", help="The order of perturbation.")]
+Store = Annotated[Path, typer.Argument(metavar="X.zarr", help="A fit or a sweep.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+ModelOrRun = Annotated[
+    str, typer.Argument(metavar="MODEL|RUN", help="A built-in model, file.py:name, or a run file.")
+]
+Method = Annotated[
+    str | None, typer.Option(metavar="auto|schur|doubling|reduced", help="The linear solver.")
+]
+RunFile = Annotated[Path, typer.Argument(metavar="RUN", help="A run file.")]
+Out = Annotated[Path, typer.Option(metavar="X.zarr", help="The store to create or resume.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Local worker processes; 0 stays in this one.")
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="A Dask scheduler's address, or its scheduler file."),
+]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
 
 
 def overrides(settings: list[str] | None, flag: str = "--set") -> dict[str, float]:
@@ -36,3 +57,22 @@ def overrides(settings: list[str] | None, flag: str = "--set") -> dict[str, floa
 def print_json(result: dict[str, Any]) -> None:
     """Print strict JSON; arrays become lists."""
     print(json.dumps(result, allow_nan=False, default=lambda array: array.tolist()))
+
+
+def require_ok(about: Mapping) -> None:
+    """End with exit status 1 unless the result is a solution."""
+    if about["status"] != "ok":
+        raise NoSolutionError(f"{about['status']}: {about['message']}")
+
+
+@contextmanager
+def resumable(out: Path, quiet: bool) -> Iterator[None]:
+    """Around a command that writes the store `out`, and that Ctrl-C may stop."""
+    try:
+        from solver._progress import unwatched
+
+        with unwatched() if quiet else nullcontext():
+            yield
+    except KeyboardInterrupt:
+        print(f"interrupted: the same command goes on from what {out} holds.", file=sys.stderr)
+        raise typer.Exit(130) from None

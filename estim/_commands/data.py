@@ -4,7 +4,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from .._run.run import Run, as_run
+from .._run.loading import as_run
+from .._run.run import Run
 
 
 def data(run: Run | str | Path) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """`estim fit`: sample the posterior into a store."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from functools import partial
@@ -8,23 +9,20 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from .._analysis import stage
+from .._analysis.bands import check_memory, posterior_bands
 from .._errors import EstimWarning
-from .._estimation import sampling as plan
-from .._estimation import stored
-from .._estimation.chain import FitStore, lay_out_fit
-from .._estimation.coordinates import Coordinates
-from .._estimation.ensemble import Ensemble, first_state, last_state
-from .._estimation.near_mode import near_mode
-from .._estimation.posterior import Target
-from .._estimation.start import first_positions
-from .._estimation.summary import cautions, summarise
-from .._run.run import Run, as_run
+from .._estimation import sampling
+from .._estimation.chain import FitStore, write_results
+from .._estimation.convergence import chain_cautions, posterior_table
+from .._estimation.marginal_likelihood import marginal_likelihood
+from .._estimation.mode import mode_from_draws
+from .._estimation.posterior import Posterior
+from .._run.loading import as_run
+from .._run.run import Run
 from .._store.checkpoints import checkpoints
-from .._store.root import Claim, claim, open_tree
+from .._store.root import claim, open_tree
 from .._workers.placement import Placement
 from .._workers.pool import Pool
-from .._workers.progress import progress_bar
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -48,67 +46,44 @@ def fit(
     Returns the store's groups, and the posterior table as the group `summary`.
     """
     run, out = as_run(run, parameters), Path(out).expanduser()
-    placement = Placement(workers, scheduler, client)
-    plan.check_run(run)
+    placement, wanted = Placement(workers, scheduler, client), run.settings.results
+    sampling.check_run(run)
     with claim(out, "fit") as held:
-        held.check(plan.fit_fingerprint(run))
+        held.check(sampling.fit_fingerprint(run))
         store = None if held.root is None else FitStore(held.root, out)
-        steps = plan.resumed_steps(run, store) if store else run.settings.sampler.steps
+        steps = sampling.resumed_steps(run, store) if store else run.settings.sampler.steps
         left = steps - (store.done if store else 0)
         if store and not left:
             store.make_room(steps)
-        if left or store is None or stored.is_due(store, run.settings.results):
+        if left or store is None or store.lacks_results(wanted):
             run.check_data()
-            stage.check_size(run)
-            with placement.open(run, partial(plan.fastest_workers, run, left)) as pool:
+            check_memory(run)
+            with placement.open(run, partial(sampling.fastest_workers, run, left)) as pool:
                 if left or store is None:
-                    store = _sample(run, pool, held, store, steps, progress)
-                if stored.is_due(store, run.settings.results):
-                    stage.add_results(run, pool, store, progress)
-        summary = summarise(store)
+                    store = sampling.sample(run, pool, held, store, steps, progress)
+                if store.lacks_results(wanted):
+                    _add_results(run, pool, store, progress)
+        summary = posterior_table(store)
         tree = open_tree(out).load()
-    for caution in [*cautions(summary), *stored.stored_notes(out).get("cautions", [])]:
+    for caution in [*chain_cautions(summary), *store.results_notes().get("cautions", [])]:
         warnings.warn(caution, EstimWarning, 2)
     tree["summary"] = summary
     return tree
 
 
-def _sample(
-    run: Run, pool: Pool, held: Claim, store: FitStore | None, steps: int, progress: bool
-) -> FitStore:
-    sampler, walkers = run.settings.sampler, plan.walker_count(run)
-    # The stored order of the priors, which reordering the run file must not change.
-    priors = store.priors if store else run.settings.priors
-    target = Target(Coordinates(priors), pool, sampler.time_limit)
-    state = None
-    if not (store and store.done) and sampler.start == "mode":
-        state = first_state(*near_mode(target, walkers, sampler.seed, run.parameters))
-    elif not (store and store.done):
-        around = run.parameters if sampler.start == "parameters" else None
-        state = first_state(*first_positions(target, walkers, sampler.seed, around))
-    if store is None:
-        warmup = steps // 2 if sampler.warmup is None else sampler.warmup
-        lay_out = partial(
-            lay_out_fit,
-            priors=priors,
-            walkers=walkers,
-            warmup=warmup,
-            steps=steps,
-            observations=run.data.table,
-        )
-        store = FitStore(held.create(run.portable(), plan.fit_fingerprint(run), lay_out), held.path)
-    stored.discard(held.path)
-    store.make_room(steps)
-    chain = store.read(steps)
-    state = last_state(chain) if state is None else state
-    ensemble = Ensemble(target, chain, state, sampler.move, sampler.seed, store.warmup)
-    with (
-        checkpoints(held.path, partial(store.commit, chain), sampler.checkpoint_seconds) as tick,
-        progress_bar("steps", chain.done, steps, progress) as show,
-    ):
-        for done in ensemble.steps():
-            show(done)
-            tick()
-    for reason, count in target.crashes.most_common(3):
-        warnings.warn(f"{count} proposals crashed: {reason}", EstimWarning, 3)
-    return store
+def _add_results(run: Run, pool: Pool, store: FitStore, progress: bool) -> None:
+    """They depend on the chain and [results] alone, so after a kill they are simply made again."""
+    wanted, sampler = run.settings.results, run.settings.sampler
+    kept = store.read().after(store.warmup)
+    posterior = Posterior(store.coordinates, pool, sampler.time_limit)
+    positions = kept.position.reshape(-1, len(store.priors))
+    cautions: list[str] = []
+    with checkpoints(store.path, lambda: None, math.inf):
+        groups = {"evidence": marginal_likelihood(posterior, kept, sampler.seed, cautions)}
+        if wanted.mode:
+            groups["mode"] = mode_from_draws(posterior, positions, kept.log_density.ravel()).table
+            cautions += groups["mode"].attrs["cautions"]
+        draws = store.coordinates.natural(positions)
+        bands = posterior_bands(run, pool, list(store.priors), draws, progress, cautions)
+        notes = {"steps": store.done, "settings": wanted.model_dump(), "draws": bands.count}
+        write_results(store.path, groups | bands.groups(run), notes | {"cautions": cautions})

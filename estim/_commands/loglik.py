@@ -10,8 +10,9 @@ from solver import Status
 
 from .._data.cells import tell
 from .._errors import InputError
-from .._estimation.gradient import Gradient
-from .._run.run import Run, as_run
+from .._estimation.posterior import Gradient
+from .._run.loading import as_run
+from .._run.run import Run
 
 
 def loglik(

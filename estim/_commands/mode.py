@@ -9,11 +9,11 @@ import xarray as xr
 
 from .._errors import EstimWarning, InputError
 from .._estimation.coordinates import Coordinates
-from .._estimation.gradient import Gradient
 from .._estimation.mode import mode_from_parameters
-from .._estimation.posterior import Target
-from .._run.ranges import check_prior
-from .._run.run import Run, as_run
+from .._estimation.posterior import Gradient, Posterior
+from .._run.checks import check_prior
+from .._run.loading import as_run
+from .._run.run import Run
 from .._workers.placement import Placement
 
 if TYPE_CHECKING:
@@ -44,9 +44,9 @@ def mode(
     derivative = Gradient(run, list(priors)) if gradient else None
     run.check_data()
     with placement.open(run, lambda: 0) as pool:
-        target = Target(Coordinates(priors), pool, sampler.time_limit)
-        table = mode_from_parameters(target, run.parameters, sampler.seed, derivative).table
-    crashes = [f"{count} evaluations crashed: {why}" for why, count in target.crashes.items()]
+        posterior = Posterior(Coordinates(priors), pool, sampler.time_limit)
+        table = mode_from_parameters(posterior, run.parameters, sampler.seed, derivative).table
+    crashes = [f"{count} evaluations crashed: {why}" for why, count in posterior.crashes.items()]
     for caution in [*table.attrs["cautions"], *crashes[:3]]:
         warnings.warn(caution, EstimWarning, 2)
     return table

@@ -9,11 +9,10 @@ import zarr
 from .._errors import EstimWarning, InputError
 from .._estimation.chain import FitStore
 from .._report.fit_page import fit_page
-from .._report.page import MARK, Section, Table, render
+from .._report.page import MARK, render
 from .._report.sweep_page import sweep_page
 from .._store.arrays import read
-from .._store.failures import writing
-from .._store.files import replace_file
+from .._store.files import replace_file, writing
 from .._store.root import open_root, open_tree
 from .status import read_status
 
@@ -33,11 +32,7 @@ def report(store: str | Path, out: str | Path) -> Path:
             page = fit_page(FitStore(root, store), tree, summary, cautions)
         else:
             page = sweep_page(tree, summary, cautions)
-        versions = Table(["made with", "version"], list(tree.attrs["versions"].items()))
-        values = [(n, f"{v:g}") for n, v in tree.attrs["fingerprint"]["parameters"].items()]
-        fixed = Table(["parameter", "value, unless estimated or swept"], values)
-        run = Section("The run", tables=[fixed, versions], code=tree.attrs["run_file"])
-        text = render(page._replace(sections=[*page.sections, run]))
+        text = render(page, tree.attrs)
     except (RuntimeError, ValueError, OSError):
         # Arrays are read as they are drawn. Name a damaged one; any other fault is ours.
         _read_everything(root)

@@ -18,9 +18,9 @@ from .._data.periods import MONTHS, label, read_period, sample_months
 from .._data.raw import raw_columns
 from .._data.writing import to_csv
 from .._errors import InputError, NoSolutionError
-from .._run.run import Run, as_run
-from .._store.failures import writing
-from .._store.files import replace_file
+from .._run.loading import as_run
+from .._run.run import Run
+from .._store.files import replace_file, writing
 
 _MOST_NUMBERS = 200_000_000
 _MARK = "estim simulate"

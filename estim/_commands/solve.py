@@ -10,17 +10,16 @@ import xarray as xr
 import solver
 from solver._nonlinear.equations import require_scalars
 
-from .._analysis.accuracy import second_order
-from .._analysis.labelled import labelled
+from .._analysis.labelled import MARK, labelled, second_order
 from .._data.cells import tell
 from .._errors import FailedSolveWarning, InputError
-from .._report import figure_files as files
-from .._run.loading import Target, as_target
-from .._store import whole as store
+from .._report import figure_files
+from .._run.loading import ModelOrRun, model_as_run
+from .._store import whole
 
 
 def solve(
-    model: Target,
+    model: ModelOrRun,
     parameters: Mapping[str, float] | None = None,
     *,
     size: int | None = None,
@@ -42,10 +41,10 @@ def solve(
     if not isinstance(horizon, Integral) or horizon < 0:
         raise InputError(f"The horizon must be a whole number, at least 0, not {horizon!r}.")
     if out is not None:
-        store.check_target(out := Path(out).expanduser())
+        whole.check_target(out := Path(out).expanduser(), MARK)
     if plot is not None:
-        files.check_target(plot := Path(plot).expanduser())
-    run = as_target(model, parameters, size, basis, method)
+        figure_files.check_target(plot := Path(plot).expanduser())
+    run = model_as_run(model, parameters, size, basis, method)
     if order == 2:
         require_scalars(run.model, "second-order solution")
     solution = run.solve()
@@ -57,9 +56,9 @@ def solve(
     if solution.ok and order == 2:
         result["second_order"] = second_order(solver.perturb(run.engine))
     if solution.ok and out is not None:
-        store.write(result, out)
+        whole.write(result, out)
     if solution.ok and plot is not None:
         from .._report.solution_figure import draw  # Matplotlib is slow to import.
 
-        files.save(draw(result), plot)
+        figure_files.save(draw(result), plot)
     return result

@@ -6,12 +6,11 @@ from pathlib import Path
 import xarray as xr
 
 from .._errors import EstimWarning
-from .._estimation import summary as of_fit
 from .._estimation.chain import FitStore
+from .._estimation.convergence import chain_cautions, posterior_table
 from .._store.lock import in_use
 from .._store.root import open_root
-from .._sweep import summary as of_sweep
-from .._sweep.store import SweepStore
+from .._sweep.store import SweepStore, count_points, sweep_cautions
 
 
 def status(store: str | Path) -> xr.Dataset:
@@ -31,11 +30,11 @@ def read_status(path: Path) -> tuple[xr.Dataset, list[str]]:
     root = open_root(path)
     running = in_use(path)  # Asked first: a run that ends meanwhile then reads as finished.
     if root.attrs["kind"] == "fit":
-        summary = of_fit.summarise(FitStore(root, path))
-        cautions = of_fit.cautions(summary)
+        summary = posterior_table(FitStore(root, path))
+        cautions = chain_cautions(summary)
     else:
-        summary = of_sweep.summarise(SweepStore(root, path))
-        cautions = of_sweep.cautions(summary)
+        summary = count_points(SweepStore(root, path))
+        cautions = sweep_cautions(summary)
     finished = summary.attrs["done"] == summary.attrs["total"]
     summary.attrs["state"] = "finished" if finished else "running" if running else "stopped"
     return summary, cautions

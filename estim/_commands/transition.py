@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 
 import solver
 
-from .._analysis.accuracy import labelled_path
+from .._analysis.labelled import labelled_path
 from .._data.cells import tell
 from .._errors import InputError
-from .._run.loading import Target, as_target
+from .._run.loading import ModelOrRun, model_as_run
 
 
 def transition(
-    model: Target,
+    model: ModelOrRun,
     parameters: Mapping[str, float] | None = None,
     *,
     shocks: Mapping[str, ArrayLike] | None = None,
@@ -31,7 +31,7 @@ def transition(
     """
     if not shocks and not changes:
         raise InputError("A transition needs a surprise: --shock NAME=SIZE or --change NAME=VALUE.")
-    run = as_target(model, parameters, size, basis)
+    run = model_as_run(model, parameters, size, basis)
     with run.source.blame():
         path = solver.perfect_foresight(
             run.engine, shocks, permanent=permanent, changes=changes, periods=periods

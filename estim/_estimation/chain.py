@@ -1,25 +1,76 @@
-"""The store of a fit: ArviZ's groups, and the sampler's own history."""
+"""A fit's chain, in memory and in its store: ArviZ's groups, the sampler's history, `results`."""
 
+import json
+import shutil
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import xarray as xr
 import zarr
 from numpy.typing import NDArray
 
+from .._settings.fit import ResultsSettings
 from .._settings.priors import Prior
-from .._store.arrays import add_array, add_values, array_at, attributes_at, read
-from .._store.failures import writing
-from .._store.flags import concern_attributes, status_attributes
+from .._store.arrays import (
+    add_array,
+    add_values,
+    array_at,
+    attributes_at,
+    concern_attributes,
+    read,
+    status_attributes,
+)
+from .._store.disk import drafting
+from .._store.files import writing
+from .._types import Floats
 from .coordinates import Coordinates
-from .history import Chain
 
 if TYPE_CHECKING:
     import pandas as pd
 
 STEPS_PER_CHUNK = 256
 RESERVED = ("chain", "draw")
+RESULTS = "results"
+
+
+@dataclass
+class Chain:
+    """Arrays by step, then walker; the first `done` steps are filled."""
+
+    position: Floats
+    log_density: Floats
+    loglik: Floats
+    concerns: NDArray[np.uint8]
+    accepted: NDArray[np.bool_]
+    independent: NDArray[np.bool_]  # By step alone: whether it was an independence step.
+    proposals: NDArray[np.int32]  # By step and status: how many proposals ended so.
+    done: int = 0
+
+    @staticmethod
+    def empty(steps: int, walkers: int, parameters: int, statuses: int) -> "Chain":
+        """Room for `steps` steps."""
+        shape = (steps, walkers)
+        return Chain(
+            np.full((*shape, parameters), np.nan),
+            np.full(shape, np.nan),
+            np.full(shape, np.nan),
+            np.zeros(shape, np.uint8),
+            np.zeros(shape, bool),
+            np.zeros(steps, bool),
+            np.zeros((steps, statuses), np.int32),
+        )
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """The arrays by name."""
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "done"}
+
+    def after(self, warmup: int) -> "Chain":
+        """The steps that follow the warm-up."""
+        kept = {name: array[warmup:] for name, array in self.arrays().items()}
+        return Chain(**kept, done=max(self.done - warmup, 0))
 
 
 def lay_out_fit(
@@ -66,7 +117,7 @@ def lay_out_fit(
     dates = "date" if "date" not in observations else "date_of_period"
     add_values(observed, dates, [str(date) for date in observations.index])
     for series in observations:
-        add_values(observed, _as_key(str(series)), observations[series].to_numpy(float), [dates])
+        add_values(observed, array_name(str(series)), observations[series].to_numpy(float), [dates])
 
 
 def _as_text(prior: Prior) -> dict[str, Any]:
@@ -75,7 +126,7 @@ def _as_text(prior: Prior) -> dict[str, Any]:
     return {key: "inf" if value == np.inf else value for key, value in entries.items()}
 
 
-def _as_key(name: str) -> str:
+def array_name(name: str) -> str:
     """A series may be called anything, but its array is a folder."""
     key = name.replace("/", "%2F").replace("\\", "%5C")
     return f"%{key}" if key.startswith((".", "__")) or key in ("", "zarr.json") else key
@@ -146,6 +197,19 @@ class FitStore:
             self.root["sampler"].update_attributes({"steps_done": last})
         self.done = last
 
+    def results_notes(self) -> dict[str, Any]:
+        """The attributes of the group `results`; none if it is not there."""
+        try:
+            return dict(json.loads((self.path / RESULTS / "zarr.json").read_bytes())["attributes"])
+        except (OSError, ValueError, KeyError):
+            return {}
+
+    def lacks_results(self, settings: ResultsSettings) -> bool:
+        """Whether the chain and these settings call for results that are not there."""
+        notes = self.results_notes()
+        stale = (notes.get("steps"), notes.get("settings")) != (self.done, settings.model_dump())
+        return bool(settings.mode or settings.draws) and stale
+
     def _chain_names(self) -> list[str]:
         draws = [f"posterior/{name}" for name in self.priors]
         return [*draws, "sample_stats/lp", "sample_stats/loglik"]
@@ -159,3 +223,36 @@ class FitStore:
         array = self.array(name)
         if array.shape[axis] != length:
             array.resize((*array.shape[:axis], length, *array.shape[axis + 1 :]))
+
+
+def discard_results(path: Path) -> None:
+    """Remove the results, before the chain outgrows them, and what a killed writer left."""
+    with writing(path):
+        shutil.rmtree(_draft(path), ignore_errors=True)
+        if (path / RESULTS).exists():
+            (path / RESULTS).rename(_draft(path))
+            shutil.rmtree(_draft(path))
+
+
+def write_results(path: Path, groups: Mapping[str, xr.Dataset], notes: Mapping[str, Any]) -> None:
+    """Replace the results. They arrive whole, by one rename, or not at all."""
+    discard_results(path)
+    with writing(path), drafting(_draft(path)) as store:
+        root = zarr.create_group(store, attributes=dict(notes))
+        for name, dataset in groups.items():
+            group = root.create_group(name, attributes=dataset.attrs)
+            for key, variable in dataset.variables.items():
+                dimensions = list(map(str, variable.dims))
+                if dimensions:
+                    add_values(group, str(key), variable.values, dimensions)
+                else:
+                    group.create_array(
+                        str(key), data=variable.values, dimension_names=(), fill_value=0.0
+                    )
+        _draft(path).rename(path / RESULTS)
+
+
+def _draft(path: Path) -> Path:
+    """Outside the store, where no reader looks."""
+    place = path.resolve()
+    return place.with_name(f".{place.name}.estim-results")

@@ -1,4 +1,7 @@
-"""Whether an ensemble has converged. Draws are given by walker, then step."""
+"""The posterior table of a fit, and whether its chain has converged.
+
+Draws are given by walker, then step.
+"""
 
 import math
 import warnings
@@ -6,20 +9,112 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
+from .._errors import InputError
 from .._settings.priors import Prior
-from .coordinates import Floats
+from .._store.arrays import count_concerns
+from .._types import Floats
+from .chain import FitStore
 
+COLUMNS = ("mean", "sd", "q05", "median", "q95", "mcse", "ess", "r_hat")
 MAX_R_HAT = 1.05
 MIN_EFFECTIVE = 400
 MIN_DRAWS = 8
 
 
-def _arviz(statistic: str, draws: Floats, method: str) -> float:
-    import xarray as xr
+def posterior_table(store: FitStore) -> xr.Dataset:
+    """Statistics of the committed draws after warm-up, by parameter, with counts by cause."""
+    chain = store.read()
+    kept = chain.after(store.warmup)
+    draws = dict(zip(store.priors, store.coordinates.natural(kept.position).T, strict=True))
+    if not all(np.isfinite(values).all() for values in draws.values()):
+        raise InputError(f"{store.path} is damaged: some of its saved draws are missing.")
+    table = np.array([_row(values) for values in draws.values()])
+    columns = dict(zip(COLUMNS, table.T, strict=True))
+    passed = (columns["r_hat"] <= MAX_R_HAT) & (columns["ess"] >= MIN_EFFECTIVE)
+    stuck = stuck_walkers(kept.accepted.T, kept.log_density.T, len(draws)) if kept.done else []
+    converged = bool(passed.all()) and not stuck
+    needed = store.done
+    if not converged:
+        worst = (np.nanmax([1, *columns["r_hat"]]), np.nanmin([np.inf, *columns["ess"]]))
+        needed = store.warmup + draws_needed(kept.done, *map(float, worst))
+    concerns = count_concerns(kept.concerns, store.array("sampler/concerns").attrs)
+    return xr.Dataset(
+        {
+            **{name: ("parameter", values) for name, values in columns.items()},
+            "passed": ("parameter", passed),
+            "proposals": ("status", chain.proposals.sum(axis=0)),
+            "proposals_after_warmup": ("status", kept.proposals.sum(axis=0)),
+            "concerns": ("concern", list(concerns.values())),
+        },
+        coords={
+            "parameter": list(draws),
+            "status": np.asarray(store.array("sampler/status")[:]).tolist(),
+            "concern": list(concerns),
+        },
+        attrs={
+            "kind": "fit",
+            "done": store.done,
+            "total": store.steps,
+            "warmup": store.warmup,
+            "walkers": store.walkers,
+            "acceptance": float(kept.accepted.mean()) if kept.done else np.nan,
+            "converged": converged,
+            "steps_needed": needed,
+            "stuck_walkers": stuck,
+            "flat_directions": flat_directions(draws, store.priors) if converged else [],
+        },
+    )
 
+
+def _row(draws: Floats) -> list[float]:
+    if not draws.size:
+        return [np.nan] * len(COLUMNS)
+    sd, effective = draws.std(ddof=1), effective_size(draws)
+    error = standard_error(draws, effective)
+    quantiles = np.quantile(draws, [0.05, 0.5, 0.95])
+    return [draws.mean(), sd, *quantiles, error, effective, r_hat(draws)]
+
+
+def chain_cautions(summary: xr.Dataset) -> list[str]:
+    """Reasons not to take the table at its word."""
+    notes = summary.attrs
+    said: list[str] = []
+    kept = max(notes["done"] - notes["warmup"], 0) * notes["walkers"]
+    if not kept:
+        return said
+    if failing := summary.parameter.values[~summary.passed.values].tolist():
+        said.append(
+            f"The chain has not converged for {', '.join(failing)} (r_hat must be at most "
+            f"{MAX_R_HAT} and ess at least {MIN_EFFECTIVE}). "
+            f"It needs about steps = {notes['steps_needed']} or more in [sampler]; "
+            "running the same command again extends it."
+        )
+    if notes["stuck_walkers"]:
+        said.append(
+            f"Stuck walkers: {', '.join(map(str, notes['stuck_walkers']))}. They hardly move or "
+            "lie far below the rest, and the table includes them."
+        )
+    if notes["stuck_walkers"] or (failing and summary.r_hat.max() > 1.5):
+        said.append("The warm-up may have been too short; a longer one needs a new store.")
+    for name, count in zip(summary.concern.values, summary.concerns.values, strict=True):
+        if count:
+            said.append(
+                f"{count} of {kept} posterior draws ({count / kept:.1%}) have the grid concern "
+                f"{name}. Widen or refine [grids]; `estim check` at such a draw says which."
+            )
+    if crashed := int(summary.proposals_after_warmup.sel(status="crashed")):
+        said.append(
+            f"{crashed} proposals after warm-up crashed and were rejected, "
+            "so the posterior leaves out wherever that happens."
+        )
+    return said
+
+
+def _arviz(statistic: str, draws: Floats, method: str) -> float:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # Its news of coming versions, and of few draws.
         import arviz

@@ -3,12 +3,10 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import expit, log_expit, logit
 
 from .._settings.priors import Prior
-
-Floats = NDArray[np.float64]
+from .._types import Floats
 
 
 class Coordinates:

@@ -15,10 +15,11 @@ from emcee.model import Model
 
 from solver import Status
 
-from .coordinates import Floats
-from .history import Chain
+from .._types import Floats
+from .chain import Chain
 from .mixture import Mixture, fit_mixture
-from .posterior import Scores, Target
+from .posterior import Densities, Posterior
+from .start import Start
 
 FIRST_FIT, FIT_SPACING = 10, 1.1
 SHARES = (0.1, 0.9)
@@ -35,15 +36,26 @@ class Adaptation(NamedTuple):
 
 
 class Ensemble:
-    """Advances `chain`. `state` is where the walkers are before its next step."""
+    """Advances `chain`. An empty one begins at `start`, the walkers' positions and densities."""
 
     def __init__(
-        self, target: Target, chain: Chain, state: State, move: str, seed: int, warmup: int
+        self,
+        posterior: Posterior,
+        chain: Chain,
+        start: Start | None,
+        move: str,
+        seed: int,
+        warmup: int,
     ) -> None:
-        self._target, self._chain, self._state = target, chain, state
+        self._posterior, self._chain = posterior, chain
+        self._state = (
+            _last_state(chain)
+            if start is None
+            else State(start[0], *_for_emcee(start[1]), copy=True)
+        )
         self._seed, self._warmup, self._adapts = seed, warmup, move == "independence"
         self._local_move = moves.StretchMove() if move == "stretch" else moves.DEMove(sigma=0.1)
-        self._ahead: dict[int, tuple[Floats, Scores]] = {}
+        self._ahead: dict[int, tuple[Floats, Densities]] = {}
         self._reach = 1
 
     def steps(self) -> Iterator[int]:
@@ -65,20 +77,20 @@ class Ensemble:
     def _random(self, step: int, purpose: int) -> np.random.RandomState:
         return np.random.RandomState(np.random.PCG64([self._seed, purpose, step]))
 
-    def _apply(self, move: moves.Move, score: object, step: int) -> None:
-        model = Model(None, score, None, self._random(step, 1))
+    def _apply(self, move: moves.Move, evaluate: object, step: int) -> None:
+        model = Model(None, evaluate, None, self._random(step, 1))
         self._state, self._chain.accepted[step] = move.propose(model, self._state)
 
     def _walk(self, step: int) -> list[int]:
         """Move each half of the ensemble along directions taken from the other."""
         status: list[int] = []
 
-        def score(positions: Floats) -> tuple[Floats, Floats]:
-            scores = self._target(positions)
-            status.extend(scores.status)
-            return for_emcee(scores)
+        def evaluate(positions: Floats) -> tuple[Floats, Floats]:
+            densities = self._posterior(positions)
+            status.extend(densities.status)
+            return _for_emcee(densities)
 
-        self._apply(self._local_move, score, step)
+        self._apply(self._local_move, evaluate, step)
         return status
 
     def _leap(self, step: int, adaptation: Adaptation) -> list[int]:
@@ -86,24 +98,24 @@ class Ensemble:
         assert adaptation.mixture is not None
         if step not in self._ahead:
             self._look_ahead(step, adaptation, adaptation.mixture)
-        proposed, scores = self._ahead.pop(step)
+        proposed, densities = self._ahead.pop(step)
         density = adaptation.mixture.log_density
         move = moves.MHMove(lambda now, _: (proposed, density(now) - density(proposed)))
-        self._apply(move, lambda _: for_emcee(scores), step)
-        return list(scores.status)
+        self._apply(move, lambda _: _for_emcee(densities), step)
+        return list(densities.status)
 
     def _look_ahead(self, step: int, adaptation: Adaptation, mixture: Mixture) -> None:
-        """Score several leaps in one dispatch: their proposals do not depend on the walkers."""
+        """Evaluate several leaps in one dispatch: their proposals do not depend on the walkers."""
         total, walkers = self._chain.log_density.shape
         end = int(min(step + self._reach, adaptation.stop, total))
         due = [later for later in range(step, end) if _is_due(later, adaptation.share)]
         proposed = [mixture.sample(self._random(later, 2), walkers) for later in due]
         started = time.perf_counter()
-        scores = self._target(np.concatenate(proposed))
+        densities = self._posterior(np.concatenate(proposed))
         affordable = len(due) * AHEAD_SECONDS / (time.perf_counter() - started + 1e-9)
         self._reach = min(math.ceil(affordable), AHEAD_STEPS)
         for i, later in enumerate(due):
-            self._ahead[later] = proposed[i], scores.take(slice(i * walkers, (i + 1) * walkers))
+            self._ahead[later] = proposed[i], densities.take(slice(i * walkers, (i + 1) * walkers))
 
     def _adapt(self, step: int) -> Adaptation:
         """Fit to the later half of the draws so far, at widening intervals, until warm-up ends."""
@@ -147,17 +159,12 @@ def _is_due(step: int, share: float) -> bool:
     return math.floor((step + 1) * share) > math.floor(step * share)
 
 
-def for_emcee(scores: Scores) -> tuple[Floats, Floats]:
+def _for_emcee(densities: Densities) -> tuple[Floats, Floats]:
     """Log densities, and the blobs that stay with a walker."""
-    return scores.log_density, np.column_stack([scores.loglik, scores.concerns])
+    return densities.log_density, np.column_stack([densities.loglik, densities.concerns])
 
 
-def first_state(positions: Floats, scores: Scores) -> State:
-    """The state before the first step."""
-    return State(positions, *for_emcee(scores), copy=True)
-
-
-def last_state(chain: Chain) -> State:
+def _last_state(chain: Chain) -> State:
     """The state after the steps done."""
     last = chain.done - 1
     blobs = np.column_stack([chain.loglik[last], chain.concerns[last]])

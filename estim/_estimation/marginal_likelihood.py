@@ -1,16 +1,42 @@
 """The marginal likelihood by Geweke's modified harmonic mean, in unbounded coordinates."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 from scipy.special import logsumexp
 from scipy.stats import chi2
 
-from .coordinates import Floats
+from solver import Status
+
+from .._types import Floats
+from .chain import Chain
+from .posterior import Posterior
+
+if TYPE_CHECKING:
+    pass
 
 #: The mass of the normal that is kept as the weight.
 KEPT = 0.9
 PROBES, BATCHES = 256, 10
+#: A harmonic mean with a larger error rests on a few draws, and so does that error.
+NOISY = 0.3
+
+
+def marginal_likelihood(
+    posterior: Posterior, kept: Chain, seed: int, cautions: list[str]
+) -> xr.Dataset:
+    """The group `evidence`, from the steps after warm-up."""
+
+    def has_density(positions: Floats) -> Floats:
+        return np.isfinite(posterior(positions).log_density).astype(float)
+
+    probe = has_density if np.delete(kept.proposals, Status.OK, axis=1).any() else None
+    value, error = harmonic_mean(kept.position, kept.log_density, probe, seed)
+    if error > NOISY:
+        cautions.append("The harmonic mean rests on few draws, and may be far off; add steps.")
+    return xr.Dataset({"harmonic_mean": value, "mcse": error})
 
 
 def harmonic_mean(

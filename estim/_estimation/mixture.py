@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from .coordinates import Floats
+from .._types import Floats
 
 DEGREES = 6
 SIZES = (1, 2, 4, 8)

@@ -1,6 +1,7 @@
 """The posterior mode in the parameters' own units, and the normal approximation there."""
 
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -8,11 +9,12 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr
 
-from .coordinates import Coordinates, Floats
-from .flatness import flat_directions
+from .._errors import EstimWarning
+from .._types import Floats
+from .coordinates import Coordinates
 from .optimiser import Peak, find_peak
-from .posterior import Target
-from .start import first_positions
+from .posterior import Posterior
+from .start import Start, first_positions
 
 #: A bounded parameter whose logarithm or logit is this uncertain has reached its prior's end.
 LOOSE = 2.0
@@ -21,6 +23,8 @@ ROUGH = 0.1
 
 #: From the parameters to the log likelihood and its gradient.
 Derivative = Callable[[Floats], tuple[float, Floats]] | None
+#: In units of the prior's spread: the precision that the data add, and how far they pull.
+CURVATURE, SLOPE = 0.25, 0.5
 
 
 class Mode(NamedTuple):
@@ -32,37 +36,37 @@ class Mode(NamedTuple):
 
 
 def mode_from_parameters(
-    target: Target, parameters: Mapping[str, float], seed: int, gradient: Derivative = None
+    posterior: Posterior, parameters: Mapping[str, float], seed: int, gradient: Derivative = None
 ) -> Mode:
     """Climb from the best of the run's parameters, the priors' medians and some prior draws."""
-    coordinates, count = target.coordinates, len(target.coordinates.names)
+    coordinates, count = posterior.coordinates, len(posterior.coordinates.names)
     given = [[parameters[name] for name in coordinates.names]]
     starts = coordinates.unbounded(np.vstack([given, coordinates.quantiles(np.full(count, 0.5))]))
     cube = np.random.default_rng([seed, 4]).uniform(0.01, 0.99, (2 * count, count))
     starts = np.vstack([starts, coordinates.unbounded(coordinates.quantiles(cube))])
     starts = starts[np.isfinite(starts).all(axis=1)]
-    heights = _heights(target, starts)[:, 0]
+    heights = _heights(posterior, starts)[:, 0]
     if np.isfinite(heights).any():
         start = starts[np.argmax(heights)]
     else:
-        start = first_positions(target, 1, seed)[0][0]
-    return _mode(target, start, np.diag(_prior_spread(coordinates)) / 3, gradient)
+        start = first_positions(posterior, 1, seed)[0][0]
+    return _mode(posterior, start, np.diag(_prior_spread(coordinates)) / 3, gradient)
 
 
-def mode_from_draws(target: Target, positions: Floats, log_density: Floats) -> Mode:
+def mode_from_draws(posterior: Posterior, positions: Floats, log_density: Floats) -> Mode:
     """Climb from the best of a chain's draws, which are rows."""
-    coordinates = target.coordinates
+    coordinates = posterior.coordinates
     best = np.argmax(log_density - coordinates.log_jacobian(positions))
     floor = np.diag(1e-6 * _prior_spread(coordinates)) ** 2
     root = np.linalg.cholesky(np.cov(positions.T) + floor)
-    return _mode(target, positions[best], root.astype(float))
+    return _mode(posterior, positions[best], root.astype(float))
 
 
-def _heights(target: Target, positions: Floats) -> Floats:
+def _heights(posterior: Posterior, positions: Floats) -> Floats:
     """Columns of the log posterior, without the Jacobian that sampling adds, and the loglik."""
-    scores = target(positions)
-    posterior = scores.log_density - target.coordinates.log_jacobian(positions)
-    return np.column_stack([posterior, scores.loglik])
+    densities = posterior(positions)
+    natural = densities.log_density - posterior.coordinates.log_jacobian(positions)
+    return np.column_stack([natural, densities.loglik])
 
 
 def _slopes(coordinates: Coordinates, gradient: Callable, position: Floats) -> Floats:
@@ -79,13 +83,13 @@ def _prior_spread(coordinates: Coordinates) -> Floats:
     return np.diff(coordinates.unbounded(coordinates.quantiles(cube)), axis=0)[0] / 2
 
 
-def _mode(target: Target, start: Floats, scale: Floats, gradient: Derivative = None) -> Mode:
-    coordinates, names = target.coordinates, target.coordinates.names
+def _mode(posterior: Posterior, start: Floats, scale: Floats, gradient: Derivative = None) -> Mode:
+    coordinates, names = posterior.coordinates, posterior.coordinates.names
     spread = _prior_spread(coordinates)
     slopes = partial(_slopes, coordinates, gradient) if gradient else None
-    peak = find_peak(partial(_heights, target), start, scale, 2 * spread, slopes)
-    scores, values = target(peak.position[None]), coordinates.natural(peak.position)
-    loglik, log_prior = scores.loglik[0], coordinates.log_prior(values)
+    peak = find_peak(partial(_heights, posterior), start, scale, 2 * spread, slopes)
+    densities, values = posterior(peak.position[None]), coordinates.natural(peak.position)
+    loglik, log_prior = densities.loglik[0], coordinates.log_prior(values)
     at_end = _at_end(coordinates, peak)
     doubt = _doubt(coordinates, peak, at_end, spread)
 
@@ -105,7 +109,7 @@ def _mode(target: Target, start: Floats, scale: Floats, gradient: Derivative = N
         laplace = loglik + log_prior + volume
 
     cautions = [f"{doubt} So it has no Hessian, sd or Laplace value."] if doubt else []
-    if concerns := int(scores.concerns[0]):
+    if concerns := int(densities.concerns[0]):
         from solver import Concern
 
         cautions.append(f"At the mode, {Concern(concerns).describe()}.")
@@ -158,3 +162,32 @@ def _doubt(coordinates: Coordinates, peak: Peak, at_end: np.ndarray, spread: Flo
     if peak.shape.roughness > ROUGH:
         return "The posterior has a kink or a jump near its mode; a finer grid may remove it."
     return ""
+
+
+def flat_directions(names: Sequence[str], slope: Floats, curvature: Floats) -> list[str]:
+    """From the log likelihood's expansion, with each parameter in units of its prior's spread."""
+    alone = np.sum(_flat(slope, curvature) ** 2, axis=0) > 0.9
+    found = [name for name, flat in zip(names, alone, strict=True) if flat]
+    rest = np.flatnonzero(~alone)
+    for direction in _flat(slope[rest], curvature[np.ix_(rest, rest)]):
+        *members, last = (names[i] for i in rest[np.abs(direction) > 0.25 * max(abs(direction))])
+        found.append(f"a combination of {', '.join(members)} and {last}" if members else last)
+    return list(dict.fromkeys(found))
+
+
+def _flat(slope: Floats, curvature: Floats) -> Floats:
+    roots, vectors = np.linalg.eigh(curvature)
+    return vectors.T[(roots < CURVATURE) & (np.abs(slope @ vectors) < SLOPE)]
+
+
+def near_mode(
+    posterior: Posterior, walkers: int, seed: int, parameters: Mapping[str, float]
+) -> Start:
+    """Draws from the normal approximation there or, if there is none, from the prior."""
+    found = mode_from_parameters(posterior, parameters, seed)
+    if found.scale is None:
+        reason = found.table.attrs["cautions"][0]
+        warnings.warn(f"The walkers start from the prior instead. {reason}", EstimWarning, 2)
+        return first_positions(posterior, walkers, seed)
+    around = dict(zip(posterior.coordinates.names, found.table["mode"].values, strict=True))
+    return first_positions(posterior, walkers, seed, around, found.scale)

@@ -1,25 +1,29 @@
-"""The posterior density in unbounded coordinates, evaluated in batches."""
+"""The posterior density in unbounded coordinates, in batches, and the likelihood's gradient."""
 
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from solver import Status
+from solver._compile import Compiled
 
-from .._run.ranges import within_ranges
-from .._workers.job import Crash, Job, off_anchor
-from .._workers.pool import Pool
-from .coordinates import Coordinates, Floats
+from .._errors import InputError
+from .._run.checks import within_ranges
+from .._run.run import Run
+from .._types import Floats
+from .._workers.pool import Crash, Job, Pool, off_anchor
+from .coordinates import Coordinates
 
 if TYPE_CHECKING:
     from .._run.run import Run
 
 
-class Scores(NamedTuple):
+class Densities(NamedTuple):
     """One entry per position. `log_density` is minus infinity unless `status` is ok."""
 
     log_density: Floats
@@ -27,9 +31,9 @@ class Scores(NamedTuple):
     status: NDArray[np.int64]
     concerns: NDArray[np.int64]
 
-    def take(self, rows: Any) -> "Scores":
+    def take(self, rows: Any) -> "Densities":
         """The entries that `rows` selects."""
-        return Scores(*(column[rows] for column in self))
+        return Densities(*(column[rows] for column in self))
 
 
 def likelihood_at(names: Sequence[str], run: "Run", row: Sequence[float]) -> tuple[float, int, int]:
@@ -51,8 +55,8 @@ def _evaluate_once(run: "Run", names: tuple[str, ...]) -> None:
     run.evaluate(off_anchor(run, names))
 
 
-class Target:
-    """Scores positions on a pool. `crashes` counts the reasons of those that crashed."""
+class Posterior:
+    """Evaluates positions on a pool. `crashes` counts the reasons of those that crashed."""
 
     def __init__(self, coordinates: Coordinates, pool: Pool, time_limit: float | None) -> None:
         self.coordinates, self.pool = coordinates, pool
@@ -62,7 +66,7 @@ class Target:
             partial(likelihood_at, names), partial(compile_likelihood, names), time_limit
         )
 
-    def __call__(self, positions: Floats) -> Scores:
+    def __call__(self, positions: Floats) -> Densities:
         values = self.coordinates.natural(positions)
         log_prior = self.coordinates.log_prior(values)
         inside = np.flatnonzero(np.isfinite(log_prior))
@@ -82,4 +86,18 @@ class Target:
         loglik[~ok] = -np.inf
         density = np.full(len(values), -np.inf)
         density[ok] = loglik[ok] + log_prior[ok] + self.coordinates.log_jacobian(positions[ok])
-        return Scores(density, loglik, status, concerns)
+        return Densities(density, loglik, status, concerns)
+
+
+class Gradient:
+    """In natural units, for some parameters. It is NaN where the traceable path has no value."""
+
+    def __init__(self, run: Run, names: Sequence[str]) -> None:
+        if run.settings.likelihood.method != "exact":
+            raise InputError('The simulated likelihood has no gradient; use method = "exact".')
+        self.names, self._compiled = names, Compiled(jax.value_and_grad(run.log_likelihood_jax))
+
+    def __call__(self, values: Sequence[float] | Floats) -> tuple[float, Floats]:
+        value, slopes = self._compiled(dict(zip(self.names, map(float, values), strict=True)))
+        found = np.array([slopes[name] for name in self.names])
+        return float(value), np.where(np.isfinite(value), found, np.nan)

@@ -1,17 +1,28 @@
-"""The checks and choices that come before sampling."""
+"""From a run to a finished chain: the checks and choices before sampling, and the loop."""
 
 import math
 import time
 import warnings
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._errors import EstimWarning, InputError
-from .._run.ranges import check_prior
+from .._run.checks import check_prior
+from .._run.run import Run
+from .._store.checkpoints import checkpoints
 from .._store.fingerprint import fingerprint
+from .._store.root import Claim
 from .._workers.placement import local_capacity
-from .chain import RESERVED, FitStore
+from .._workers.pool import Pool
+from .._workers.progress import progress_bar
+from .chain import RESERVED, FitStore, discard_results, lay_out_fit
+from .coordinates import Coordinates
+from .ensemble import Ensemble
+from .mode import near_mode
+from .posterior import Posterior
+from .start import Start, first_positions
 
 if TYPE_CHECKING:
     from .._run.run import Run
@@ -20,7 +31,43 @@ if TYPE_CHECKING:
 START_SECONDS, DISPATCH_SECONDS = 10.0, 0.015
 
 
-def check_run(run: "Run") -> None:
+def sample(
+    run: Run, pool: Pool, held: Claim, store: FitStore | None, steps: int, progress: bool
+) -> FitStore:
+    """Begin a chain, or go on with the one in `store`, until it has `steps` steps."""
+    sampler, walkers = run.settings.sampler, walker_count(run)
+    # The stored order of the priors, which reordering the run file must not change.
+    priors = store.priors if store else run.settings.priors
+    posterior = Posterior(Coordinates(priors), pool, sampler.time_limit)
+    start = None if store and store.done else _start(run, posterior, walkers)
+    if store is None:
+        warmup = steps // 2 if sampler.warmup is None else sampler.warmup
+        lay_out = partial(
+            lay_out_fit,
+            priors=priors,
+            walkers=walkers,
+            warmup=warmup,
+            steps=steps,
+            observations=run.data.table,
+        )
+        store = FitStore(held.create(run.portable(), fit_fingerprint(run), lay_out), held.path)
+    discard_results(held.path)
+    store.make_room(steps)
+    chain = store.read(steps)
+    ensemble = Ensemble(posterior, chain, start, sampler.move, sampler.seed, store.warmup)
+    with (
+        checkpoints(held.path, partial(store.commit, chain), sampler.checkpoint_seconds) as tick,
+        progress_bar("steps", chain.done, steps, progress) as show,
+    ):
+        for done in ensemble.steps():
+            show(done)
+            tick()
+    for reason, count in posterior.crashes.most_common(3):
+        warnings.warn(f"{count} proposals crashed: {reason}", EstimWarning, 3)
+    return store
+
+
+def check_run(run: Run) -> None:
     """Refuse a run that cannot be fitted."""
     priors, steps = run.settings.priors, run.settings.sampler.steps
     if not priors:
@@ -47,18 +94,18 @@ def check_run(run: "Run") -> None:
         )
 
 
-def walker_count(run: "Run") -> int:
+def walker_count(run: Run) -> int:
     """The run file's number, or four per parameter and at least 32."""
     return run.settings.sampler.walkers or max(32, 4 * len(run.settings.priors))
 
 
-def fit_fingerprint(run: "Run") -> dict[str, Any]:
+def fit_fingerprint(run: Run) -> dict[str, Any]:
     """`steps` may change, and `warmup` is checked against the store."""
     chosen = run.settings.sampler.model_dump(include={"seed", "move", "start"})
     return fingerprint(run, True, sampler={"walkers": walker_count(run), **chosen})
 
 
-def resumed_steps(run: "Run", store: FitStore) -> int:
+def resumed_steps(run: Run, store: FitStore) -> int:
     """The total that a stored chain is to reach."""
     sampler = run.settings.sampler
     if sampler.warmup not in (None, store.warmup):
@@ -77,7 +124,7 @@ def resumed_steps(run: "Run", store: FitStore) -> int:
     return max(sampler.steps, store.done)
 
 
-def fastest_workers(run: "Run", steps: int) -> int:
+def fastest_workers(run: Run, steps: int) -> int:
     """The number of local workers that should finish first; 0 is this process."""
     walkers = walker_count(run)
     most = min(local_capacity(), walkers // 2)
@@ -92,7 +139,7 @@ def fastest_workers(run: "Run", steps: int) -> int:
     return workers if saved > START_SECONDS else 0
 
 
-def _seconds_per_evaluation(run: "Run") -> float:
+def _seconds_per_evaluation(run: Run) -> float:
     """Timed a little off the anchor, where the steady state has to be solved again."""
     times: list[float] = []
     for share in (0.02, 0.04, 0.06, 0.08, 0.1):
@@ -106,3 +153,11 @@ def _seconds_per_evaluation(run: "Run") -> float:
         if len(times) > 1 and min(times) > 0.2:
             break
     return float(np.min(times))
+
+
+def _start(run: Run, posterior: Posterior, walkers: int) -> Start:
+    sampler = run.settings.sampler
+    if sampler.start == "mode":
+        return near_mode(posterior, walkers, sampler.seed, run.parameters)
+    around = run.parameters if sampler.start == "parameters" else None
+    return first_positions(posterior, walkers, sampler.seed, around)

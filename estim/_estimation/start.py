@@ -9,28 +9,31 @@ from scipy.special import ndtri
 from solver import Status
 
 from .._errors import InputError, NoSolutionError
-from .coordinates import Coordinates, Floats
-from .posterior import Scores, Target
+from .._types import Floats
+from .coordinates import Coordinates
+from .posterior import Densities, Posterior
 
 ROUNDS = 100
 BALL = 0.05  # The spread around a given point, as a share of the prior's.
 
+Start = tuple[Floats, Densities]
+
 
 def first_positions(
-    target: Target,
+    posterior: Posterior,
     walkers: int,
     seed: int,
     around: Mapping[str, float] | None = None,
     scale: Floats | None = None,
-) -> tuple[Floats, Scores]:
+) -> Start:
     """Positions with a likelihood, drawn from the prior or close `around` some parameters.
 
     `scale`, a root of a covariance in unbounded coordinates, says how close.
     """
-    coordinates = target.coordinates
+    coordinates = posterior.coordinates
     random = np.random.default_rng([seed, 0])
     centre = None if around is None else centre_of(coordinates, around)
-    kept: list[tuple[Floats, Scores]] = []
+    kept: list[Start] = []
     causes: Counter[str] = Counter()
     found = 0
     for _ in range(ROUNDS):
@@ -40,19 +43,21 @@ def first_positions(
             positions = centre + ndtri(cube) @ scale.T
         elif centre is not None:
             positions = centre + BALL * (positions - np.median(positions, axis=0))
-        scores = target(positions)
-        ok = scores.status == Status.OK
-        kept.append((positions[ok], scores.take(ok)))
-        causes.update(str(Status(code)) for code in scores.status[~ok])
+        densities = posterior(positions)
+        ok = densities.status == Status.OK
+        kept.append((positions[ok], densities.take(ok)))
+        causes.update(str(Status(code)) for code in densities.status[~ok])
         found += int(ok.sum())
         if found >= walkers:
-            columns = map(np.concatenate, zip(*(scores for _, scores in kept), strict=True))
+            columns = map(np.concatenate, zip(*(densities for _, densities in kept), strict=True))
             first = slice(walkers)
-            return np.concatenate([rows for rows, _ in kept])[first], Scores(*columns).take(first)
+            return np.concatenate([rows for rows, _ in kept])[first], Densities(*columns).take(
+                first
+            )
         if not found and causes.total() >= 10 * max(walkers, 50):
             break
     listed = ", ".join(f"{count} {cause}" for cause, count in causes.most_common())
-    listed += "".join(f"; {reason}" for reason, _ in target.crashes.most_common(1))
+    listed += "".join(f"; {reason}" for reason, _ in posterior.crashes.most_common(1))
     place, remedy = (
         ("from the prior", 'Tighten [priors], or set start = "parameters" in [sampler]')
         if around is None

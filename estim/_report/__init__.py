@@ -1,1 +1,1 @@
-"""One web page from a store alone: nothing here imports the solver or runs a model."""
+"""All that is for the eye: text, JSON, figures and web pages. Nothing here runs a model."""

@@ -1,25 +1,17 @@
 """What `check` found, in words."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
 
-import solver
-
+from .._analysis.accuracy import CRITERIA
+from .json_data import grid_readings
 from .text import guarantee_text, table, wrapped
 
-#: An estimated relative error above this draws a warning.
-LARGE_ERROR = 0.01
 #: Below this, a criterion is called small.
 SMALL = 1e-4
-#: For each criterion: its name, the value under which it draws a warning, and what that means.
-CRITERIA = {
-    "spectral_gap": ("spectral gap", 1e-3, "a root is near the unit circle, and may cross it"),
-    "dif": ("dif constant", 1e-10, "small errors can mix stable and unstable directions"),
-    "u22": ("U22", 1e-10, "the stable directions barely determine the forward-looking variables"),
-}
 CLEAR = {
     "spectral_gap": "no root is near the unit circle",
     "dif": "stable and unstable directions can be told apart",
@@ -34,50 +26,6 @@ READINGS = {
 }
 
 
-def cautions(found: solver.Diagnosis) -> Iterator[str]:
-    """Warnings beyond those that every solve gives."""
-    if not found.solution.ok:
-        return
-    for key, (name, least, meaning) in CRITERIA.items():
-        if (value := getattr(found.criteria, key, math.nan)) < least:
-            yield f"The {name} criterion is only {value:.2g}: {meaning}."
-    if found.criteria and found.criteria.stable != found.criteria.states:
-        yield "The roots counted for the criteria contradict the solution; try other sizes."
-    if found.errors and not (worst := max(found.errors.summary)) <= LARGE_ERROR:
-        both = [*found.errors.steady_state.items(), *found.errors.responses.items()]
-        name = next((name for name, error in both if error == worst), "the results")
-        yield f"A finer grid puts the error of {name} at {worst:.1%}. Use more points."
-
-
-def plain_check(result: xr.Dataset) -> dict[str, Any]:
-    """What `check --json` prints."""
-
-    def number(value: Any) -> float | None:
-        return float(value) if math.isfinite(value) else None
-
-    figures = {str(name): number(value) for name, value in result.items() if not value.ndim}
-
-    def nested(array: xr.DataArray) -> Any:
-        if not array.ndim:
-            return array.item() if array.dtype.kind == "U" else number(array)
-        return {part[array.dims[0]].item(): nested(part) for part in array}
-
-    errors = {str(k): nested(x) for k, x in result.items() if x.ndim and x.dims != ("reading",)}
-    readings = [row | {"value": number(row["value"])} for row in _readings(result)]
-    return {
-        "status": result.attrs["status"],
-        **figures,
-        **errors,
-        "readings": readings,
-    } | result.attrs
-
-
-def _readings(result: xr.Dataset) -> list[dict[str, Any]]:
-    keys = ("kind", "axis", "subject", "value", "threshold")
-    rows = zip(*(result[f"reading_{key}"].values.tolist() for key in keys), strict=True)
-    return [dict(zip(keys, row, strict=True)) for row in rows]
-
-
 def check_text(result: xr.Dataset) -> str:
     """What `check` prints."""
     about = result.attrs
@@ -85,7 +33,7 @@ def check_text(result: xr.Dataset) -> str:
     lines = [f"{about['model']}: {about['status']} ({about['method']} method{grid})"]
     if math.isfinite(result["states"]):
         lines += ["", "Determinacy", *_determinacy(result)]
-    if readings := _readings(result):
+    if readings := grid_readings(result):
         lines += ["", "Grid", *table([("", "reading", "limit", ""), *map(_reading, readings)])]
     if about["status"] == "ok":
         lines += ["", "Accuracy", *_accuracy(result)]
@@ -105,12 +53,12 @@ def _points(sizes: Mapping[str, int]) -> str:
 
 
 def _reading(row: Mapping[str, Any]) -> tuple[str, ...]:
-    verdict = "fine" if row["value"] <= row["threshold"] else "too high"
+    reading = "fine" if row["value"] <= row["threshold"] else "too high"
     return (
         READINGS[row["kind"]].format(**row),
         f"{row['value']:.1e}",
         f"{row['threshold']:.0e}",
-        verdict,
+        reading,
     )
 
 
@@ -125,13 +73,13 @@ def _determinacy(result: xr.Dataset) -> list[str]:
     lines = wrapped(text)
     for key, (name, least, meaning) in CRITERIA.items():
         value = float(result[key])
-        verdict = f"clear of zero: {CLEAR[key]}"
+        reading = f"clear of zero: {CLEAR[key]}"
         if value < least:
-            verdict = f"too small: {meaning}"
+            reading = f"too small: {meaning}"
         elif value < SMALL:
-            verdict = "small, though far above rounding: see that a finer grid agrees"
+            reading = "small, though far above rounding: see that a finer grid agrees"
         lines.append(
-            f"  {name:<14}" + ("not defined" if math.isnan(value) else f"{value:<10.3g}{verdict}")
+            f"  {name:<14}" + ("not defined" if math.isnan(value) else f"{value:<10.3g}{reading}")
         )
     return lines
 

@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._errors import InputError
-from .._store.failures import writing
-from .._store.files import replace_file
+from .._store.files import replace_file, writing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

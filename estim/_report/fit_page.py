@@ -54,14 +54,14 @@ def fit_page(store: FitStore, tree: xr.DataTree, summary: xr.Dataset, said: list
     good = notes["converged"] and notes["state"] == "finished"
     return Page(
         f"Fit of {tree.attrs['fingerprint']['model']['name']}",
-        _verdict(notes),
+        _headline(notes),
         good,
         said,
         sections,
     )
 
 
-def _verdict(notes: dict) -> str:
+def _headline(notes: dict) -> str:
     head = "The chain has converged" if notes["converged"] else "The chain has NOT converged"
     if notes["done"] <= notes["warmup"]:
         head = "There are no draws after warm-up yet"

@@ -1,7 +1,7 @@
 """The parts of a page. Every string is escaped on the way into it."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
 from itertools import islice
@@ -43,10 +43,10 @@ class Section:
 
 
 class Page(NamedTuple):
-    """`verdict` heads the page, in the colour of a warning unless `good`."""
+    """`headline` heads the page, in the colour of a warning unless `good`."""
 
     title: str
-    verdict: str
+    headline: str
     good: bool
     cautions: Sequence[str]
     sections: Sequence[Section]
@@ -57,10 +57,13 @@ def number(value: Any, form: str = ".4g") -> str:
     return "\N{EN DASH}" if math.isnan(value) else format(float(value), form)
 
 
-def render(page: Page) -> str:
-    """The HTML, with its pictures inside."""
-    shown = []
-    for section in page.sections:
+def render(page: Page, header: Mapping[Any, Any]) -> str:
+    """The HTML, with its pictures inside. It ends with the run, from the store's `header`."""
+    versions = Table(["made with", "version"], list(header["versions"].items()))
+    values = [(name, f"{v:g}") for name, v in header["fingerprint"]["parameters"].items()]
+    fixed = Table(["parameter", "value, unless estimated or swept"], values)
+    run, shown = Section("The run", tables=[fixed, versions], code=header["run_file"]), []
+    for section in [*page.sections, run]:
         panels = iter(section.panels)
         pictures = [(panel.caption, picture(panel.draw)) for panel in islice(panels, MOST_PANELS)]
         if pictures or section.tables or section.code or section.panels == ():

@@ -1,4 +1,4 @@
-"""The sections on what was computed from posterior draws."""
+"""The sections of a fit's page on what was computed from posterior draws."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -7,14 +7,15 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .._estimation.chain import _as_key
+from .._estimation.chain import array_name
 from . import charts
-from .functions import function_responses, smoothed_functions
 from .page import Panel, Section, Table, number
 
 BANDS = "Lines are posterior means, and bands hold 68 and 90 percent."
 #: A response this small beside a shock's largest is rounding error.
 NOISE = 1e-11
+#: A density is drawn as far as all but this share of its mass.
+TAIL = 1e-3
 
 
 def result_sections(groups: Mapping[str, xr.Dataset], observed: xr.Dataset) -> Iterator[Section]:
@@ -31,7 +32,7 @@ def result_sections(groups: Mapping[str, xr.Dataset], observed: xr.Dataset) -> I
             " Changes are from the steady state, given all the data."
         )
         yield Section(
-            "Distributions and other functions", text, panels=smoothed_functions(functions)
+            "Distributions and other functions", text, panels=_smoothed_functions(functions)
         )
         yield _history(groups["history"])
     else:
@@ -46,7 +47,7 @@ def result_sections(groups: Mapping[str, xr.Dataset], observed: xr.Dataset) -> I
                 for name, path in _each(paths, "variable")
                 if np.abs(path.values).max() > floor
             ]
-            panels += function_responses(functions, shock, floor)
+            panels += _function_responses(functions, shock, floor)
             text = f"Deviations in levels after one standard deviation, or a named impulse. {BANDS}"
             yield Section(f"Responses to {shock}", text, panels=panels)
 
@@ -60,7 +61,7 @@ def _smoothed(groups: Mapping[str, xr.Dataset], observed: xr.Dataset) -> Iterato
     smoothed, ahead = groups["smoothed"], groups.get("forecasts")
     rows, fits, forecasts = [], [], []
     for name, fitted in _each(smoothed["observables"], "observable"):
-        data = observed[_as_key(name)]
+        data = observed[array_name(name)]
         seen = np.isfinite(data.values)
         gaps = (data.values - fitted.sel(statistic="mean").values)[seen]
         spread, error = (
@@ -140,3 +141,77 @@ def _fit(data: xr.DataArray, fitted: xr.DataArray, later: xr.DataArray | None, a
     if later is not None:
         charts.band(xr.concat([fitted[:, -1:], later], "date"), axes, charts.ACCENT)
     _data(data, axes)
+
+
+def _smoothed_functions(functions: Mapping[str, xr.Dataset]) -> Iterator[Panel]:
+    """Each function in the steady state, and its change over the sample."""
+    for name, group in functions.items():
+        steady, path = _profile(group, "steady_state"), _profile(group, "smoothed")
+        title = _title(name, group)
+        yield Panel(f"{title}: steady state", partial(_line, steady))
+        yield Panel(f"{title}: change", partial(_surface, path - steady))
+
+
+def _function_responses(
+    functions: Mapping[str, xr.Dataset], shock: str, floor: float
+) -> list[Panel]:
+    """Of the functions that the shock moves by more than `floor`."""
+    paths = {
+        name: _profile(group, "response").sel(shock=shock) for name, group in functions.items()
+    }
+    return [
+        Panel(_title(name, functions[name]), partial(_surface, path))
+        for name, path in paths.items()
+        if np.abs(path.values).max() > floor
+    ]
+
+
+def _axes(group: xr.Dataset) -> list[str]:
+    return list(map(str, group["steady_state"].dims[1:]))
+
+
+def _axis(group: xr.Dataset) -> str:
+    return max(_axes(group), key=lambda axis: group.sizes[axis])
+
+
+def _is_cumulative(group: xr.Dataset) -> bool:
+    """On a crowded grid, mass at a constraint would dwarf the rest of a density."""
+    cells = np.diff(group[_axis(group)].values)
+    return bool(group.attrs["density"] and len(cells) and cells[0] < 0.1 * cells.mean())
+
+
+def _title(name: str, group: xr.Dataset) -> str:
+    return f"{name}, cumulative" if _is_cumulative(group) else name
+
+
+def _profile(group: xr.Dataset, result: str) -> xr.DataArray:
+    axis, is_density = _axis(group), group.attrs["density"]
+    values, steady = (group[key].sel(statistic="mean") for key in (result, "steady_state"))
+    for other in _axes(group):
+        if other != axis:
+            weights = group[f"{other}.weights"]
+            weights = weights if is_density else weights / weights.sum()
+            values, steady = (xr.dot(array, weights, dim=other) for array in (values, steady))
+    if not is_density:
+        return values
+    weights = group[f"{axis}.weights"]
+    below = (steady * weights).values.cumsum()
+    shown = slice(int(np.argmax(below >= (1 - TAIL) * below[-1])) + 2)
+    return ((values * weights).cumsum(axis) if _is_cumulative(group) else values)[..., shown]
+
+
+def _line(values: xr.DataArray, axes: Axes) -> None:
+    axes.plot(charts.along(values, axes), values.values, color=charts.INK)
+    low, high = values.values.min(), values.values.max()
+    if high - low < 1e-6 * abs(high):  # A constant, whose rounding error would fill the chart.
+        axes.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
+
+
+def _surface(values: xr.DataArray, axes: Axes) -> None:
+    across = values.T
+    x, y, most = charts.along(across, axes), across[across.dims[0]], np.abs(values.values).max()
+    mesh = axes.pcolormesh(
+        x, y.values, across.values, cmap="RdBu_r", vmin=-most, vmax=most, rasterized=True
+    )
+    axes.set_ylabel(str(y.name))
+    charts.scale(mesh, "", axes)

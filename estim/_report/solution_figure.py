@@ -10,8 +10,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._analysis.labelled import responses_of
 from .._errors import InputError
+from .json_data import responses_of
 from .profiles import Profile, profiles
 
 COLUMNS = 4

@@ -1,4 +1,4 @@
-"""Results as plain text."""
+"""Solutions, paths and models as plain text."""
 
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
@@ -6,17 +6,17 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from .._analysis.labelled import responses_of
+from .json_data import responses_of
 
 PERIODS = (0, 1, 2, 4, 10, 20, 40)
 
 
-def table(rows: Iterable[Sequence[str]]) -> list[str]:
-    """Indented lines, with the first column to the left and the others to the right."""
+def table(rows: Iterable[Sequence[str]], indent: str = "  ") -> list[str]:
+    """The first column to the left and the others to the right. No terminal's width cuts them."""
     rows = list(rows)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
-        "  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        indent + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
         for row in rows
     ]
 

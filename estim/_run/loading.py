@@ -1,4 +1,4 @@
-"""The MODEL|RUN argument."""
+"""From what a user hands to a command, a run file or a model, to a run."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,28 +10,43 @@ from solver._engine import METHODS
 from solver._errors import unknown
 
 from .._data.cells import tell
-from .._settings.parsing import validate
+from .._data.encoding import decode, read_bytes
+from .._settings.parsing import parse, validate
 from .model_source import ModelSource, load_model
-from .run import Run, as_run
+from .run import Run, Values
 
-Target = Run | solver.Model | str | Path
+ModelOrRun = Run | solver.Model | str | Path
 
 
-def as_target(
-    target: Target,
+def load(path: str | Path, parameters: Values = None) -> Run:
+    """Read a run file. `parameters` overrides its [parameters]."""
+    path = Path(path)
+    text = decode(read_bytes(path, "run file"), path.name)
+    settings = parse(text, path.name)
+    source = load_model(settings.model, path.parent)
+    return Run(text, settings, source, parameters, path.absolute())
+
+
+def as_run(run: Run | str | Path, parameters: Values = None) -> Run:
+    """What the argument RUN stands for."""
+    if not isinstance(run, Run):
+        return load(run, parameters)
+    return run.changed(parameters=parameters) if parameters else run
+
+
+def model_as_run(
+    model: ModelOrRun,
     parameters: Mapping[str, float] | None = None,
     size: int | None = None,
     basis: str | None = None,
     method: str | None = None,
 ) -> Run:
-    """A run for a run file, a model or a model's name, with these settings overridden."""
-    run = _as_run(target, parameters)
+    """What the argument MODEL|RUN stands for, with these settings overridden."""
+    run = _from_model(model, parameters)
     if method is not None:
         if method not in METHODS:
             raise solver.ModelError(unknown("method", method, METHODS))
-        options = run.settings.solver.model_copy(update={"method": method})
-        settings = run.settings.model_copy(update={"solver": options})
-        run = Run(run.text, settings, run.source, run.parameters, run.path)
+        run = run.with_method(method)
     changes = {key: value for key, value in (("size", size), ("basis", basis)) if value is not None}
     if not changes:
         return run
@@ -47,15 +62,13 @@ def as_target(
     return run.with_grids(grids)
 
 
-def _as_run(target: Target, parameters: Mapping[str, float] | None) -> Run:
-    if isinstance(target, Run):
-        return as_run(target, parameters)
-    if isinstance(target, solver.Model):
-        source = ModelSource(target, "", target.name)
-    elif _names_a_run(str(target)):
-        return as_run(target, parameters)
+def _from_model(model: ModelOrRun, parameters: Mapping[str, float] | None) -> Run:
+    if isinstance(model, solver.Model):
+        source = ModelSource(model, "", model.name)
+    elif isinstance(model, Run) or _names_a_run(str(model)):
+        return as_run(model, parameters)
     else:
-        source = load_model(str(target))
+        source = load_model(str(model))
     return Run("", validate({"model": source.name}, "the model"), source, parameters)
 
 

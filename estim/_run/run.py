@@ -16,7 +16,6 @@ import solver
 from solver import Status
 from solver._errors import unknown
 
-from .._data.encoding import decode, read_bytes
 from .._data.observations import Observations, read_observations
 from .._errors import InputError, NoSolutionError
 from .._likelihood.counterparts import Counterparts
@@ -28,7 +27,7 @@ from .._settings.observable import spelled_out
 from .._settings.parsing import parse, validate
 from .._settings.schema import RunSettings
 from .checks import check_axes, check_ranges, starting_values
-from .model_source import ModelSource, load_model
+from .model_source import ModelSource
 
 Values = Mapping[str, Any] | None
 
@@ -192,8 +191,17 @@ class Run:
         """This run with some keys of [grids] changed, and anchored anew."""
         mine = self.grids
         merged = mine | {axis: mine.get(axis, {}) | dict(grid) for axis, grid in grids.items()}
-        settings = _regridded(self.settings, merged)
-        run = Run(self.text, settings, self.source, self.parameters, self.path)
+        return self.changed(_regridded(self.settings, merged))
+
+    def with_method(self, method: str) -> "Run":
+        """This run with another linear solver."""
+        options = self.settings.solver.model_copy(update={"method": method})
+        return self.changed(self.settings.model_copy(update={"solver": options}))
+
+    def changed(self, settings: RunSettings | None = None, parameters: Values = None) -> "Run":
+        """A copy, which shares the data if they have been read."""
+        values = {**self.parameters, **(parameters or {})}
+        run = Run(self.text, settings or self.settings, self.source, values, self.path)
         if "data" in vars(self):
             run.data = self.data
         return run
@@ -247,24 +255,3 @@ class Run:
 def _regridded(settings: RunSettings, grids: Mapping[str, Any]) -> RunSettings:
     checked = validate({"model": settings.model, "grids": grids}, "the run file")
     return settings.model_copy(update={"grids": checked.grids})
-
-
-def load(path: str | Path, parameters: Values = None) -> Run:
-    """Read a run file. `parameters` overrides its [parameters]."""
-    path = Path(path)
-    text = decode(read_bytes(path, "run file"), path.name)
-    settings = parse(text, path.name)
-    source = load_model(settings.model, path.parent)
-    return Run(text, settings, source, parameters, path.absolute())
-
-
-def as_run(run: Run | str | Path, parameters: Values = None) -> Run:
-    """What a command's first argument stands for."""
-    if not isinstance(run, Run):
-        return load(run, parameters)
-    if not parameters:
-        return run
-    changed = Run(run.text, run.settings, run.source, {**run.parameters, **parameters}, run.path)
-    if "data" in vars(run):
-        changed.data = run.data
-    return changed

@@ -1,4 +1,4 @@
-"""The [sampler] table."""
+"""The tables that `fit` reads: [sampler] and [results]."""
 
 from typing import Literal, Self
 
@@ -27,3 +27,12 @@ class SamplerSettings(Section):
                 f"warmup ({self.warmup}) must be less than steps ({self.steps}), which includes it"
             )
         return self
+
+
+class ResultsSettings(Section):
+    """What `fit` computes once the chain is done. Changing it does not repeat the chain."""
+
+    mode: bool = True
+    draws: int = Field(default=100, ge=0, le=10_000)
+    horizon: int = Field(default=40, ge=0, le=1000)
+    forecast: int = Field(default=12, ge=0, le=1000)

@@ -5,10 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from .data import DataSettings
-from .fit import SamplerSettings
+from .fit import ResultsSettings, SamplerSettings
 from .observable import Observable, spelled_out
 from .priors import Prior
-from .results import ResultsSettings
 from .section import Section
 from .sweep import SweepSettings
 

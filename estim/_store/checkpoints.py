@@ -6,8 +6,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .._workers.interrupts import deferred, stop_if_asked
-from .._workers.job import ClusterError
-from .failures import StoreError
+from .._workers.pool import ClusterError
+from .files import StoreError
 
 
 @contextmanager

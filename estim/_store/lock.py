@@ -7,7 +7,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from .._errors import InputError
-from .failures import writing
+from .files import writing
 
 
 def _lock_file(store: Path) -> Path:

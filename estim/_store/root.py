@@ -13,8 +13,7 @@ from .._errors import EstimWarning, InputError
 from .._workers.versions import differences, versions
 from .arrays import attributes_at
 from .disk import DurableStore, drafting
-from .failures import writing
-from .files import remove_partial_files
+from .files import remove_partial_files, writing
 from .fingerprint import changes
 from .lock import locked
 

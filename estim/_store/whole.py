@@ -1,4 +1,4 @@
-"""Writing a solution, over nothing but an earlier one."""
+"""Stores that are written whole, over nothing but an earlier one from the same `source`."""
 
 import json
 import os
@@ -8,25 +8,26 @@ from pathlib import Path
 
 import xarray as xr
 
-from .._analysis.labelled import MARK
 from .._errors import InputError
-from .failures import writing
+from .files import writing
 
 
-def check_target(out: Path) -> None:
+def check_target(out: Path, source: str) -> None:
     """Refuse, before any work is done, a path that holds anything else."""
     if out.suffix.lower() != ".zarr" or ":/" in str(out)[2:]:
         raise InputError(f"{out} must be a local path that ends in .zarr.")
     with writing(out):
-        if out.exists() and not (out.is_dir() and (_is_ours(out) or not any(out.iterdir()))):
+        if out.exists() and not (
+            out.is_dir() and (_is_ours(out, source) or not any(out.iterdir()))
+        ):
             raise InputError(f"{out} exists and is not a saved solution; choose another name.")
 
 
-def _is_ours(store: Path) -> bool:
-    """Whether `solve` wrote the store, and nothing has been put in it since."""
+def _is_ours(store: Path, source: str) -> bool:
+    """Whether `source` wrote the store, and nothing has been put in it since."""
     try:
         header = json.loads((store / "zarr.json").read_bytes())["attributes"]
-        return header["source"] == MARK and _entries(store) <= set(header["entries"])
+        return header["source"] == source and _entries(store) <= set(header["entries"])
     except (OSError, ValueError, KeyError, TypeError):
         return False
 
@@ -39,7 +40,7 @@ def write(result: xr.DataTree, out: Path) -> None:
     """Build the store beside its place and move it there, so that it is never half made."""
     from .disk import drafting  # Zarr is slow to import.
 
-    check_target(out)
+    check_target(out, result.attrs["source"])
     target = out.resolve()
     draft = target.with_name(f".{target.name}.{os.getpid()}")
     stored = result.copy()

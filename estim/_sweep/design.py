@@ -1,28 +1,30 @@
-"""The points that a run file asks for, checked against its model."""
+"""The points that a run file asks for, as grids, a design or a table, checked against its model."""
 
+import csv
 import math
 import warnings
+from array import array
 from collections.abc import Iterator
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
 from solver._errors import unknown
 
 from .._errors import EstimWarning, InputError
-from .._estimation.coordinates import Floats
-from .._run.ranges import check_prior, check_range
-from .._settings.sweep import Span
-from .._store.fingerprint import digest
-from .limits import check_count
-from .table import read_table
+from .._run.checks import check_prior, check_range
+from .._settings.sweep import Item, Span, SweepSettings
+from .._store.fingerprint import digest, fingerprint
+from .._types import Floats
+from .store import POINT
 
 if TYPE_CHECKING:
     from .._run.run import Run
 
-POINT = "point"
 ROWS_AT_ONCE = 2**16
+BYTES_OF_STATUS = 10  # status, concerns and loglik
 
 
 class Design:
@@ -36,7 +38,7 @@ class Design:
         if settings is None or not (settings.grid or settings.design or settings.table):
             raise InputError(f"{run.name} has no points to sweep: add [sweep.grid] or a design.")
         self.run, self.settings = run, settings
-        self._table = read_table(run.folder / settings.table, settings) if settings.table else {}
+        self._table = _read_table(run.folder / settings.table, settings) if settings.table else {}
         self.drawn = list(self._table or settings.ranges)
         if settings.design == "prior":
             self.drawn = [name for name in run.settings.priors if name not in settings.grid]
@@ -45,7 +47,7 @@ class Design:
         self.rows = len(self._table[self.drawn[0]]) if self._table else settings.points or 1
         lengths = (v.points if isinstance(v, Span) else len(v) for v in settings.grid.values())
         self.count = self.rows * math.prod(lengths)
-        check_count(self.count, settings)
+        _check_count(self.count, settings)
 
         self.resolutions = {k: self._resolution(k) for k in settings.grid if "." in k}
         self.grid = {k: self._values(k) for k in settings.grid if "." not in k}
@@ -64,6 +66,11 @@ class Design:
             for axis, changes in grids.items():
                 whole = {**run.grids.get(axis, {}), **changes}
                 run.model.axes[axis].resolution.changed(axis, whole).build(axis)
+        usual = ["steady_state", "loglik"] if run.observables else ["steady_state"]
+        asked = settings.save or usual
+        if "loglik" in asked and not run.observables:
+            raise InputError(f'{run.name}: sweep.save has "loglik", which needs [observables].')
+        self.save: list[str] = [item for item in get_args(Item) if item in asked]
 
     def grids(self) -> list[dict[str, dict[str, Any]]]:
         """The changes to [grids] for each combination of resolutions, in the store's order."""
@@ -76,11 +83,17 @@ class Design:
             combinations.append(grids)
         return combinations
 
-    def identity(self) -> dict[str, Any]:
-        """What decides the points, for the fingerprint."""
-        stated = self.settings.model_dump(include={"grid", "design", "ranges", "points"})
-        table = {name: digest(column.tobytes()) for name, column in self._table.items()}
-        return {**stated, "table": table}
+    def fingerprint(self) -> dict[str, Any]:
+        """What touches a result; limits and intervals may change on resuming."""
+        settings, save = self.settings, self.save
+        own = settings.model_dump(include={"grid", "design", "ranges", "points"}) | {
+            "table": {name: digest(column.tobytes()) for name, column in self._table.items()},
+            "save": save,
+            "seed": settings.seed if settings.design or "simulation" in save else None,
+            "horizon": settings.horizon if "irf" in save else None,
+            "periods": settings.periods if "simulation" in save else None,
+        }
+        return fingerprint(self.run, "loglik" in save, sweep=own)
 
     def pieces(self) -> Iterator[tuple[str, int, Floats]]:
         """The drawn columns as (name, first row, values), a bounded amount at a time."""
@@ -169,3 +182,64 @@ class Design:
         if isinstance(values[0], str) or any(value != int(value) for value in values):
             raise InputError(f"{place}: expected whole numbers.")
         return [int(value) for value in values]
+
+
+def _read_table(path: Path, settings: SweepSettings) -> dict[str, Floats]:
+    """The columns by name. Every cell must be a finite number."""
+    _check_count(sum(1 for _ in _rows(path)) - 1, settings)
+    rows = _rows(path)
+    _, header = next(rows, (0, []))
+    names = [name.strip() for name in header]
+    for position, name in enumerate(names, 1):
+        if not name or name in names[: position - 1]:
+            problem = f"repeats the name '{name}'" if name else "has no name"
+            raise InputError(f"{path.name}: column {position} {problem}.")
+    values = array("d")
+    for line, cells in rows:
+        if len(cells) != len(names):
+            raise InputError(
+                f"{path.name}, row {line}: {len(cells)} cells under {len(names)} names. "
+                "A table of points has commas between its cells, and decimal points."
+            )
+        for name, cell in zip(names, cells, strict=True):
+            if not math.isfinite(number := _number(cell)):
+                raise InputError(
+                    f"{path.name}, row {line}, column '{name}': '{cell[:40]}' is not a number."
+                )
+            values.append(number)
+    if not values:
+        raise InputError(f"{path.name} needs a row of parameter names and a row per point.")
+    return dict(zip(names, np.frombuffer(values).reshape(-1, len(names)).T, strict=True))
+
+
+def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            reader = csv.reader(file)
+            yield from ((reader.line_num, row) for row in reader if any(map(str.strip, row)))
+    except OSError as error:
+        raise InputError(f"Cannot read the table of points {path}: {error.strerror}.") from error
+    except (UnicodeDecodeError, csv.Error) as error:
+        raise InputError(f"{path.name} is not a CSV file in UTF-8: {error}") from error
+
+
+def _number(cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return math.nan
+
+
+def _check_count(points: int, settings: SweepSettings) -> None:
+    """Refuse too many points."""
+    if points > settings.max_points:
+        raise InputError(
+            f"The sweep has {points:,} points, whose statuses and likelihoods alone would need "
+            f"{gigabytes(points * BYTES_OF_STATUS)} of memory to look at. The limit is "
+            f"{settings.max_points:,}; max_points in [sweep] raises it."
+        )
+
+
+def gigabytes(count: int) -> str:
+    """A number of bytes, for a message."""
+    return f"{count / 1e9:,.1f} GB" if count >= 1e8 else f"{count / 1e9:.2g} GB"

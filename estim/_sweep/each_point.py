@@ -9,8 +9,8 @@ import numpy as np
 
 from solver import Solution, SolutionError, Status
 
-from .._run.ranges import within_ranges
-from .._workers.job import off_anchor
+from .._run.checks import within_ranges
+from .._workers.pool import off_anchor
 from .store import Field, blank_record, record_type
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class Description(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Recipe:
+class EachPoint:
     """What a worker needs to know. A point is its resolution's number, then values for `names`."""
 
     names: Sequence[str]
@@ -120,14 +120,7 @@ def _regridded(run: "Run", grids: tuple[tuple[str, tuple[Any, ...]], ...]) -> "R
 @lru_cache(maxsize=8)
 def _by_method(run: "Run", method: str) -> "Run":
     """What "auto" chooses can change between versions, and a store holds one method's arrays."""
-    if run.engine.method == method:
-        return run
-    solver = run.settings.solver.model_copy(update={"method": method})
-    settings = run.settings.model_copy(update={"solver": solver})
-    other = type(run)(run.text, settings, run.source, run.parameters, run.path)
-    if "data" in vars(run):
-        other.data = run.data
-    return other
+    return run if run.engine.method == method else run.with_method(method)
 
 
 @lru_cache(maxsize=8)

@@ -1,7 +1,9 @@
 """Laying out the store of a new sweep, and fitting the rest of an unfinished one into it."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+import shutil
+import warnings
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -12,35 +14,43 @@ import zarr
 
 from solver import Status
 
-from .._errors import InputError
-from .._store.arrays import add_array, add_values, attributes_at
-from .._store.flags import concern_attributes, status_attributes
-from .._workers.job import Job
-from .._workers.pool import Pool
-from .blocks import Blocks
-from .design import POINT, Design
-from .each_point import LAG, PERIOD, TIME, Description, Recipe
-from .limits import check_size
-from .points import Points, write_points
-from .store import ALWAYS, Field, SweepStore
+from .._errors import EstimWarning, InputError
+from .._settings.sweep import SweepSettings
+from .._store.arrays import (
+    add_array,
+    add_values,
+    attributes_at,
+    concern_attributes,
+    status_attributes,
+)
+from .._workers.pool import Job, Pool
+from .design import ROWS_AT_ONCE, Design, gigabytes
+from .each_point import LAG, PERIOD, TIME, Description, EachPoint
+from .store import ALWAYS, POINT, Blocks, Field, Points, SweepStore
 
 Descriptions = Sequence[Description | None]
 
 
-def lay_out_sweep(
-    root: zarr.Group, design: Design, recipe: Callable[[Points], Recipe], pool: Pool, folder: Path
-) -> None:
+def each_point(design: Design, points: Points) -> EachPoint:
+    """What the workers are to keep of each point."""
+    asked = design.settings
+    return EachPoint(
+        points.names, points.grids, design.save, asked.horizon, asked.periods, asked.seed
+    )
+
+
+def lay_out_sweep(root: zarr.Group, design: Design, pool: Pool, folder: Path) -> None:
     """The group `sweep`, with every point pending."""
     group = root.create_group("sweep")
-    write_points(group, design)
+    _write_points(group, design)
     points = Points(root)
-    asked = recipe(points)
+    asked = each_point(design, points)
     described = _describe(design, points, asked, pool) if asked.solves else []
     fields = _widest(described)
     _check_names(design, fields)
     fields |= ALWAYS
     each = sum(math.prod(f.shape) * np.dtype(f.dtype).itemsize for f in fields.values())
-    check_size(design.count, each, design.settings, folder)
+    _check_size(design.count, each, design.settings, folder)
 
     blocks = Blocks.choose(list(design.dimensions.values()), each)
     for item in asked.save:
@@ -65,14 +75,14 @@ def lay_out_sweep(
     )
 
 
-def resumed(recipe: Recipe, store: SweepStore, design: Design, pool: Pool) -> Recipe:
-    """The recipe whose solutions have the store's layout, which another version may have made."""
-    if "solution" not in recipe.save:
-        return recipe
+def resumed(asked: EachPoint, store: SweepStore, design: Design, pool: Pool) -> EachPoint:
+    """Make solutions in the store's layout, which another version may have chosen."""
+    if "solution" not in asked.save:
+        return asked
     stored = attributes_at(store.root, "sweep/solution")["layouts"]
     methods = {number: each["layout"]["method"] for number, each in enumerate(stored) if each}
-    recipe = replace(recipe, methods=methods)
-    described = _describe(design, Points(store.root), recipe, pool)
+    asked = replace(asked, methods=methods)
+    described = _describe(design, Points(store.root), asked, pool)
     for old, new in zip(stored, map(_solution_layout, described), strict=True):
         if new and (not old or _meaning(old) != _meaning(new)):
             raise InputError(
@@ -80,7 +90,7 @@ def resumed(recipe: Recipe, store: SweepStore, design: Design, pool: Pool) -> Re
                 "solution differently from the one that began it. The points that are done still "
                 "load. Finish it with that version, or sweep into a new store."
             )
-    return recipe
+    return asked
 
 
 def _meaning(described: Any) -> list[Any]:
@@ -90,9 +100,9 @@ def _meaning(described: Any) -> list[Any]:
     return [*named, list(layout["dimensions"].items()), described["shapes"]]
 
 
-def _describe(design: Design, points: Points, recipe: Recipe, pool: Pool) -> Descriptions:
+def _describe(design: Design, points: Points, asked: EachPoint, pool: Pool) -> Descriptions:
     """Ask at the run's own parameters; if they fail, at the sweep's points until one solves."""
-    job = Job(recipe.describe, recipe.prepare, design.settings.time_limit)
+    job = Job(asked.describe, asked.prepare, design.settings.time_limit)
     anchor = [design.run.parameters[name] for name in points.names]
     found = pool.map(job, [[number, *anchor] for number in range(len(points.grids))])
     for number, result in enumerate(found):
@@ -189,3 +199,44 @@ def _solution_layout(description: Description | None) -> dict[str, object] | Non
         if path.startswith("solution/")
     }
     return {"layout": description.layout, "shapes": shapes}
+
+
+def _check_size(points: int, bytes_each: int, settings: SweepSettings, folder: Path) -> None:
+    """Refuse results that are too large, for one point or for all."""
+    smaller = "Save less, or shorten horizon or periods."
+    if bytes_each > settings.max_point_gb * 1e9:
+        raise InputError(
+            f"The results of one point would need {gigabytes(bytes_each)} of memory. The limit "
+            f"is {settings.max_point_gb:g} GB; max_point_gb in [sweep] raises it. {smaller}"
+        )
+    total = points * bytes_each
+    if total > settings.max_store_gb * 1e9:
+        raise InputError(
+            f"The results of {points:,} points would need {gigabytes(total)}, in memory or on "
+            f"disk before compression. The limit is {settings.max_store_gb:g} GB; max_store_gb "
+            f"in [sweep] raises it. {smaller}"
+        )
+    if total > (free := shutil.disk_usage(folder).free):
+        message = f"The sweep may need {gigabytes(total)}; the disk has {gigabytes(free)} free."
+        warnings.warn(message, EstimWarning, 2)
+
+
+def _write_points(group: zarr.Group, design: Design) -> None:
+    """The coordinates of the group `sweep`."""
+    along: dict[str, Any] = {**design.resolutions, **design.grid}
+    for name, values in along.items():
+        add_values(group, name, values)
+    columns = {
+        name: add_array(group, name, [POINT], [design.rows], [min(design.rows, ROWS_AT_ONCE)])
+        for name in design.drawn
+    }
+    for name, first, values in design.pieces():
+        columns[name][first : first + len(values)] = values
+    group.update_attributes(
+        {
+            "dimensions": list(design.dimensions.items()),
+            "resolutions": design.grids(),
+            "drawn": design.drawn,
+            "gridded": list(design.grid),
+        }
+    )

@@ -12,9 +12,7 @@ from solver._errors import unknown
 from .._errors import InputError, NoSolutionError
 from .._store.arrays import array_at, attributes_at, read
 from .._store.root import open_root
-from .design import POINT
-from .points import Points
-from .store import SweepStore
+from .store import POINT, Points, SweepStore
 
 
 def stored_solution(path: Path, where: Mapping[str, Any]) -> Solution:

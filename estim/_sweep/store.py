@@ -1,16 +1,63 @@
 """The store of a sweep. The client alone writes it, a block at a time and the statuses last."""
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 import zarr
+from numpy.typing import NDArray
 
-from .._store.arrays import array_at, attributes_at, read
-from .._store.failures import writing
-from .blocks import Blocks
+from .._store.arrays import array_at, attributes_at, count_concerns, read
+from .._store.files import writing
+
+POINT = "point"
+MOST_POINTS, MOST_BYTES = 16384, 8e6
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The points cut into blocks, each one chunk of every array and one run of flat indices.
+
+    `chunks` is 1 on the leading dimensions and whole on the trailing ones.
+    """
+
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...]
+
+    @staticmethod
+    def choose(shape: Sequence[int], bytes_per_point: int) -> "Blocks":
+        """The largest blocks that are cheap to hold and to write again."""
+        room = max(1, min(MOST_POINTS, int(MOST_BYTES / bytes_per_point)))
+        chunks = []
+        for length in reversed(shape):
+            chunks.append(math.ceil(length / math.ceil(length / room)))
+            room = room // length or 1
+        return Blocks(tuple(shape), tuple(reversed(chunks)))
+
+    @cached_property
+    def _counts(self) -> tuple[int, ...]:
+        return tuple(math.ceil(n / c) for n, c in zip(self.shape, self.chunks, strict=True))
+
+    def __len__(self) -> int:
+        return math.prod(self._counts)
+
+    def region(self, block: int) -> tuple[slice, ...]:
+        """Where a block lies in the arrays."""
+        place = map(int, np.unravel_index(block, self._counts))
+        return tuple(
+            slice(i * chunk, min((i + 1) * chunk, length))
+            for i, chunk, length in zip(place, self.chunks, self.shape, strict=True)
+        )
+
+    def first(self, block: int) -> int:
+        """The flat index of a block's first point."""
+        return int(np.ravel_multi_index([part.start for part in self.region(block)], self.shape))
 
 
 class Field(NamedTuple):
@@ -83,3 +130,68 @@ class SweepStore:
         with writing(self.path):
             for name, array in self.arrays.items():
                 array[region] = records[name].reshape(shape + self.fields[name].shape)
+
+
+class Points:
+    """Turns flat indices into points: a resolution's number, then a value for each of `names`."""
+
+    def __init__(self, root: zarr.Group) -> None:
+        notes = attributes_at(root, "sweep")
+        self.dimensions: dict[str, int] = dict(notes["dimensions"])
+        self.grids = notes["resolutions"]
+        self.names: list[str] = [*notes["drawn"], *notes["gridded"]]
+        self.per_resolution = math.prod(self.dimensions.values()) // len(self.grids)
+        self._drawn = [array_at(root, f"sweep/{name}") for name in notes["drawn"]]
+        self._gridded = {name: read(array_at(root, f"sweep/{name}")) for name in notes["gridded"]}
+
+    def at(self, flat: NDArray[np.int64] | Sequence[int]) -> NDArray[np.float64]:
+        """One row per index."""
+        flat = np.asarray(flat)
+        indices = np.unravel_index(flat, list(self.dimensions.values()))
+        index = dict(zip(self.dimensions, indices, strict=True))
+        columns = [flat // self.per_resolution]
+        for array in self._drawn:
+            low, high = index[POINT].min(), index[POINT].max()
+            columns.append(read(array, slice(low, high + 1))[index[POINT] - low])
+        columns += [values[index[name]] for name, values in self._gridded.items()]
+        return np.column_stack(columns).astype(float)
+
+
+def count_points(store: SweepStore) -> xr.Dataset:
+    """Points by status, and solved points by concern."""
+    counts = np.zeros(max(store.codes.values()) + 1, int)
+    concerns: Counter[str] = Counter()
+    for block in range(len(store.blocks)):
+        status = store.column("status", block)
+        counts += np.bincount(status, minlength=len(counts))
+        bits = store.column("concerns", block)[status == store.codes["ok"]]
+        concerns.update(count_concerns(bits, store.arrays["concerns"].attrs))
+    return xr.Dataset(
+        {
+            "points": ("status", counts[list(store.codes.values())]),
+            "concerns": ("concern", list(concerns.values())),
+        },
+        coords={"status": list(store.codes), "concern": list(concerns)},
+        attrs={
+            "kind": "sweep",
+            "done": store.count - int(counts[store.codes["pending"]]),
+            "total": store.count,
+            "dimensions": [f"{name} ({length})" for name, length in store.notes["dimensions"]],
+            "save": store.notes["save"],
+        },
+    )
+
+
+def sweep_cautions(summary: xr.Dataset) -> list[str]:
+    """Reasons not to take the results at their word."""
+    said = [
+        f"{count} solved points have the grid concern {name}; the variable `concerns` marks them. "
+        "Widen or refine [grids]."
+        for name, count in zip(summary.concern.values, summary.concerns.values, strict=True)
+        if count
+    ]
+    if crashed := int(summary.points.sel(status="crashed")):
+        said.append(f"{crashed} of the points crashed; --retry-crashed tries those again.")
+    if summary.attrs["done"] == summary.attrs["total"] and not summary.points.sel(status="ok"):
+        said.append("No point of the sweep has the status ok.")
+    return said

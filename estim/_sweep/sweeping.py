@@ -1,24 +1,56 @@
-"""Handing out a sweep's points and taking in their results, a few blocks at a time."""
+"""From a run to a finished sweep: handing out its points, and taking in their results."""
 
 import math
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import closing
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from solver import Status
 
-from .._workers.job import Crash, Done
-from .._workers.pool import Pool
-from .points import Points
-from .store import SweepStore, blank_record
+from .._errors import EstimWarning
+from .._settings.sweep import SweepSettings
+from .._store.checkpoints import checkpoints
+from .._workers.pool import Crash, Done, Job, Pool
+from .._workers.progress import progress_bar
+from .each_point import EachPoint
+from .store import Points, SweepStore, blank_record
+
+if TYPE_CHECKING:
+    pass
 
 BATCH_SECONDS, SHORTEST_SECONDS = 0.5, 0.1
 # Longer batches on a large cluster keep the scheduler to about a hundred tasks a second.
 SECONDS_PER_WORKER = 0.01
 
 Label = tuple[int, NDArray[np.int64]]
+
+
+def compute(
+    store: SweepStore,
+    stream: "Stream",
+    asked: EachPoint,
+    pool: Pool,
+    settings: SweepSettings,
+    progress: bool,
+) -> None:
+    """Send out the points that are left, and save them as they come back."""
+    job = Job(asked.record, asked.prepare, settings.time_limit)
+    with (
+        checkpoints(store.path, stream.commit, settings.checkpoint_seconds) as tick,
+        progress_bar("points", store.count - stream.left, store.count, progress) as show,
+        closing(pool.stream(job, stream.batches(pool))) as results,
+    ):
+        for label, done in results:
+            stream.receive(label, done)
+            show(store.count - stream.left)
+            tick()
+    for reason, count in stream.crashes.most_common(3):
+        warnings.warn(f"Crashed at {count} of the points: {reason}", EstimWarning, 3)
 
 
 class Stream:

@@ -1,17 +1,20 @@
-"""Workers on this machine, reachable from this machine only."""
+"""Dask clients: of new workers on this machine's loopback, or of someone else's scheduler."""
 
+import json
 import logging
 import os
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.machinery import ModuleSpec
+from pathlib import Path
 
 import dask
 from distributed import Client, LocalCluster
 
 from .._environment import ONE_THREAD
+from .pool import ClusterError
 
 # Dask tells glibc to give freed memory back at once, and every solve then faults it in again.
 KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
@@ -80,3 +83,54 @@ def _environment_restored(names: list[str]) -> Iterator[None]:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
+
+
+@contextmanager
+def remote_client(scheduler: str | Path) -> Iterator[Client]:
+    """A client of the scheduler at an address, or named in a scheduler file."""
+    address = _address(str(scheduler))
+    # The client logs a traceback for every retry; our one error says the same.
+    logger = logging.getLogger("distributed.client")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        client = _connect(address)
+        try:
+            yield client
+        finally:
+            with suppress(OSError):
+                client.close(timeout=5)
+    finally:
+        logger.setLevel(level)
+
+
+def _connect(address: str) -> Client:
+    try:
+        return Client(address, set_as_default=False)
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
+        hint = (
+            " A tls:// scheduler needs its certificates in Dask's configuration: "
+            "source cluster/environment.sh first."
+            if address.startswith("tls://")
+            else ""
+        )
+        raise ClusterError(
+            f"Cannot connect to the scheduler at {address}: {str(error).rstrip('.')}.{hint}"
+        ) from error
+
+
+def _address(scheduler: str) -> str:
+    if "://" in scheduler:
+        return scheduler
+    path = Path(scheduler)
+    if path.is_file():
+        try:
+            return str(json.loads(path.read_text())["address"])
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise ClusterError(f"{scheduler} is not a Dask scheduler file.") from error
+    if scheduler.rpartition(":")[2].isdigit() and ":" in scheduler:
+        return scheduler
+    raise ClusterError(
+        f"The scheduler '{scheduler}' is neither an address such as tls://host:8786 "
+        "nor a scheduler file that exists."
+    )

@@ -17,8 +17,7 @@ from distributed import Client, Future, KilledWorker
 
 from .._errors import EstimWarning
 from .interrupts import stop_if_asked
-from .job import ClusterError, Done, Job
-from .pool import Label, Pool
+from .pool import ClusterError, Done, Job, Label, Pool
 from .versions import versions, worker_environment
 from .worker import check_environment, process_name, run_batch
 
@@ -31,7 +30,7 @@ PATIENCE_SECONDS = 20.0
 class _Flight(NamedTuple):
     label: Any
     payload: bytes
-    trail: str | None
+    crash_log: str | None
     future: Future
 
 
@@ -94,8 +93,8 @@ class DaskPool(Pool):
                             done = pickle.loads(arrival.result())
                     except KilledWorker as death:
                         self._tell_of(death)
-                        trail = flight.trail or str(flight.future.key)
-                        flying |= self._launch([(flight.label, flight.payload)], trail)
+                        crash_log = flight.crash_log or str(flight.future.key)
+                        flying |= self._launch([(flight.label, flight.payload)], crash_log)
                     else:
                         yield flight.label, done
                     finally:
@@ -106,7 +105,7 @@ class DaskPool(Pool):
                 flight.future.release()
 
     def _launch(
-        self, batches: list[tuple[Any, bytes]], trail: str | None = None
+        self, batches: list[tuple[Any, bytes]], crash_log: str | None = None
     ) -> dict["futures.Future[bytes]", _Flight]:
         if not batches:
             return {}
@@ -116,12 +115,14 @@ class DaskPool(Pool):
                 run_batch,
                 [self._session] * len(batches),
                 [payload for _, payload in batches],
-                [trail] * len(batches),
+                [crash_log] * len(batches),
                 key=[f"{self._session}-{next(self._numbers)}" for _ in batches],
             )
         loop = self._client.loop.asyncio_loop  # type: ignore[union-attr]
         return {
-            asyncio.run_coroutine_threadsafe(_fetch(future), loop): _Flight(*batch, trail, future)
+            asyncio.run_coroutine_threadsafe(_fetch(future), loop): _Flight(
+                *batch, crash_log, future
+            )
             for batch, future in zip(batches, sent, strict=True)
         }
 

@@ -60,9 +60,8 @@ class Placement:
             yield InProcess(run)
             return
 
-        from .clients import local_client
+        from .clients import local_client, remote_client
         from .dask_pool import DaskPool
-        from .remote import remote_client
 
         with ExitStack() as stack:
             if workers:

@@ -3,11 +3,13 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from datetime import timedelta
 
 from rich import progress
 from rich.console import Console
+
+from solver._progress import unwatched
 
 LINE_SECONDS = 15
 
@@ -25,17 +27,12 @@ def progress_bar(unit: str, done: int, total: int, shown: bool) -> Iterator[Call
             progress.BarColumn(),
             progress.TimeRemainingColumn(elapsed_when_finished=True),
         )
-        with _alone(), progress.Progress(*columns, console=console, refresh_per_second=2) as bar:
+        # The solver keeps its own line off the bar's terminal.
+        with unwatched(), progress.Progress(*columns, console=console, refresh_per_second=2) as bar:
             task = bar.add_task(unit, total=total, completed=done)
             yield lambda count: bar.update(task, completed=count)
     else:
         yield _lines(unit, done, total)
-
-
-def _alone() -> AbstractContextManager[None]:
-    """The solver, if this process has it, keeps its own line off the bar's terminal."""
-    solver = sys.modules.get("solver._progress")
-    return solver.unwatched() if solver else nullcontext()
 
 
 def _lines(unit: str, first: int, total: int) -> Callable[[int], None]:

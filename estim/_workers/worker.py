@@ -1,28 +1,37 @@
-"""What runs on a Dask worker. The scheduler imports this too, so it is kept light."""
+"""What runs on a Dask worker: a batch, under a time limit, noting the points that kill it.
 
+The scheduler imports this too, so it is kept light.
+"""
+
+import faulthandler
 import json
 import os
 import pickle
 import socket
+import sys
 import threading
+import time
 import warnings
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from distributed import get_client, get_worker
 
 from .._errors import EstimWarning
-from .job import ClusterError, evaluate
-from .trail import Trail
+from .pool import ClusterError, Crash, evaluate
 from .versions import differences, worker_environment
-from .watchdog import limited
 
 if TYPE_CHECKING:
     from .._run.run import Run
 
 # The watchdog belongs to the process, so a worker with several threads takes batches in turn.
 _turn = threading.Lock()
+DEATHS_PER_POINT = 2
+DEATHS_ELSEWHERE = 8
+PREPARING, RETURNING = "compiling the model", "returning results"
+COMPILING = "/jax/core/compile/"
 
 
 def process_name() -> str:
@@ -38,16 +47,16 @@ def check_environment(address: str, theirs: dict[str, str], ours: dict[str, str]
         )
 
 
-def run_batch(session: str, payload: bytes, trail_name: str | None) -> bytes:
+def run_batch(session: str, payload: bytes, log_name: str | None) -> bytes:
     """Evaluate one batch. Bytes go in and out so that Dask does not search or import them."""
     with _turn:
-        trail = Trail([session, "trails", trail_name]) if trail_name else None
+        crash_log = CrashLog([session, "crash_logs", log_name]) if log_name else None
         run, client_process = _join(session)
         job, points = pickle.loads(payload)
         if job.prepare:
             job.prepare(run, points)
-        if trail:
-            points = trail.follow(points)
+        if crash_log:
+            points = crash_log.follow(points)
         watched = job.time_limit if client_process != process_name() else None
         with closing(limited(points, watched)) as points:
             done = evaluate(run, job, points)
@@ -70,3 +79,88 @@ def _build(text: str) -> "Run":
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EstimWarning)  # The client has given them already.
         return Run.from_portable(json.loads(text))
+
+
+class CrashLog:
+    """Finds the point that kills workers, from where each attempt at one batch ended.
+
+    A batch whose worker died is run again, leaving word with the scheduler before each point.
+    Batches that were merely waiting on the same worker are thus never blamed.
+    """
+
+    def __init__(self, key: list[str]) -> None:
+        self._key = key
+        self._ends: list[int | str] = list(get_client().get_metadata(key, []))
+        for task in (PREPARING, RETURNING):
+            if self._ends.count(task) >= DEATHS_ELSEWHERE:
+                raise ClusterError(
+                    f"Workers died {DEATHS_ELSEWHERE} times while {task}. "
+                    "The usual cause is too little memory per worker."
+                )
+        self._mark(PREPARING)
+
+    def follow(self, points: Sequence[Any]) -> Iterator[Any]:
+        """The points, with a `Crash` in place of each that has killed enough workers."""
+        for index, point in enumerate(points):
+            if self._ends.count(index) >= DEATHS_PER_POINT:
+                yield Crash("the worker died or ran past time_limit")
+            else:
+                self._mark(index)
+                yield point
+        self._mark(RETURNING)
+
+    def _mark(self, place: int | str) -> None:
+        get_client().set_metadata(self._key, [*self._ends, place])
+
+
+class _Timer:
+    """Ends the process when it runs out. It needs no interpreter lock, and prints the stack."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._renew_at, self._compiling = min(seconds, 1e8), 0.0, 0
+
+    def restart(self) -> None:
+        now, slack = time.monotonic(), self._seconds / 10
+        if now >= self._renew_at:  # Setting the timer starts a thread: too dear for every point.
+            limit = self._seconds + slack
+            faulthandler.dump_traceback_later(limit, exit=True, file=sys.__stderr__ or 2)
+            self._renew_at = now + slack
+
+    def stop(self) -> None:
+        faulthandler.cancel_dump_traceback_later()
+        self._renew_at = 0.0
+
+    def began(self, event: str, *_: Any, **__: Any) -> None:
+        if event.startswith(COMPILING):
+            self._compiling += 1
+            self.stop()
+
+    def ended(self, event: str, *_: Any, **__: Any) -> None:
+        if event.startswith(COMPILING):
+            self._compiling = max(self._compiling - 1, 0)
+            if not self._compiling:
+                self.restart()
+
+
+def limited(points: Iterable[Any], seconds: float | None) -> Generator[Any]:
+    """Yield points, and end this process if the caller dwells on one for too long.
+
+    Nothing gentler stops a loop inside XLA; the worker's nanny then starts a new process.
+    The clock stops while JAX compiles, or the first point to need a fall-back would be blamed.
+    """
+    from jax import monitoring
+
+    if seconds is None:
+        yield from points
+        return
+    timer = _Timer(seconds)
+    monitoring.register_scalar_listener(timer.began)
+    monitoring.register_event_duration_secs_listener(timer.ended)
+    try:
+        for point in points:
+            timer.restart()
+            yield point
+    finally:
+        monitoring.unregister_scalar_listener(timer.began)
+        monitoring.unregister_event_duration_listener(timer.ended)
+        timer.stop()

@@ -21,8 +21,8 @@ import estim
 from estim._store.disk import DurableStore
 from estim._sweep.store import SweepStore
 from estim._sweep.sweeping import SECONDS_PER_WORKER
-from estim._workers.job import Job
 from estim._workers.placement import Placement
+from estim._workers.pool import Job
 
 WORKERS, EVALUATION_SECONDS = 1000, 0.005
 RUN = """

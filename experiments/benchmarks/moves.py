@@ -20,22 +20,19 @@ import numpy as np
 from dime_sampler import DIMEMove
 
 import estim
-from estim._estimation import convergence as diagnostics
-from estim._estimation.coordinates import (
-    Coordinates,
-    Floats,
-)
+from estim._estimation import convergence
+from estim._estimation.chain import Chain
+from estim._estimation.coordinates import Coordinates
 from estim._estimation.ensemble import (
     Ensemble,
-    first_state,
 )
-from estim._estimation.history import Chain
 from estim._estimation.posterior import (
-    Scores,
-    Target,
+    Densities,
+    Posterior,
 )
 from estim._estimation.start import first_positions
 from estim._settings.priors import Prior
+from estim._types import Floats
 from estim._workers.pool import InProcess
 from solver import Status
 
@@ -43,7 +40,7 @@ OURS = ("independence", "differential_evolution", "stretch")
 THEIRS = {"walk": emcee.moves.WalkMove, "kde": emcee.moves.KDEMove, "dime": DIMEMove}
 
 
-class Closed(Target):
+class Closed(Posterior):
     """A likelihood in closed form under wide normal priors."""
 
     def __init__(self, kind: str, size: int) -> None:
@@ -52,7 +49,7 @@ class Closed(Target):
         rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0]
         self.whiten = rotation * np.geomspace(0.5, 50, size)
 
-    def __call__(self, x: Floats) -> Scores:
+    def __call__(self, x: Floats) -> Densities:
         if self.kind == "normal":
             loglik = -0.5 * (((x - 3) @ self.whiten) ** 2).sum(1)
         elif self.kind == "banana":
@@ -60,35 +57,35 @@ class Closed(Target):
         else:
             loglik = np.logaddexp(-0.5 * ((x - 2) ** 2).sum(1), -0.5 * ((x + 2) ** 2).sum(1) - 1)
         zeros = np.zeros(len(x), int)
-        return Scores(loglik - (x**2).sum(1) / 200, loglik, zeros, zeros)
+        return Densities(loglik - (x**2).sum(1) / 200, loglik, zeros, zeros)
 
 
-def sample(target: Target, move: str, walkers: int, steps: int, seed: int) -> Floats:
+def sample(posterior: Posterior, move: str, walkers: int, steps: int, seed: int) -> Floats:
     """Positions by step, walker and parameter."""
-    positions, scores = first_positions(target, walkers, seed)
+    positions, densities = first_positions(posterior, walkers, seed)
     if move in OURS:
         chain = Chain.empty(steps, walkers, positions.shape[1], len(Status))
-        state = first_state(positions, scores)
-        for _ in Ensemble(target, chain, state, move, seed, steps // 2).steps():
+        start = positions, densities
+        for _ in Ensemble(posterior, chain, start, move, seed, steps // 2).steps():
             pass
         return chain.position
     sampler = emcee.EnsembleSampler(
-        *positions.shape, lambda x: target(x).log_density, moves=THEIRS[move](), vectorize=True
+        *positions.shape, lambda x: posterior(x).log_density, moves=THEIRS[move](), vectorize=True
     )
     random_state = np.random.RandomState(seed).get_state()
-    sampler.run_mcmc(emcee.State(positions, scores.log_density, None, random_state), steps)
+    sampler.run_mcmc(emcee.State(positions, densities.log_density, None, random_state), steps)
     return sampler.get_chain()
 
 
-def efficiency(target: Target, move: str, steps: int, seeds: int) -> str:
-    walkers = max(32, 4 * len(target.coordinates.names))
+def efficiency(posterior: Posterior, move: str, steps: int, seeds: int) -> str:
+    walkers = max(32, 4 * len(posterior.coordinates.names))
     rates, passes = [], 0
     for seed in range(seeds):
-        draws = sample(target, move, walkers, steps, seed)[steps // 2 :].T
-        effective = min(map(diagnostics.effective_size, draws))
-        worst = max(map(diagnostics.r_hat, draws))
+        draws = sample(posterior, move, walkers, steps, seed)[steps // 2 :].T
+        effective = min(map(convergence.effective_size, draws))
+        worst = max(map(convergence.r_hat, draws))
         rates.append(1000 * effective / (walkers * steps))
-        passes += worst <= diagnostics.MAX_R_HAT and effective >= diagnostics.MIN_EFFECTIVE
+        passes += worst <= convergence.MAX_R_HAT and effective >= convergence.MIN_EFFECTIVE
     return f"{np.median(rates):.1f}{'' if 2 * passes > seeds else '*'}"
 
 
@@ -99,16 +96,18 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--moves", nargs="+", default=[*OURS, *THEIRS])
     options = parser.parse_args()
-    targets: dict[str, Target] = {}
+    posteriors: dict[str, Posterior] = {}
     for path in options.runs:
         run = estim.load(path)
-        targets[str(path)] = Target(Coordinates(run.settings.priors), InProcess(run), None)
-    if not targets:
+        posteriors[str(path)] = Posterior(Coordinates(run.settings.priors), InProcess(run), None)
+    if not posteriors:
         cases = [("normal", 6), ("normal", 30), ("banana", 6), ("two modes", 6)]
-        targets = {f"{kind}, {size} parameters": Closed(kind, size) for kind, size in cases}
+        posteriors = {f"{kind}, {size} parameters": Closed(kind, size) for kind, size in cases}
     print(f"| posterior | {' | '.join(options.moves)} |\n|{' --- |' * (len(options.moves) + 1)}")
-    for name, target in targets.items():
-        cells = [efficiency(target, move, options.steps, options.seeds) for move in options.moves]
+    for name, posterior in posteriors.items():
+        cells = [
+            efficiency(posterior, move, options.steps, options.seeds) for move in options.moves
+        ]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.stats import kstest
 
 import estim
+from estim._estimation.chain import Chain
 from estim._estimation.coordinates import Coordinates
-from estim._estimation.ensemble import Ensemble, first_state
-from estim._estimation.history import Chain
-from estim._estimation.posterior import Target
+from estim._estimation.ensemble import Ensemble
+from estim._estimation.posterior import Posterior
 from estim._estimation.start import first_positions
 from estim._workers.pool import InProcess
 from solver import Status
@@ -33,10 +33,13 @@ def ranks_of_truth(run: estim.Run, seed: int) -> np.ndarray:
         values = dict(zip(names, truth, strict=True))
         if run.solve(values).ok:
             break
-    target = Target(coordinates, InProcess(with_sample(run, values, PERIODS, seed)), None)
+    posterior = Posterior(coordinates, InProcess(with_sample(run, values, PERIODS, seed)), None)
     chain = Chain.empty(sampler.steps, sampler.walkers, len(names), len(Status))
-    state, warmup = first_state(*first_positions(target, sampler.walkers, seed)), sampler.steps // 2
-    for _ in Ensemble(target, chain, state, sampler.move, seed, warmup).steps():
+    start, warmup = (
+        first_positions(posterior, sampler.walkers, seed),
+        sampler.steps // 2,
+    )
+    for _ in Ensemble(posterior, chain, start, sampler.move, seed, warmup).steps():
         pass
     return np.mean(coordinates.natural(chain.position[warmup:]) < truth, axis=(0, 1))
 

@@ -13,13 +13,13 @@ prepare_process()
 from truth import true_errors
 
 import estim
-from estim._run.loading import as_target
+from estim._run.loading import model_as_run
 
 if len(sys.argv) < 2:
     sys.exit(__doc__)
 print("| model | points | true error | estimate | summary | gap | dif | U22 |")
 for size in [int(size) for size in sys.argv[2:]] or [None]:
-    run = as_target(sys.argv[1], size=size)
+    run = model_as_run(sys.argv[1], size=size)
     errors, found = true_errors(sys.argv[1], run.solve()), estim.check(run, shock_size=0)
     points = max(found.attrs["sizes"].values())
     estimate = found["response_errors"].sel(variable=list(errors)).max()

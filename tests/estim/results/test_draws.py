@@ -12,9 +12,9 @@ from scipy.linalg import toeplitz
 from scipy.special import logsumexp
 
 import estim
-from estim._analysis import stage
-from estim._analysis.each_draw import Recipe
-from estim._estimation import stored
+from estim._analysis import bands
+from estim._analysis.each_draw import EachDraw
+from estim._estimation import chain
 
 PAST, SAMPLE, AHEAD = 80, 16, 4
 ALL = PAST + SAMPLE + AHEAD
@@ -52,7 +52,7 @@ def shift(points):
 
 
 def test_one_draw(incomes):
-    drawn = Recipe(("sigma",), 8, AHEAD, 0).compute(incomes, [0, 0.03])
+    drawn = EachDraw(("sigma",), 8, AHEAD, 0).compute(incomes, [0, 0.03])
     found, (z, mean), (expected, _, _) = drawn.scalars, loadings(0.03), conditional(incomes, 0.03)
     by_shock = expected.reshape(2, ALL)
     assert_allclose(found["shocks"][..., 0], by_shock[:, NOW].T, atol=1e-5)
@@ -107,7 +107,7 @@ def test_the_stored_results_integrate_over_the_posterior(incomes, incomes_store)
 
 
 @pytest.mark.parametrize("where", ["draws", "writing"])
-def test_a_fit_that_dies_in_this_stage_resumes_to_the_same_store(
+def test_a_fit_that_dies_over_its_results_resumes_to_the_same_store(
     incomes, incomes_store, fit, tmp_path, monkeypatch, where
 ):
     out = shutil.copytree(incomes_store, tmp_path / "x.zarr")
@@ -118,7 +118,7 @@ def test_a_fit_that_dies_in_this_stage_resumes_to_the_same_store(
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(*((stage.Tally, "add") if where == "draws" else (stored, "add_values")), die)
+        patch.setattr(*((bands.Bands, "add") if where == "draws" else (chain, "add_values")), die)
         fit(incomes, out)
     assert "results" not in opened(out).children
     fit(incomes, out)
@@ -139,8 +139,8 @@ def test_results_follow_the_chain_and_the_settings(incomes, incomes_store, varia
 
 
 def test_failed_draws_are_counted(incomes, incomes_store, variant, tmp_path, monkeypatch):
-    out, compute = shutil.copytree(incomes_store, tmp_path / "x.zarr"), Recipe.compute
-    monkeypatch.setattr(Recipe, "compute", lambda s, r, p: compute(s, r, p) if p[0] else 1 / 0)
+    out, compute = shutil.copytree(incomes_store, tmp_path / "x.zarr"), EachDraw.compute
+    monkeypatch.setattr(EachDraw, "compute", lambda s, r, p: compute(s, r, p) if p[0] else 1 / 0)
     with pytest.warns(estim.EstimWarning) as said:
         estim.fit(variant(incomes, ("draws = 60", "draws = 3")), out, workers=0, progress=False)
     assert any("leave out 1 of 3 draws, which failed: ZeroDiv" in str(w.message) for w in said)

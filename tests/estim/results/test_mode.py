@@ -11,9 +11,8 @@ from scipy import stats
 import estim
 from estim._estimation.coordinates import Coordinates
 from estim._estimation.marginal_likelihood import harmonic_mean
-from estim._estimation.mode import mode_from_parameters
-from estim._estimation.near_mode import near_mode
-from estim._estimation.posterior import Target
+from estim._estimation.mode import mode_from_parameters, near_mode
+from estim._estimation.posterior import Posterior
 from estim._settings.priors import Prior
 from estim._workers.pool import InProcess
 
@@ -32,7 +31,7 @@ def target_of(loglik, **priors):
     model = SimpleNamespace(parameters=priors, declared=SimpleNamespace(ranges={}))
     run = Run(evaluate=evaluate, parameters=dict.fromkeys(priors, 0.3), model=model)
     coordinates = Coordinates({name: Prior(**prior) for name, prior in priors.items()})
-    return Target(coordinates, InProcess(run), None)
+    return Posterior(coordinates, InProcess(run), None)
 
 
 def mode_of(loglik, **priors):

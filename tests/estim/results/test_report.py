@@ -15,9 +15,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import estim
-from estim._report import page
-from estim._report import sweep_page as sweep
-from estim._report.space import Space
+from estim._report import page, sweep_page
+from estim._report.sweep_page import SweptPoints
 
 pytestmark = pytest.mark.filterwarnings("ignore::estim.EstimWarning")
 ROOT = Path(__file__).parents[3]
@@ -134,8 +133,8 @@ def test_the_regions_follow_the_taylor_principle(keynesian, variant, tmp_path, u
     grid = "\n[sweep.grid]\nphi_pi = [1.5, 0.5, 0.99]\nphi_x = [0, 0.25]\nrho_r = [0.5, 0.7]"
     run = variant(keynesian, extra=f'\n[sweep]\nsave = ["loglik", "moments"]{grid}')
     tree = estim.sweep(run, tmp_path / "x.zarr", workers=0, progress=False)
-    space, axes = Space(tree["sweep"].to_dataset()), Figure().add_subplot()
-    next(iter(sweep._regions(space).panels)).draw(axes)
+    space, axes = SweptPoints(tree["sweep"].to_dataset()), Figure().add_subplot()
+    next(iter(sweep_page._regions(space).panels)).draw(axes)
     phi_pi, phi_x = np.meshgrid([0.5, 0.99, 1.5], [0, 0.25])
     determinate = 0.15 * (phi_pi - 1) + 0.01 * phi_x > 0
     assert np.array_equal(axes.collections[0].get_array() == 0, determinate)

@@ -20,9 +20,9 @@ from distributed import Client
 
 import estim
 from estim._workers import dask_pool
-from estim._workers.job import ClusterError, Job
 from estim._workers.placement import Placement
-from estim._workers.watchdog import limited
+from estim._workers.pool import ClusterError, Job
+from estim._workers.worker import limited
 from solver import Status
 
 SCRIPTS = Path(__file__).parents[3] / "cluster"
@@ -171,9 +171,9 @@ def test_a_worker_in_float32_is_refused(project, client):
 def test_the_model_travels_once_and_few_batches_are_out(project, client, monkeypatch):
     sizes, launch = [], dask_pool.DaskPool._launch
 
-    def measured(pool, batches, trail=None):
+    def measured(pool, batches, crash_log=None):
         sizes.extend(len(payload) for _, payload in batches)
-        return launch(pool, batches, trail)
+        return launch(pool, batches, crash_log)
 
     monkeypatch.setattr(dask_pool.DaskPool, "_launch", measured)
     project.edit("[priors]", f"# {'long ' * 20_000}\n[priors]")
@@ -220,8 +220,8 @@ def midway(project, monkeypatch):
     project.edit("[sampler]", "[sampler]\ncheckpoint_seconds = 0")
     project.edit("[sweep]", "[sweep]\ncheckpoint_seconds = 0")
 
-    def paused(pool, batches, trail=None):
-        launched = launch(pool, batches, trail)
+    def paused(pool, batches, crash_log=None):
+        launched = launch(pool, batches, crash_log)
         pool.sent = getattr(pool, "sent", 0) + len(batches)
         if pool.sent >= 5 and not hasattr(pool, "paused"):
             pool.paused = True

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from estim._estimation import stored
+from estim._estimation import chain
 from estim._store.arrays import add_array
-from estim._store.failures import StoreError, writing
+from estim._store.files import StoreError, writing
 from estim._store.root import claim
 
 DELAY = 0.1
@@ -70,7 +70,7 @@ def test_a_store_that_cannot_be_made_leaves_nothing(project, cli, fail_after, co
 def test_results_that_cannot_be_written_leave_nothing(tmp_path, fail_after, writes):
     fail_after(writes)
     with pytest.raises(StoreError, match="No space"):
-        stored.write(tmp_path / "x.zarr", {"mode": xr.Dataset({"x": ("n", [1.0, 2.0])})}, {})
+        chain.write_results(tmp_path / "x.zarr", {"mode": xr.Dataset({"x": ("n", [1.0, 2.0])})}, {})
     assert not contents_later(tmp_path)
 
 

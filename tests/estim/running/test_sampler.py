@@ -9,12 +9,12 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from estim import NoSolutionError
-from estim._estimation import convergence as diagnostics
+from estim._estimation import convergence
+from estim._estimation.chain import Chain
 from estim._estimation.coordinates import Coordinates
-from estim._estimation.ensemble import Ensemble, first_state, last_state
-from estim._estimation.history import Chain
+from estim._estimation.ensemble import Ensemble
 from estim._estimation.mixture import DEGREES, fit_mixture
-from estim._estimation.posterior import Target
+from estim._estimation.posterior import Posterior
 from estim._estimation.start import first_positions
 from estim._settings.priors import Prior
 from estim._workers.pool import InProcess
@@ -43,20 +43,20 @@ class Plain:
 
 
 def target_of(priors, loglik):
-    return Target(Coordinates(priors), InProcess(Plain(priors, loglik)), None)
+    return Posterior(Coordinates(priors), InProcess(Plain(priors, loglik)), None)
 
 
 def sample(priors, loglik, steps, move="independence", warmup=150, walkers=32):
-    target = target_of(priors, loglik)
+    posterior = target_of(priors, loglik)
     chain = Chain.empty(steps, walkers, len(priors), len(Status))
-    state = first_state(*first_positions(target, walkers, 1))
-    list(Ensemble(target, chain, state, move, 1, warmup).steps())
-    draws = target.coordinates.natural(chain.position[warmup:]).T
+    start = first_positions(posterior, walkers, 1)
+    list(Ensemble(posterior, chain, start, move, 1, warmup).steps())
+    draws = posterior.coordinates.natural(chain.position[warmup:]).T
     return chain, dict(zip(priors, draws, strict=True))
 
 
 def assert_mean(draws, expected):
-    error = draws.std() / math.sqrt(diagnostics.effective_size(draws))
+    error = draws.std() / math.sqrt(convergence.effective_size(draws))
     assert abs(draws.mean() - expected) < 4 * error
 
 
@@ -82,7 +82,7 @@ def test_a_conjugate_posterior_far_from_its_prior():
 
     _, draws = sample(priors, loglik, 500)
     for name, exact in {"p": stats.beta(901, 101), "rate": stats.gamma(401, scale=1 / 51)}.items():
-        assert diagnostics.effective_size(draws[name]) > 2000
+        assert convergence.effective_size(draws[name]) > 2000
         assert_mean(draws[name], exact.mean())
         assert_mean((draws[name] - exact.mean()) ** 2, exact.var())
 
@@ -93,7 +93,7 @@ def test_two_modes_get_their_weights():
         return np.logaddexp(near + math.log(0.75), far + math.log(0.25))
 
     _, draws = sample({"x": WIDE, "y": WIDE}, loglik, 500)
-    assert diagnostics.effective_size(draws["x"]) > 1000
+    assert convergence.effective_size(draws["x"]) > 1000
     assert_mean(1.0 * (draws["x"] > 0), 0.25)
 
 
@@ -117,8 +117,8 @@ def test_a_chain_is_all_that_resuming_needs(stop):
     for name, array in resumed.arrays().items():
         array[:stop] = whole.arrays()[name][:stop]
     resumed.done = stop
-    target = target_of(EVERY_SUPPORT, lambda p: -(p.both**2))
-    list(Ensemble(target, resumed, last_state(resumed), "independence", 1, 40).steps())
+    posterior = target_of(EVERY_SUPPORT, lambda p: -(p.both**2))
+    list(Ensemble(posterior, resumed, None, "independence", 1, 40).steps())
     np.testing.assert_equal(resumed.arrays(), whole.arrays())
 
 
@@ -128,14 +128,14 @@ def test_a_prior_without_solutions_is_explained():
 
 
 def test_walkers_can_start_around_given_parameters():
-    target = target_of(EVERY_SUPPORT, lambda p: 0.0)
+    posterior = target_of(EVERY_SUPPORT, lambda p: 0.0)
     at = {"both": 2.0, "below": 7.0, "above": -1.0, "neither": 0.0}
-    positions, _ = first_positions(target, 16, 0, at)
-    assert np.median(target.coordinates.natural(positions), 0) == pytest.approx(
+    positions, _ = first_positions(posterior, 16, 0, at)
+    assert np.median(posterior.coordinates.natural(positions), 0) == pytest.approx(
         list(at.values()), abs=0.01
     )
     with pytest.raises(ValueError, match="cannot start at below = -1"):
-        first_positions(target, 16, 0, at | {"below": -1.0})
+        first_positions(posterior, 16, 0, at | {"below": -1.0})
 
 
 def test_the_mixture_draws_from_its_own_density():
@@ -162,7 +162,7 @@ def autoregression(walkers, steps, rho, seed=0):
 
 def test_effective_size_of_independent_walkers():
     exact = 32 * 4000 * (1 - 0.8) / (1 + 0.8)
-    assert diagnostics.effective_size(autoregression(32, 4000, 0.8)) == pytest.approx(
+    assert convergence.effective_size(autoregression(32, 4000, 0.8)) == pytest.approx(
         exact, rel=0.2
     )
 
@@ -170,38 +170,38 @@ def test_effective_size_of_independent_walkers():
 def test_effective_size_of_walkers_that_move_together():
     draws = (autoregression(32, 4000, 0) + autoregression(1, 4000, 0, seed=1)) / math.sqrt(2)
     exact = 4000 / (0.5 + 0.5 / 32)
-    assert diagnostics.effective_size(draws) == pytest.approx(exact, rel=0.2)
+    assert convergence.effective_size(draws) == pytest.approx(exact, rel=0.2)
 
 
 def test_the_steps_said_to_be_needed_suffice():
     draws = autoregression(16, 20_000, 0.95)
     short = draws[:, :150]
-    assert diagnostics.r_hat(short) > diagnostics.MAX_R_HAT
-    needed = diagnostics.draws_needed(
-        150, diagnostics.r_hat(short), diagnostics.effective_size(short)
+    assert convergence.r_hat(short) > convergence.MAX_R_HAT
+    needed = convergence.draws_needed(
+        150, convergence.r_hat(short), convergence.effective_size(short)
     )
     assert needed < 5000
-    assert diagnostics.r_hat(draws[:, :needed]) < diagnostics.MAX_R_HAT
-    assert diagnostics.effective_size(draws[:, :needed]) > diagnostics.MIN_EFFECTIVE
+    assert convergence.r_hat(draws[:, :needed]) < convergence.MAX_R_HAT
+    assert convergence.effective_size(draws[:, :needed]) > convergence.MIN_EFFECTIVE
 
 
 @pytest.mark.parametrize(
     "draws", [np.ones((8, 50)), np.arange(8.0)[:, None] * np.ones(50), np.eye(3)]
 )
 def test_degenerate_chains_fail_without_nan(draws):
-    assert diagnostics.r_hat(draws) > diagnostics.MAX_R_HAT
-    assert 1 <= diagnostics.effective_size(draws) < diagnostics.MIN_EFFECTIVE
+    assert convergence.r_hat(draws) > convergence.MAX_R_HAT
+    assert 1 <= convergence.effective_size(draws) < convergence.MIN_EFFECTIVE
 
 
 def test_stuck_walkers_are_named():
     random = np.random.default_rng(0)
     accepted, level = random.random((12, 300)) < 0.3, -random.chisquare(4, (12, 300)) / 2
-    assert diagnostics.stuck_walkers(accepted, level, 4) == []
+    assert convergence.stuck_walkers(accepted, level, 4) == []
     accepted[3], level[7] = False, level[7] - 40
-    assert diagnostics.stuck_walkers(accepted, level, 4) == [3, 7]
+    assert convergence.stuck_walkers(accepted, level, 4) == [3, 7]
 
 
 def test_flat_directions_are_sampled_and_named():
     priors = dict.fromkeys(["a", "b", "known", "unused"], WIDE)
     _, draws = sample(priors, lambda p: -((p.a + p.b) ** 2) - p.known**2, 400)
-    assert diagnostics.flat_directions(draws, priors) == ["unused", "a combination of a and b"]
+    assert convergence.flat_directions(draws, priors) == ["unused", "a combination of a and b"]

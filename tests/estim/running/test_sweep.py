@@ -11,7 +11,7 @@ from scipy import stats
 
 import estim
 from estim._commands.sweep import load_solution
-from estim._sweep import blocks
+from estim._sweep import store as sweep_store
 from estim._workers.pool import InProcess
 
 EVERYTHING = '["steady_state", "loglik", "irf", "moments", "solution", "simulation"]'
@@ -219,7 +219,7 @@ def test_a_point_that_raises_is_marked_alone_and_can_be_retried(project, unbroke
 @settings(derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 @given(st.lists(st.integers(1, 9), min_size=1, max_size=4), st.integers(1, 100))
 def test_blocks_tile_the_points_in_order(shape, room):
-    tiling = blocks.Blocks.choose(shape, math.ceil(blocks.MOST_BYTES / room))
+    tiling = sweep_store.Blocks.choose(shape, math.ceil(sweep_store.MOST_BYTES / room))
     flat = np.arange(math.prod(shape)).reshape(shape)
     parts = [flat[tiling.region(block)].ravel() for block in range(len(tiling))]
     np.testing.assert_array_equal(np.concatenate(parts), flat.ravel())
@@ -232,7 +232,7 @@ def test_results_may_arrive_in_any_order_when_sizes_do_not_divide(
     project, unbroken, monkeypatch, points
 ):
     stream = InProcess.stream
-    monkeypatch.setattr(blocks, "MOST_POINTS", points)
+    monkeypatch.setattr(sweep_store, "MOST_POINTS", points)
     monkeypatch.setattr(InProcess, "stream", lambda *a: (r for r in list(stream(*a))[::-1]))
     project.call("sweep")
     project.assert_equals(unbroken["sweep"])

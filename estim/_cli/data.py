@@ -1,0 +1,11 @@
+import estim
+
+from .._data.writing import to_csv
+from .options import RunFile
+
+
+def data(run: RunFile) -> None:
+    """Print the table that the likelihood sees, as CSV."""
+    table = estim.data(run)
+    columns = {name: table[name].values for name in table.attrs["observables"]}
+    print(to_csv(table["date"].values.tolist(), columns), end="")

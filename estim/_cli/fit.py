@@ -1,0 +1,26 @@
+import estim
+
+from .options import Out, Quiet, RunFile, Scheduler, Set, Workers, overrides, resumable
+
+
+def fit(
+    run: RunFile,
+    out: Out,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    set_: Set = None,
+    quiet: Quiet = False,
+) -> None:
+    """Sample the posterior. Running it again resumes or extends the chain."""
+    with resumable(out, quiet):
+        from .._report.status_text import status_text
+
+        tree = estim.fit(
+            run,
+            out,
+            parameters=overrides(set_),
+            workers=workers,
+            scheduler=scheduler,
+            progress=not quiet,
+        )
+        print(status_text(tree["summary"].to_dataset()))

@@ -1,0 +1,35 @@
+from typing import Annotated
+
+import typer
+
+import estim
+
+from .options import Json, RunFile, Scheduler, Set, Workers, overrides, print_json
+
+
+def mode(
+    run: RunFile,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    set_: Set = None,
+    gradient: Annotated[
+        bool, typer.Option("--gradient", help="Use the exact gradient, not differences.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """Find the posterior mode and the Laplace marginal likelihood, without a chain."""
+    from .._report.json_data import or_null
+
+    found = estim.mode(
+        run, parameters=overrides(set_), gradient=gradient, workers=workers, scheduler=scheduler
+    )
+    totals = {key: found[key].item() for key in ("loglik", "log_posterior", "laplace")}
+    table = found[["mode", "sd"]].to_pandas()
+    if json:
+        print_json(or_null(table.to_dict() | totals) | found.attrs)
+        return
+    print(table.reset_index().to_string(index=False, float_format="{:.6g}".format), end="\n\n")
+    for key, value in totals.items():
+        print(f"{key}: {value:.4f}")
+    if flat := found.attrs["flat_directions"]:
+        print(f"the data say little about: {'; '.join(flat)}")

@@ -1,0 +1,15 @@
+import estim
+
+from .options import Json, Store, print_json
+
+
+def status(store: Store, json: Json = False) -> None:
+    """Show what a store holds, also while it is being written."""
+    from .._report.json_data import plain_status
+    from .._report.status_text import status_text
+
+    summary = estim.status(store)
+    if json:
+        print_json(plain_status(summary))
+    else:
+        print(status_text(summary))
