@@ -17,8 +17,6 @@ HORIZON = 40
 FIGURES = ("spectral_gap", "dif", "u22", "largest_stable", "smallest_unstable", "stable", "states")
 #: An estimated relative error above this draws a warning.
 LARGE_ERROR = 0.01
-
-
 #: For each criterion: its name, the value under which it draws a warning, and what that means.
 CRITERIA = {
     "spectral_gap": ("spectral gap", 1e-3, "a root is near the unit circle, and may cross it"),

@@ -2,13 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._data.periods import MONTHS, label
 from .._errors import InputError
+from .._run.run import Run
 from .._types import Floats
 from .._workers.pool import Crash, Job, Pool
 from .._workers.progress import progress_bar
@@ -16,16 +17,13 @@ from .decompositions import HORIZONS, OTHER_PARTS
 from .each_draw import RUN_UPS, Drawn, EachDraw, Labels
 from .smoother import RANDOM_PATHS
 
-if TYPE_CHECKING:
-    from .._run.run import Run
-
 #: Draws that each worker has in hand at a time; the client holds their functions whole.
 AT_ONCE, MOST_AT_ONCE = 10, 200
 QUANTILES = {"q05": 0.05, "q16": 0.16, "median": 0.5, "q84": 0.84, "q95": 0.95}
 STATISTICS = ["mean", "sd", *QUANTILES]
 
 
-def check_memory(run: "Run") -> None:
+def check_memory(run: Run) -> None:
     """Refuse, before sampling, results that would not fit in memory."""
     wanted, (periods, series) = run.settings.results, run.data.values.shape
     rows = series + len(run.counterparts.model.scalars)
@@ -41,7 +39,7 @@ def check_memory(run: "Run") -> None:
 
 
 def posterior_bands(
-    run: "Run", pool: Pool, names: Sequence[str], draws: Floats, progress: bool, cautions: list[str]
+    run: Run, pool: Pool, names: Sequence[str], draws: Floats, progress: bool, cautions: list[str]
 ) -> "Bands":
     """Solve the model at some of the `draws`, which are rows of values for `names`."""
     wanted, sampler, bands = run.settings.results, run.settings.sampler, Bands()
@@ -98,7 +96,7 @@ class Bands:
             mean = before + (value - before) / self.count
             self._moments[pair] = mean, squares + (value - before) * (value - mean) + variance
 
-    def groups(self, run: "Run") -> dict[str, xr.Dataset]:
+    def groups(self, run: Run) -> dict[str, xr.Dataset]:
         """The store's groups, by their paths under `results`."""
         if not self.count:
             return {}
@@ -141,7 +139,7 @@ class Bands:
             groups[f"functions/{name}"] = self._function(run, name)
         return groups
 
-    def _function(self, run: "Run", name: str) -> xr.Dataset:
+    def _function(self, run: Run, name: str) -> xr.Dataset:
         labels = self._labels
         own = {"statistic", "shock", "period", "date", "steady_state", "response", "smoothed"}
         # No name in a model starts with an underscore.
@@ -188,7 +186,7 @@ def _labelled(name: str, values: Floats, **coordinates: Any) -> xr.DataArray:
     return xr.DataArray(values, coordinates, list(coordinates), name)
 
 
-def _by_row(run: "Run", values: Floats, leading: dict[str, Any], **others: Any) -> xr.Dataset:
+def _by_row(run: Run, values: Floats, leading: dict[str, Any], **others: Any) -> xr.Dataset:
     """From [leading, first of the others, row, second of the others if any]."""
     values = np.moveaxis(values if len(others) > 1 else values[..., 0], 2, 1)
     observed, modelled = np.split(values, [len(run.data.names)], axis=1)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,10 @@ from solver import Solution, StateSpace
 
 from .._errors import NoSolutionError
 from .._likelihood.exact import ExactLikelihood
+from .._run.run import Run
 from .._types import Floats
 from .decompositions import history, variance_shares
 from .smoother import deviations, given_data, joint_space
-
-if TYPE_CHECKING:
-    from .._run.run import Run
 
 #: Periods before the sample from which functions are built up. Each length is compiled.
 RUN_UPS = (256, 1024, 4096)
@@ -56,14 +54,14 @@ class EachDraw:
     forecast: int
     seed: int
 
-    def prepare(self, run: "Run", points: Sequence[Any]) -> None:
+    def prepare(self, run: Run, points: Sequence[Any]) -> None:
         """Compile, outside any draw's time limit."""
         if not _prepared(run, self):
             _prepared(run, self).append(True)
             with suppress(Exception):  # The draw itself will say what is wrong with it.
                 self.compute(run, points[0])
 
-    def compute(self, run: "Run", point: Sequence[float]) -> Drawn:
+    def compute(self, run: Run, point: Sequence[float]) -> Drawn:
         """Everything at one draw."""
         values = run.parameters | dict(zip(self.names, point[1:], strict=True))
         solution = run.solve(values)
@@ -99,7 +97,7 @@ class EachDraw:
 
 
 @lru_cache(maxsize=2)
-def _prepared(run: "Run", each: EachDraw) -> list[bool]:
+def _prepared(run: Run, each: EachDraw) -> list[bool]:
     return []
 
 

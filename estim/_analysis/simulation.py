@@ -1,7 +1,5 @@
 """Draws from the process that the exact likelihood describes."""
 
-from typing import TYPE_CHECKING
-
 import jax
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +13,7 @@ from .._data.periods import MONTHS
 from .._errors import InputError, NoSolutionError
 from .._likelihood import kalman
 from .._likelihood.measurement import Row, observed_space
-
-if TYPE_CHECKING:
-    from .._run.run import Run
+from .._run.run import Run
 
 
 def draw(space: StateSpace, periods: int, generator: np.random.Generator) -> NDArray:
@@ -49,7 +45,7 @@ def _from_rule(
 
 
 def draw_observables(
-    run: "Run",
+    run: Run,
     space: StateSpace,
     spans: list[int],
     first: int,
@@ -73,7 +69,7 @@ def draw_observables(
     return dict(zip(run.observables, values.T, strict=True))
 
 
-def spans_without_data(run: "Run") -> list[int]:
+def spans_without_data(run: Run) -> list[int]:
     """The model periods under each value. Files are read only if the run file leaves it open."""
     assert run.settings.data is not None
     frequency, spans = run.settings.data.frequency, []

@@ -11,8 +11,8 @@ from .._errors import EstimWarning, InputError
 from .._estimation.coordinates import Coordinates
 from .._estimation.mode import mode_from_parameters
 from .._estimation.posterior import Gradient, Posterior
-from .._run.checks import check_prior
 from .._run.loading import as_run
+from .._run.ranges import check_prior
 from .._run.run import Run
 from .._workers.placement import Placement
 

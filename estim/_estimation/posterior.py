@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -13,14 +13,11 @@ from solver import Status
 from solver._compile import Compiled
 
 from .._errors import InputError
-from .._run.checks import within_ranges
+from .._run.ranges import within_ranges
 from .._run.run import Run
 from .._types import Floats
 from .._workers.pool import Crash, Job, Pool, off_anchor
 from .coordinates import Coordinates
-
-if TYPE_CHECKING:
-    from .._run.run import Run
 
 
 class Densities(NamedTuple):
@@ -36,7 +33,7 @@ class Densities(NamedTuple):
         return Densities(*(column[rows] for column in self))
 
 
-def likelihood_at(names: Sequence[str], run: "Run", row: Sequence[float]) -> tuple[float, int, int]:
+def likelihood_at(names: Sequence[str], run: Run, row: Sequence[float]) -> tuple[float, int, int]:
     """What a worker does with one proposal."""
     values = dict(zip(names, row, strict=True))
     if not within_ranges(run, values):
@@ -45,13 +42,13 @@ def likelihood_at(names: Sequence[str], run: "Run", row: Sequence[float]) -> tup
     return loglik, int(status), int(concerns)
 
 
-def compile_likelihood(names: Sequence[str], run: "Run", _: Sequence[Any]) -> None:
+def compile_likelihood(names: Sequence[str], run: Run, _: Sequence[Any]) -> None:
     """Evaluate once, so that compilation is not charged to a proposal."""
     _evaluate_once(run, tuple(names))
 
 
 @lru_cache(maxsize=2)
-def _evaluate_once(run: "Run", names: tuple[str, ...]) -> None:
+def _evaluate_once(run: Run, names: tuple[str, ...]) -> None:
     run.evaluate(off_anchor(run, names))
 
 

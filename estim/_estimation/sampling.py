@@ -4,12 +4,12 @@ import math
 import time
 import warnings
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._errors import EstimWarning, InputError
-from .._run.checks import check_prior
+from .._run.ranges import check_prior
 from .._run.run import Run
 from .._store.checkpoints import checkpoints
 from .._store.fingerprint import fingerprint
@@ -23,9 +23,6 @@ from .ensemble import Ensemble
 from .mode import near_mode
 from .posterior import Posterior
 from .start import Start, first_positions
-
-if TYPE_CHECKING:
-    from .._run.run import Run
 
 # What starting local workers costs, and what each step pays to reach them.
 START_SECONDS, DISPATCH_SECONDS = 10.0, 0.015

@@ -19,8 +19,6 @@ from .lock import locked
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
 FORMAT = 1
 
 

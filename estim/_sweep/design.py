@@ -7,21 +7,19 @@ from array import array
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
 import numpy as np
 
 from solver._errors import unknown
 
 from .._errors import EstimWarning, InputError
-from .._run.checks import check_prior, check_range
+from .._run.ranges import check_prior, check_range
+from .._run.run import Run
 from .._settings.sweep import Item, Span, SweepSettings
 from .._store.fingerprint import digest, fingerprint
 from .._types import Floats
 from .store import POINT
-
-if TYPE_CHECKING:
-    from .._run.run import Run
 
 ROWS_AT_ONCE = 2**16
 BYTES_OF_STATUS = 10  # status, concerns and loglik
@@ -33,7 +31,7 @@ class Design:
     `point` numbers the rows of a table or of a drawn design, whose columns are `drawn`.
     """
 
-    def __init__(self, run: "Run") -> None:
+    def __init__(self, run: Run) -> None:
         settings = run.settings.sweep
         if settings is None or not (settings.grid or settings.design or settings.table):
             raise InputError(f"{run.name} has no points to sweep: add [sweep.grid] or a design.")

@@ -3,18 +3,16 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver import Solution, SolutionError, Status
 
-from .._run.checks import within_ranges
+from .._run.ranges import within_ranges
+from .._run.run import Run
 from .._workers.pool import off_anchor
 from .store import Field, blank_record, record_type
-
-if TYPE_CHECKING:
-    from .._run.run import Run
 
 PERIOD, TIME, LAG, SHOCK = "period", "time", "lag", "shock"
 VARIABLE, OTHER = "variable", "other_variable"
@@ -52,12 +50,12 @@ class EachPoint:
         """Whether more than the likelihood is kept."""
         return any(item != "loglik" for item in self.save)
 
-    def prepare(self, run: "Run", points: Sequence[Sequence[float]]) -> None:
+    def prepare(self, run: Run, points: Sequence[Sequence[float]]) -> None:
         """Compile for the resolutions of these points."""
         for number in {int(point[0]) for point in points}:
             _compile(self._run_at(run, number), tuple(self.names), tuple(self.save))
 
-    def describe(self, run: "Run", point: Sequence[float]) -> Description | None:
+    def describe(self, run: Run, point: Sequence[float]) -> Description | None:
         """The form of the results, if this point has any. Long arrays are not computed."""
         solution = self._run_at(run, int(point[0])).solve(self._values(point))
         if solution.status != Status.OK:
@@ -76,7 +74,7 @@ class EachPoint:
         layout = solution.layout() if "solution" in self.save else None
         return Description(fields, grids, labels, layout)
 
-    def record(self, run: "Run", point: Sequence[float]) -> bytes:
+    def record(self, run: Run, point: Sequence[float]) -> bytes:
         """The results at one point."""
         run, values = self._run_at(run, int(point[0])), self._values(point)
         record = self._blank.copy()
@@ -106,25 +104,25 @@ class EachPoint:
     def _values(self, point: Sequence[float]) -> dict[str, float]:
         return dict(zip(self.names, point[1:], strict=True))
 
-    def _run_at(self, run: "Run", number: int) -> "Run":
+    def _run_at(self, run: Run, number: int) -> Run:
         if grids := self.grids[number]:
             run = _regridded(run, tuple((axis, tuple(g.items())) for axis, g in grids.items()))
         return _by_method(run, self.methods[number]) if number in self.methods else run
 
 
 @lru_cache(maxsize=8)
-def _regridded(run: "Run", grids: tuple[tuple[str, tuple[Any, ...]], ...]) -> "Run":
+def _regridded(run: Run, grids: tuple[tuple[str, tuple[Any, ...]], ...]) -> Run:
     return run.with_grids({axis: dict(items) for axis, items in grids})
 
 
 @lru_cache(maxsize=8)
-def _by_method(run: "Run", method: str) -> "Run":
+def _by_method(run: Run, method: str) -> Run:
     """What "auto" chooses can change between versions, and a store holds one method's arrays."""
     return run if run.engine.method == method else run.with_method(method)
 
 
 @lru_cache(maxsize=8)
-def _compile(run: "Run", names: tuple[str, ...], save: tuple[str, ...]) -> None:
+def _compile(run: Run, names: tuple[str, ...], save: tuple[str, ...]) -> None:
     values = off_anchor(run, names)
     solution = run.solve(values) if set(save) - {"loglik"} else None
     if solution and solution.status == Status.OK:
