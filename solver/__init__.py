@@ -2,8 +2,8 @@
 
 import jax
 
+from ._diagnostics.convergence import outside_guarantee
 from ._diagnostics.diagnosis import Diagnosis, diagnose
-from ._diagnostics.guarantee import outside_guarantee
 from ._engine import Engine, Outcome, solve
 from ._errors import ModelError, SolutionError
 from ._inputs import InputResponse

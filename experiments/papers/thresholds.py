@@ -13,7 +13,7 @@ import numpy as np  # noqa: E402
 from truth import true_errors  # noqa: E402
 
 import solver  # noqa: E402
-from solver._concerns import grid_readings  # noqa: E402
+from solver._grid_checks import grid_readings  # noqa: E402
 from solver.models import BUILT_IN  # noqa: E402
 
 if len(sys.argv) < 3:

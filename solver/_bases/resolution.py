@@ -10,9 +10,9 @@ import numpy as np
 from .._errors import ModelError, unknown
 from .basis import Basis, Discrete
 from .chebyshev import Chebyshev
-from .local import Cubic, Histogram, Linear
 from .periodic import Coiflet, Daubechies, Fourier
-from .smolyak import Box, Smolyak
+from .piecewise import Cubic, Histogram, Linear
+from .polynomial import Box, Smolyak
 from .spline import Spline
 
 BASES: dict[str, type[Basis]] = {

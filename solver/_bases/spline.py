@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .local import Linear
+from .piecewise import Linear
 
 
 class Spline(Linear):

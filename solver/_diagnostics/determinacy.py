@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from .._compile import Compiled
 from .._engine import Engine
 from .._jacobian.block import Block
-from .._jacobian.circuit import Jacobian
+from .._jacobian.chain_rule import Jacobian
 from .._jacobian.economy import Economy
 from .._jacobian.factors import multiplier
 from .._linear import schur

@@ -4,15 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._concerns import Reading, grid_readings
 from .._engine import Engine
 from .._errors import ModelError
+from .._grid_checks import Reading, grid_readings
 from .._language.model import Model
 from .._linear.schur import LIMIT
 from .._solution import Solution
 from .._status import Status
-from .criteria import Criteria, criteria, system_in_coefficients
-from .guarantee import outside_guarantee
+from .convergence import outside_guarantee
+from .determinacy import Criteria, criteria, system_in_coefficients
 from .refinement import Errors, errors, refinement, rescaled, sizes
 
 

@@ -9,11 +9,11 @@ from jax import Array
 
 from .._language.expression import Expression, Leaf, Shock
 from .._language.model import Model
-from .circuit import Circuit, Port
+from .aggregates import Totals
+from .chain_rule import Circuit, Port
 from .evaluate import Evaluation
 from .grid import Grid
 from .linearise import Linearisation
-from .totals import Totals
 
 
 def shock_column(name: str) -> str:

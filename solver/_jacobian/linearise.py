@@ -13,7 +13,7 @@ from jax import Array
 from .._language.expression import Expression, Leaf, Pointwise, Shift, Steady
 from .._language.nodes import CellRange, Contract, Functional, Interpolate, Relabel, Spread
 from .block import Block, accumulate
-from .circuit import Circuit, Port, Source
+from .chain_rule import Circuit, Port, Source
 from .evaluate import Evaluation, cell_range_derivative, read_axes
 from .factors import Tensor, column, multiplier
 

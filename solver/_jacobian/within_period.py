@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 
 from .block import Block
-from .circuit import Circuit, Jacobian
+from .chain_rule import Circuit, Jacobian
 from .factors import Tensor
 from .pointwise import invert
 

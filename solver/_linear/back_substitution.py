@@ -8,14 +8,14 @@ import numpy as np
 from jax import Array
 
 from .._jacobian.block import Block, accumulate
-from .._jacobian.circuit import Circuit, Jacobian
+from .._jacobian.chain_rule import Circuit, Jacobian
 from .._jacobian.economy import Economy
 from .._jacobian.factors import multiplier
-from .._jacobian.present import Present
+from .._jacobian.within_period import Present
 from .coordinates import transforms
 from .dynamics import Dynamics, Linearised
+from .fake_news import AHEAD, BEHIND, Sweeps
 from .operators import Operators
-from .sweeps import AHEAD, BEHIND, Sweeps
 from .system import Balanced, Rule
 
 #: A rule's steps end once each column has settled or, after PATIENCE, the rule as a whole has.

@@ -15,8 +15,8 @@ import numpy as np
 from jax import Array
 
 from .._arrays import constant, namespace
-from .lags import Lags
-from .sweeps import AHEAD, BEHIND, Couplings, Sweeps
+from .fake_news import AHEAD, BEHIND, Couplings, Sweeps
+from .lag_basis import Lags
 
 #: A total that responds less than this share of what another does is mostly rounding.
 QUIET = 1e-4

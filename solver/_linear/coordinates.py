@@ -9,11 +9,11 @@ from jax import Array
 
 from .._arrays import namespace
 from .._jacobian.block import Block
-from .._jacobian.circuit import Jacobian
+from .._jacobian.chain_rule import Jacobian
 from .._jacobian.economy import Economy
 from .._jacobian.stacked import assemble
+from .fake_news import AHEAD, BEHIND
 from .innovations import Innovations
-from .sweeps import AHEAD, BEHIND
 from .system import Balanced, Matrices, System, balance, compact
 
 

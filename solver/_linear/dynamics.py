@@ -11,20 +11,20 @@ from jax import Array
 from .._arrays import namespace, on_host
 from .._compile import Compiled
 from .._jacobian.block import accumulate
-from .._jacobian.circuit import Circuit, Jacobian
+from .._jacobian.chain_rule import Circuit, Jacobian
 from .._jacobian.economy import Economy
 from .._jacobian.evaluate import Evaluation
 from .._progress import report
 from .._state_space import StateSpace
 from .._status import Status
 from . import schur
+from .balanced_truncation import Gramians, Plan, Realisation, realise
 from .coordinates import full_sizes, full_system, reduced_system
 from .doubling import doubling
+from .fake_news import AHEAD, BEHIND, Couplings, Sweeps
 from .innovations import Innovations
-from .lags import Lags
-from .realisation import Gramians, Plan, Realisation, realise
+from .lag_basis import Lags
 from .roles import Role, roles
-from .sweeps import AHEAD, BEHIND, Couplings, Sweeps
 from .system import Balanced, Matrices, Rule, balance
 
 #: With more unknowns than this, faster sweeps are worth a slower compilation.

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._jacobian.circuit import Circuit
-from .._jacobian.present import Present
+from .._jacobian.chain_rule import Circuit
+from .._jacobian.within_period import Present
 from .._status import Status
-from .lags import Lags
-from .sweeps import AHEAD, BEHIND, Couplings, Step, Sweeps
+from .fake_news import AHEAD, BEHIND, Couplings, Step, Sweeps
+from .lag_basis import Lags
 
 
 def persistence(samples: Couplings, lags: Lags) -> Status:

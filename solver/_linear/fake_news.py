@@ -19,11 +19,11 @@ import numpy as np
 from jax import Array
 from jax.lax import dynamic_index_in_dim, dynamic_update_index_in_dim
 
-from .._jacobian.circuit import Circuit, Port
+from .._jacobian.chain_rule import Circuit, Port
 from .._jacobian.economy import Economy
-from .._jacobian.present import Present
 from .._jacobian.stacked import offsets
-from .lags import Lags
+from .._jacobian.within_period import Present
+from .lag_basis import Lags
 from .roles import Role
 
 #: The coordinates of X and of E, as a column and as a row.

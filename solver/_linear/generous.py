@@ -7,11 +7,11 @@ import numpy as np
 
 from .._arrays import on_host
 from .._status import Status
+from .balanced_truncation import Gramians, Plan, Realisation, fitted, realise
 from .dynamics import Dynamics, Linearised
 from .fading import persistence
-from .lags import Lags
-from .realisation import Gramians, Plan, Realisation, fitted, realise
-from .sweeps import Couplings
+from .fake_news import Couplings
+from .lag_basis import Lags
 
 #: How far a sweep runs past its irregular periods: at first, and if its tail is in doubt.
 LONG, LONGEST = 1024, 8192

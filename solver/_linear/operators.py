@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._errors import ModelError, unknown
-from .._jacobian.circuit import Jacobian
+from .._jacobian.chain_rule import Jacobian
 
 
 @jax.tree_util.register_dataclass

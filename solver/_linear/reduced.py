@@ -13,10 +13,10 @@ from .._progress import report
 from .._state_space import StateSpace
 from .._status import Status
 from . import schur
+from .balanced_truncation import Realisation, realise
 from .dynamics import Aggregates, Dynamics, Linearised, Solved
 from .fading import growing, has_unread
 from .generous import Generous, first_lags, widest
-from .realisation import Realisation, realise
 from .tuning import MARGIN, Tuned, tune
 
 #: With more unknowns, a solve without reduction takes many seconds, and nobody gets one unasked.

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from .._jacobian.circuit import Circuit
+from .._jacobian.chain_rule import Circuit
 from .._jacobian.economy import Economy, shock_column
-from .._jacobian.present import Stage, own_blocks, stages
+from .._jacobian.within_period import Stage, own_blocks, stages
 
 
 class Role(NamedTuple):

@@ -10,11 +10,11 @@ import numpy as np
 
 from .._arrays import on_host
 from .._status import Status
+from .balanced_truncation import Gramians, Plan, Realisation, fitted, realise
 from .dynamics import Dynamics, Linearised
+from .fake_news import AHEAD, BEHIND, HUGE, SQUARING_LIMIT
 from .generous import IRREGULAR, LONG, LONGEST, Generous
-from .lags import Lags, root
-from .realisation import Gramians, Plan, Realisation, fitted, realise
-from .sweeps import AHEAD, BEHIND, HUGE, SQUARING_LIMIT
+from .lag_basis import Lags, root
 from .yardstick import Yardstick
 
 #: Room for other parameters to be harder than the anchor's.

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import block_diag
 
+from .fake_news import AHEAD, BEHIND
 from .schur import schur
-from .sweeps import AHEAD, BEHIND
 from .system import Balanced, System
 
 PERIODS = 200

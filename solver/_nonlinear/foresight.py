@@ -7,9 +7,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._concerns import grid_concerns
 from .._engine import Engine, LinearParts, linear_parts
 from .._errors import ModelError, SolutionError, require_count, unknown
+from .._grid_checks import grid_concerns
 from .._jacobian.economy import shock_column
 from .._language.expression import Expression, Parameter
 from .._language.graph import substitute

@@ -16,7 +16,7 @@ from jax import Array
 from .._arrays import on_host
 from .._compile import Compiled
 from .._jacobian.economy import Economy
-from .._jacobian.present import Present
+from .._jacobian.within_period import Present
 from .._language.graph import walk
 from .factorisation import Factorisation, Slopes
 from .inverse import DENSE_LIMIT

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from .._jacobian.circuit import Jacobian
+from .._jacobian.chain_rule import Jacobian
 from .._jacobian.economy import Economy
 from .._language.expression import Density, Parameter
 from .search import Point, Search

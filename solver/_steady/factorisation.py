@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from .._jacobian.circuit import Circuit
+from .._jacobian.chain_rule import Circuit
 from .._jacobian.economy import Economy
 from .matrices import bordered_matrix
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import lu_factor, lu_solve
 
-from .._jacobian.circuit import Jacobian
+from .._jacobian.chain_rule import Jacobian
 from .._jacobian.economy import Economy
 from .._jacobian.stacked import PointwiseInverse, Stacked
 from .krylov import Memory, blank_memory, solve_contraction

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._jacobian.block import Block
-from .._jacobian.circuit import Circuit, Source
+from .._jacobian.chain_rule import Circuit, Source
 from .._jacobian.factors import Factor, Sparse, arrange, size
 
 #: A step that sums over more entries than this, and is read at many points, would fill a matrix.

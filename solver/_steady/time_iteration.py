@@ -15,8 +15,8 @@ from jax.flatten_util import ravel_pytree
 from .._jacobian.economy import Economy
 from .._jacobian.evaluate import DatedEvaluation, Evaluation
 from .._jacobian.pointwise import pointwise_root
-from .._jacobian.present import Stage, own_blocks, stages
 from .._jacobian.stacked import Stacked
+from .._jacobian.within_period import Stage, own_blocks, stages
 from .._language.expression import Leaf, Variable
 
 PERIODS = 20

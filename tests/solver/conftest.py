@@ -1,8 +1,12 @@
 import json
+import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+
+PAPERS = Path(__file__).parents[2] / "experiments" / "papers"
 
 
 @pytest.fixture(scope="session")
@@ -24,3 +28,13 @@ def worst_error():
         )
 
     return measure
+
+
+@pytest.fixture(scope="session")
+def closed_forms():
+    return SimpleNamespace(**runpy.run_path(PAPERS / "closed_forms.py"))
+
+
+@pytest.fixture(scope="session")
+def linear_quadratic():
+    return runpy.run_path(PAPERS / "linear_quadratic.py")

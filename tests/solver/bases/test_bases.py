@@ -7,7 +7,7 @@ from scipy.special import i0
 
 import solver
 from solver._bases import BASES, Resolution
-from solver._bases.smolyak import Smolyak
+from solver._bases.polynomial import Smolyak
 
 X = np.random.default_rng(0).uniform(0.1, 1.9, 400)
 PERIODIC = ("fourier", "coiflet", "daubechies")

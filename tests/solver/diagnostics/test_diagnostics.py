@@ -7,7 +7,7 @@ import scipy.linalg
 import solver
 from solver import integrate
 from solver._diagnostics import diagnosis
-from solver._diagnostics.criteria import criteria, separation
+from solver._diagnostics.determinacy import criteria, separation
 from solver._linear.system import System
 from solver.models import BUILT_IN, geography
 

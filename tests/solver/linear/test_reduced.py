@@ -18,7 +18,7 @@ from solver import (
     perfect_foresight,
     solve,
 )
-from solver._linear.lags import Lags
+from solver._linear.lag_basis import Lags
 
 
 @model
