@@ -12,21 +12,20 @@ from jax import Array
 
 from ._arrays import on_host
 from ._compile import Compiled
-from ._errors import ModelError, SolutionError, unknown
+from ._errors import ModelError, SolutionError, require_memory, unknown
 from ._grid_checks import grid_concerns
 from ._jacobian.economy import Economy
 from ._language.graph import walk
 from ._language.model import Model
 from ._language.nodes import Interpolate
-from ._limits import require_memory
 from ._linear.back_substitution import lift
 from ._linear.blanchard_kahn import explain, explain_persistence
 from ._linear.dynamics import Dynamics, Linearised, Solved
-from ._linear.generous import DIRECTIONS
+from ._linear.fake_news import Irreducible
 from ._linear.reduced import SLOW_IN_FULL, Reduced
 from ._linear.reuse import Reuse
-from ._linear.roles import Irreducible
 from ._linear.system import Balanced, Rule
+from ._linear.tuning import DIRECTIONS
 from ._progress import report, watched
 from ._solution import Layout, Solution
 from ._state_space import StateSpace

@@ -1,8 +1,12 @@
 """Errors that speak in the model's own terms."""
 
+import os
 from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Integral
+
+SETTING = "ESTIM_MEMORY_LIMIT_GB"
+DEFAULT_GB = 16.0
 
 
 class ModelError(ValueError):
@@ -27,3 +31,17 @@ def require_count(name: str, value: int, least: int) -> None:
     """Raise unless the value is a whole number, at least `least`."""
     if not isinstance(value, Integral) or value < least:
         raise ModelError(f"The {name} must be a whole number, at least {least}, not {value!r}.")
+
+
+def require_memory(numbers: float, what: str, advice: str) -> None:
+    """Raise if this many float64 numbers are over the limit."""
+    try:
+        limit = float(os.environ.get(SETTING, DEFAULT_GB))
+    except ValueError:
+        raise ModelError(f"{SETTING} must be a number of gigabytes.") from None
+    needed = 8 * numbers / 1e9
+    if needed > limit:
+        raise ModelError(
+            f"{what} would need about {needed:,.0f} GB of memory, and the limit is {limit:g} GB. "
+            f"{advice}, or raise the limit with the environment variable {SETTING}."
+        )

@@ -15,16 +15,14 @@ from numpy.typing import ArrayLike
 from ._bases import Basis
 from ._compile import Compiled
 from ._engine import Engine
-from ._errors import ModelError, SolutionError, unknown
+from ._errors import ModelError, SolutionError, require_memory, unknown
 from ._jacobian.block import Block
 from ._jacobian.economy import shock_column
 from ._jacobian.factors import Sparse
 from ._jacobian.stacked import offsets
-from ._limits import require_memory
 from ._linear import schur
-from ._linear.coordinates import full_sizes, full_system
 from ._linear.doubling import doubling
-from ._linear.system import Balanced, Rule, System, balance
+from ._linear.system import Balanced, Rule, System, balance, full_sizes, full_system
 from ._solution import Paths
 
 INPUT = shock_column("_input")

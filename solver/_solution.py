@@ -8,11 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_discrete_lyapunov
 
-from ._errors import ModelError, SolutionError, require_count
-from ._limits import require_memory
+from ._errors import ModelError, SolutionError, require_count, require_memory
 from ._linear.innovations import Columns
-from ._linear.operators import Operators, propagate, rule_of
-from ._packing import pack, unpack
+from ._linear.operators import Operators, pack, propagate, rule_of, unpack
 from ._state_space import StateSpace
 from ._status import Concern, Status
 

@@ -9,11 +9,9 @@ import numpy as np
 
 from .._errors import ModelError, unknown
 from .basis import Basis, Discrete
-from .chebyshev import Chebyshev
 from .periodic import Coiflet, Daubechies, Fourier
-from .piecewise import Cubic, Histogram, Linear
-from .polynomial import Box, Smolyak
-from .spline import Spline
+from .piecewise import Cubic, Histogram, Linear, Spline
+from .polynomial import Box, Chebyshev, Smolyak
 
 BASES: dict[str, type[Basis]] = {
     kind.__name__.lower(): kind

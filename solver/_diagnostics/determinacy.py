@@ -15,9 +15,8 @@ from .._jacobian.chain_rule import Jacobian
 from .._jacobian.economy import Economy
 from .._jacobian.factors import multiplier
 from .._linear import schur
-from .._linear.coordinates import full_system
 from .._linear.dynamics import Linearised
-from .._linear.system import System
+from .._linear.system import System, full_system
 
 
 class Criteria(NamedTuple):

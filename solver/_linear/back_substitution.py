@@ -12,11 +12,10 @@ from .._jacobian.chain_rule import Circuit, Jacobian
 from .._jacobian.economy import Economy
 from .._jacobian.factors import multiplier
 from .._jacobian.within_period import Present
-from .coordinates import transforms
 from .dynamics import Dynamics, Linearised
 from .fake_news import AHEAD, BEHIND, Sweeps
 from .operators import Operators
-from .system import Balanced, Rule
+from .system import Balanced, Rule, transforms
 
 #: A rule's steps end once each column has settled or, after PATIENCE, the rule as a whole has.
 SETTLED, PATIENCE, STEPS = 1e-9, 5000, 200_000

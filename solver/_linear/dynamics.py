@@ -19,13 +19,11 @@ from .._state_space import StateSpace
 from .._status import Status
 from . import schur
 from .balanced_truncation import Gramians, Plan, Realisation, realise
-from .coordinates import full_sizes, full_system, reduced_system
 from .doubling import doubling
-from .fake_news import AHEAD, BEHIND, Couplings, Sweeps
+from .fake_news import AHEAD, BEHIND, Couplings, Role, Sweeps, roles
 from .innovations import Innovations
 from .lag_basis import Lags
-from .roles import Role, roles
-from .system import Balanced, Matrices, Rule, balance
+from .system import Balanced, Matrices, Rule, balance, full_sizes, full_system, reduced_system
 
 #: With more unknowns than this, faster sweeps are worth a slower compilation.
 LARGE = 1000

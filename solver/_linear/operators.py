@@ -1,14 +1,20 @@
 """The solution as maps from the state and the shocks to every variable, functions included."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from .._errors import ModelError, unknown
+from .._jacobian.block import Block
 from .._jacobian.chain_rule import Jacobian
+from .._jacobian.factors import Sparse, Tensor
+
+FACTORS: dict[str, Any] = {"tensor": Tensor, "sparse": Sparse}
 
 
 @jax.tree_util.register_dataclass
@@ -76,3 +82,60 @@ def propagate(solution: Operators, innovations: Array) -> dict[str, Array]:
 
     rest = {name: jnp.zeros((sizes[name], paths)) for name in lagged}
     return jax.lax.scan(step, (jnp.zeros((len(solution.transition), paths)), rest), innovations)[1]
+
+
+def pack(maps: Operators, capacity: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The state is padded with zeros to `capacity`, so that all points of a run have one shape."""
+    spare = (0, max(0, capacity - len(maps.transition)))
+    arrays = {
+        "transition": np.pad(maps.transition, spare),
+        "impact": np.pad(maps.impact, (spare, (0, 0))),
+    }
+    for index, name in enumerate(maps.on_state):
+        arrays[f"on_state_{index}"] = np.pad(maps.on_state[name], ((0, 0), spare))
+        arrays[f"on_shocks_{index}"] = np.asarray(maps.on_shocks[name])
+
+    def describe(factor: Tensor | Sparse) -> dict[str, Any]:
+        entry: dict[str, Any] = {"kind": type(factor).__name__.lower(), "arrays": {}, "static": {}}
+        for each in fields(factor):
+            value = getattr(factor, each.name)
+            if each.metadata.get("static"):
+                entry["static"][each.name] = value
+            else:
+                entry["arrays"][each.name] = key = f"factor_{len(arrays)}"
+                arrays[key] = np.asarray(value)
+        return entry
+
+    blocks = [
+        {"key": key, "chains": [[describe(factor) for factor in chain] for chain in block.chains]}
+        for key, block in maps.blocks.items()
+    ]
+    return {"names": list(maps.on_state), "derived": maps.derived, "blocks": blocks}, arrays
+
+
+def unpack(structure: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Operators:
+    """The inverse of `pack`, also after its plain data has been through JSON."""
+
+    def build(entry: Mapping[str, Any]) -> Tensor | Sparse:
+        data = {name: np.asarray(arrays[key]) for name, key in entry["arrays"].items()}
+        if "indices" in data:
+            data["indices"] = data["indices"].astype(np.int32)
+        return FACTORS[entry["kind"]](**data, **{k: _frozen(v) for k, v in entry["static"].items()})
+
+    blocks = {
+        tuple(block["key"]): Block(tuple(tuple(map(build, chain)) for chain in block["chains"]))
+        for block in structure["blocks"]
+    }
+    parts: Any = arrays
+    return Operators(
+        parts["transition"],
+        parts["impact"],
+        {name: parts[f"on_state_{index}"] for index, name in enumerate(structure["names"])},
+        {name: parts[f"on_shocks_{index}"] for index, name in enumerate(structure["names"])},
+        blocks,
+        _frozen(structure["derived"]),
+    )
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value

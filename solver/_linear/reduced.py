@@ -14,10 +14,9 @@ from .._state_space import StateSpace
 from .._status import Status
 from . import schur
 from .balanced_truncation import Realisation, realise
+from .blanchard_kahn import growing, has_unread
 from .dynamics import Aggregates, Dynamics, Linearised, Solved
-from .fading import growing, has_unread
-from .generous import Generous, first_lags, widest
-from .tuning import MARGIN, Tuned, tune
+from .tuning import MARGIN, Generous, Tuned, first_lags, tune, widest
 
 #: With more unknowns, a solve without reduction takes many seconds, and nobody gets one unasked.
 SLOW_IN_FULL = 2000

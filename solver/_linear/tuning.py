@@ -7,16 +7,32 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from .._arrays import on_host
 from .._status import Status
 from .balanced_truncation import Gramians, Plan, Realisation, fitted, realise
+from .blanchard_kahn import persistence
 from .dynamics import Dynamics, Linearised
-from .fake_news import AHEAD, BEHIND, HUGE, SQUARING_LIMIT
-from .generous import IRREGULAR, LONG, LONGEST, Generous
+from .fake_news import AHEAD, BEHIND, HUGE, SQUARING_LIMIT, Couplings
 from .lag_basis import Lags, root
-from .yardstick import Yardstick
+from .schur import schur
+from .system import Balanced, System
 
+#: How far a sweep runs past its irregular periods: at first, and if its tail is in doubt.
+LONG, LONGEST = 1024, 8192
+#: The most irregular periods.
+IRREGULAR = 256
+POLES = 36
+#: The most directions for each group of functions. Stored solutions have room for so many.
+DIRECTIONS = 96
+#: An error in a sweep's far tail moves the responses about this many times less than one before.
+DOUBT = 30
+PERIODS = 200
+#: A draw may make any shock this persistent, and the far tails of the sweeps matter then.
+LASTING = 0.995
+#: Errors after such shocks count for this much, so they may use up the whole tolerance.
+LENIENCY = 0.2
 #: Room for other parameters to be harder than the anchor's.
 MARGIN = 10.0
 #: The share of the tolerance that may be spent after each of the six cuts.
@@ -26,6 +42,120 @@ HORIZONS = [4, 8, 16, 24, 32, 48, 64, 80, 96, 128, 160, 192, 224, 256, 320, 384,
 HORIZONS += [LONG, 1536, 2048, 3072, 4096, LONGEST]
 #: Functions with no more points than this cost next to nothing to sweep at full length.
 TINY = 30
+
+
+class Generous(NamedTuple):
+    """A realisation, and what it was made from."""
+
+    plan: Plan
+    samples: Couplings
+    gramians: Gramians
+    realisation: Realisation
+    #: Not ok if the functions' responses, at given prices, never die out.
+    status: Status
+
+    def doubtful(self, tolerance: float) -> bool:
+        misfit, tail, lost = self.realisation.errors.max(axis=0)
+        return self.status != Status.OK or max(misfit, tail / DOUBT, lost) > tolerance
+
+
+def _generous(dynamics: Dynamics, at: Linearised, tolerance: float, both: Lags) -> Generous:
+    """Long sweeps, and as many directions as matter at all."""
+    lags = both, both
+    samples = on_host(dynamics.sample(lags, at))
+    status = persistence(samples, lags[0])
+    if status != Status.OK:
+        zeros = {key: np.zeros_like(matrix) for key, matrix in samples.matrices.items()}
+        samples = Couplings(zeros, dict.fromkeys(samples.units, np.ones(())))  # type: ignore[arg-type]
+    gramians = Gramians(dynamics.sweeps, fitted(samples, lags), lags)
+    # Directions that are smaller than the fit's error hold nothing but that error.
+    errors = [
+        np.clip(gramians.errors(side)[0], 1e-3 * tolerance, 2e-2 * tolerance) for side in (0, 1)
+    ]
+    most = DIRECTIONS * len(dynamics.economy.groups)
+    sizes = min(most, gramians.needed(0, errors[0])), min(most, gramians.needed(1, errors[1]))
+    return Generous(Plan(lags, sizes), samples, gramians, realise(gramians, sizes), status)
+
+
+def first_lags(dynamics: Dynamics) -> Lags:
+    """Paths may have kinks for as many periods as an axis has states, since those may be ages."""
+    economy = dynamics.economy
+    axes = {axis for group in economy.groups for name in group for axis in economy.axes(name)}
+    states = [economy.grid.basis(axis).size + 4 for axis in axes if not axis.continuous]
+    irregular = min(IRREGULAR, max([16, *states]))
+    return Lags(irregular, POLES, irregular + LONG, irregular)
+
+
+def widest(
+    dynamics: Dynamics, at: Linearised, tolerance: float, lags: Lags, goal: float
+) -> Generous:
+    """Take more irregular periods, or a longer horizon, until the fit meets the goal."""
+    while True:
+        found = _generous(dynamics, at, tolerance, lags)
+        misfit, tail, _ = found.realisation.errors.max(axis=0)
+        reach = lags.horizon - lags.irregular
+        if misfit > goal and lags.irregular < IRREGULAR:
+            irregular = min(IRREGULAR, 4 * lags.irregular)
+            lags = Lags(irregular, lags.poles, irregular + reach, irregular)
+        elif tail > DOUBT * goal and reach < LONGEST:
+            lags = replace(lags, poles=POLES + 8, horizon=lags.irregular + LONGEST)
+        else:
+            return found
+
+
+class Yardstick:
+    """The scalars' responses to each shock, as it is and as a lasting one."""
+
+    def __init__(self, reference: Balanced) -> None:
+        places = _scalars(reference)
+        self._units = reference.scales[list(places.values()), None]
+        # Where a shock is switched off, disturb every scalar equation in its place.
+        shocks = reference.system.shocks
+        silent = not (shocks.size and np.abs(shocks).max(axis=0).all())
+        self._pushes = {n: 1 / reference.rows[place] for n, place in places.items() if silent}
+        #: None if the reference has no solution.
+        self.responses = self._responses(reference)
+
+    def _responses(self, balanced: Balanced) -> np.ndarray | None:
+        """[period, scalar, shock], in units in which the scalars are of like size."""
+        if not all(np.isfinite(part).all() for part in balanced.system):
+            return None
+        present, future, forward, past, state, shocks = map(np.asarray, balanced.system)
+        places, each = _scalars(balanced), np.diag(balanced.rows)
+        shocks = np.column_stack([shocks, *(s * each[places[n]] for n, s in self._pushes.items())])
+        # The lasting shocks join as unknowns: v[t] = LASTING v[t-1] + innovation.
+        own, size = np.eye(count := shocks.shape[1]), np.abs(shocks).max(axis=0, initial=1e-300)
+        parts = (
+            np.block([[present, shocks / size], [np.zeros((count, len(present))), own]]),
+            np.pad(future, ((0, count), (0, 0))),
+            np.pad(forward, ((0, 0), (0, count))),
+            block_diag(past, -LASTING * own),
+            block_diag(state, own),
+            block_diag(shocks, -own * size),
+        )
+        if (rule := schur(System(*parts))[0]) is None:  # type: ignore[arg-type]
+            return None
+        rows, current = list(places.values()), rule.impact
+        path, loading = [rule.on_shocks[rows]], rule.on_state[rows]
+        for _ in range(1, PERIODS):
+            path.append(loading @ current)
+            current = rule.transition @ current
+        return np.array(path) * balanced.scales[rows, None] / self._units
+
+    def __call__(self, other: Balanced) -> float:
+        """The largest error in any response, over that response's peak."""
+        assert self.responses is not None
+        if (responses := self._responses(other)) is None:
+            return np.inf
+        peaks = np.abs(self.responses).max(axis=0)
+        # A response that is zero but for the grid's error has no peak to speak of.
+        peaks = np.maximum(peaks, 1e-2 * peaks.max(axis=0, initial=0.0) + 1e-300)
+        errors = np.abs(responses - self.responses).max(axis=0) / peaks
+        return float(np.max(errors * np.repeat([1, LENIENCY], peaks.shape[1] // 2), initial=0.0))
+
+
+def _scalars(balanced: Balanced) -> dict[str, int]:
+    return {n: part.start for n, part in balanced.places.items() if n not in (AHEAD, BEHIND)}
 
 
 class Tuned(NamedTuple):

@@ -12,9 +12,8 @@ import numpy as np
 from jax import Array
 from scipy.linalg import qr
 
-from .._bases.chebyshev import Chebyshev
 from .._bases.piecewise import Linear
-from .._bases.polynomial import Smolyak, bounded_sums
+from .._bases.polynomial import Chebyshev, Smolyak, bounded_sums
 from .._errors import ModelError
 
 BOX = (-1.0, 1.0)

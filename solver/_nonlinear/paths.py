@@ -16,7 +16,7 @@ from .._jacobian.within_period import Stage
 from .._language.expression import Expression, Leaf, Parameter, Shift, Shock, Steady
 from .._language.graph import walk
 from .._language.nodes import CellRange
-from .._linear.roles import Role
+from .._linear.fake_news import Role
 from .._status import Concern
 
 #: By name, with a row for each period from -1 to the first that is held at the new steady state.

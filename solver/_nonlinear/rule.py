@@ -14,8 +14,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from numpy.typing import ArrayLike
 
 from .._compile import Compiled
-from .._errors import ModelError, SolutionError, require_count, unknown
-from .._limits import require_memory
+from .._errors import ModelError, SolutionError, require_count, require_memory, unknown
 from .equations import Equations
 
 #: Errors are measured at this many draws from the linear solution's stationary distribution.
