@@ -11,11 +11,10 @@ from ._language.builder import Builder
 from ._language.chains import Rouwenhorst, Tauchen
 from ._language.covariances import FractionalBrownian, Matern, distance
 from ._language.distributions import Bump, Custom, LogNormal, Normal, Uniform
-from ._language.expression import Axis, Expression
-from ._language.kinks import maximum, minimum, where
+from ._language.expression import Axis, Expression, maximum, minimum
 from ._language.lives import Ageing, Births, Survival
 from ._language.model import Model, model
-from ._language.operations import exp, functional, integrate, log, pointwise, sqrt, weights
+from ._language.operations import exp, functional, integrate, log, pointwise, sqrt, weights, where
 from ._language.sparse import SparseGrid
 from ._language.transition import Markov, Transition
 from ._nonlinear.foresight import ForesightPath, perfect_foresight

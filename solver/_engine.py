@@ -15,9 +15,9 @@ from ._compile import Compiled
 from ._errors import ModelError, SolutionError, require_memory, unknown
 from ._grid_checks import grid_concerns
 from ._jacobian.economy import Economy
+from ._language.expression import Interpolate
 from ._language.graph import walk
 from ._language.model import Model
-from ._language.nodes import Interpolate
 from ._linear.back_substitution import lift
 from ._linear.blanchard_kahn import explain, explain_persistence
 from ._linear.dynamics import Dynamics, Linearised, Solved

@@ -10,9 +10,19 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from .._language.expression import Axis, Expression, Pointwise, Shift, Steady, Variable
+from .._language.expression import (
+    Axis,
+    CellRange,
+    Expression,
+    Interpolate,
+    Pointwise,
+    Relabel,
+    Shift,
+    Steady,
+    Variable,
+)
 from .._language.model import Model
-from .._language.nodes import CellRange, Contract, Functional, Interpolate, Relabel, Spread
+from .._language.nodes import Contract, Functional, Spread
 from .._language.sparse import Read
 
 #: What a route can pass through that the guarantee does not cover.

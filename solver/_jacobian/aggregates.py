@@ -3,9 +3,8 @@
 from collections.abc import Iterable
 from functools import cache
 
-from .._language.expression import Expression, Shift, Steady
+from .._language.expression import CellRange, Expression, Shift, Steady
 from .._language.graph import moving_leaves
-from .._language.nodes import CellRange
 
 
 class Totals:

@@ -9,24 +9,19 @@ from jax import Array
 
 from .._language.expression import (
     Axis,
+    CellRange,
     Constant,
     Expression,
+    Interpolate,
     Leaf,
     Pointwise,
+    Relabel,
     Shift,
     Shock,
     Steady,
     ordered,
 )
-from .._language.nodes import (
-    CellRange,
-    Contract,
-    Functional,
-    Interpolate,
-    Relabel,
-    Spread,
-    Weights,
-)
+from .._language.nodes import Contract, Functional, Spread, Weights
 from .factors import Sparse, product
 from .grid import Grid
 

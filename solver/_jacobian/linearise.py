@@ -10,8 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._language.expression import Expression, Leaf, Pointwise, Shift, Steady
-from .._language.nodes import CellRange, Contract, Functional, Interpolate, Relabel, Spread
+from .._language.expression import (
+    CellRange,
+    Expression,
+    Interpolate,
+    Leaf,
+    Pointwise,
+    Relabel,
+    Shift,
+    Steady,
+)
+from .._language.nodes import Contract, Functional, Spread
 from .block import Block, accumulate
 from .chain_rule import Circuit, Port, Source
 from .evaluate import Evaluation, cell_range_derivative, read_axes

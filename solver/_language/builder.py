@@ -21,8 +21,7 @@ from .expression import (
     describe_axes,
 )
 from .graph import moving_leaves
-from .kinks import complementarity
-from .operations import extend
+from .operations import complementarity, extend
 from .roughness import watch_equation, watch_impulses
 from .sparse import SparseGrid
 

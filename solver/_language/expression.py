@@ -1,18 +1,23 @@
-"""Expressions: what equations are made of. They record operations; `_jacobian` runs them."""
+"""Expressions: what equations are made of. They record operations; `_jacobian` runs them.
+
+Here are the nodes that an expression's own operators and methods make. The rest are in `nodes`.
+"""
 
 import copy
 import itertools
 import operator
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from numbers import Real
 from typing import Any, NoReturn, Self
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from .._bases import Resolution
 from .._errors import ModelError
+from .kinks import mean_minimum, step
 
 USE_THE_LANGUAGE = (
     "Use the functions of `solver` (exp, log, minimum, where, ...), or wrap a JAX function "
@@ -43,9 +48,29 @@ class Expression:
 
     def at(self, where: "Value | Mapping[Axis, Value]") -> "Expression":
         """This function at another argument: f.at(x), or f.at({axis: x}) if it has several."""
-        from .operations import evaluate_at
-
-        return evaluate_at(self, where)
+        if not isinstance(where, Mapping):
+            candidates = [axis for axis in self.axes if axis.continuous] or list(self.axes)
+            if isinstance(where, Axis) and where.base in self.axes:
+                candidates = [where.base]
+            if len(candidates) != 1:
+                raise ModelError(
+                    f"f.at(x) needs a function of one axis, and this quantity is one "
+                    f"{describe_axes(self.axes)}. Name the axis: f.at({{axis: x}})."
+                )
+            where = {candidates[0]: where}
+        names, positions = {}, {}
+        for axis, position in where.items():
+            if axis not in self.axes:
+                raise ModelError(
+                    f"f.at(): the function is one {describe_axes(self.axes)}, not on {axis!r}."
+                )
+            twin = isinstance(position, Axis) and position.base is axis.base
+            if isinstance(position, Axis) and twin and position not in self.axes:
+                names[axis] = position
+            else:
+                positions[axis] = as_expression(position)
+        function = Relabel(self, names) if names else self
+        return Interpolate(function, positions, linear=False) if positions else function
 
     @cached_property
     def leaves(self) -> frozenset[tuple["Leaf", int]]:
@@ -104,26 +129,19 @@ class Expression:
     def __abs__(self) -> "Expression":
         if not any(isinstance(leaf, Variable) for leaf, _ in self.leaves):
             return Pointwise(jnp.abs, self)
-        from .kinks import maximum
-
         return maximum(self, -self)
 
-    def _exceeds(self, left: "Value", right: "Value", strictly: bool) -> "Expression":
-        from .kinks import exceeds
-
-        return exceeds(left, right, strictly)
-
     def __gt__(self, other: "Value") -> "Expression":
-        return self._exceeds(self, other, True)
+        return _exceeds(self, other, True)
 
     def __ge__(self, other: "Value") -> "Expression":
-        return self._exceeds(self, other, False)
+        return _exceeds(self, other, False)
 
     def __lt__(self, other: "Value") -> "Expression":
-        return self._exceeds(other, self, True)
+        return _exceeds(other, self, True)
 
     def __le__(self, other: "Value") -> "Expression":
-        return self._exceeds(other, self, False)
+        return _exceeds(other, self, False)
 
     def __eq__(self, other: object) -> Any:
         return _compare(self, other, True)
@@ -140,8 +158,6 @@ class Expression:
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> "Expression":
         """Let NumPy's numbers and functions (np.exp) meet expressions."""
-        from .kinks import maximum, minimum
-
         name = {"greater": "gt", "greater_equal": "ge", "less": "lt", "less_equal": "le"}
         name |= {"equal": "eq", "not_equal": "ne"}
         special: dict[str, Any] = {key: getattr(operator, name[key]) for key in name}
@@ -235,9 +251,14 @@ class Axis(Expression):
 
     def values(self, *values: Value) -> Expression:
         """The quantity that takes these values in the states of a discrete axis, in order."""
-        from .operations import by_state
+        if self.continuous or len(values) != self.resolution.size:
+            kind = "is continuous" if self.continuous else f"has {self.resolution.size} states"
+            raise ModelError(f"{len(values)} values were given for '{self.name}', which {kind}.")
 
-        return by_state(self, values)
+        def choose(state: Array, *options: Array) -> Any:
+            return sum(jnp.where(state == i, option, 0.0) for i, option in enumerate(options))
+
+        return _ByState(choose, self, *values)
 
     def __repr__(self) -> str:
         return f"<axis {self.name}>"
@@ -348,3 +369,67 @@ class Steady(Expression):
 
     def __init__(self, argument: Expression) -> None:
         self.arguments, self.axes = (argument,), argument.axes
+
+
+class Relabel(Expression):
+    """The argument with some axes swapped for their twins."""
+
+    def __init__(self, argument: Expression, names: Mapping[Axis, Axis]) -> None:
+        self.arguments = (argument,)
+        self.sources = {names.get(axis, axis): axis for axis in argument.axes}
+        self.axes = ordered(self.sources)
+
+
+class Interpolate(Expression):
+    """The first argument read at positions, one argument for each axis in `along`."""
+
+    def __init__(
+        self, function: Expression, positions: Mapping[Axis, Expression], linear: bool
+    ) -> None:
+        self.arguments = (function, *positions.values())
+        self.along = tuple(positions)
+        self.linear = linear
+        kept = set(function.axes) - set(positions)
+        self.axes = ordered(kept, *(position.axes for position in positions.values()))
+
+
+class CellRange(Expression):
+    """How much the argument varies across each cell in the steady state.
+
+    It is part of the discretisation, so the dynamics hold it fixed and stay pointwise.
+    """
+
+    def __init__(self, argument: Expression) -> None:
+        self.arguments, self.axes = (argument,), argument.axes
+
+
+class _ByState(Pointwise):
+    def bind(self, grid: Any) -> Callable[..., Any]:
+        axis, *values = self.arguments
+        assert isinstance(axis, Axis)
+        if grid.basis(axis).size != len(values):
+            raise ModelError(
+                f"The axis '{axis.base.name}' has {grid.basis(axis).size} states, but the model "
+                f"gives {len(values)} values for it."
+            )
+        return self.function
+
+
+def minimum(first: Value, *others: Value) -> Expression:
+    """The least of the arguments at each point, its kink averaged over the cell."""
+    return reduce(_minimum, others, as_expression(first))
+
+
+def maximum(first: Value, *others: Value) -> Expression:
+    """The greatest of the arguments at each point, its kink averaged over the cell."""
+    return -minimum(-first, *(-other for other in others))
+
+
+def _minimum(left: Expression, right: Value) -> Expression:
+    return Pointwise(mean_minimum, left, right, CellRange(left - right))
+
+
+def _exceeds(left: Value, right: Value, strictly: bool) -> Expression:
+    """The share of each cell in which left > right: 0 or 1 except at the threshold."""
+    gap = as_expression(left) - right
+    return Pointwise(partial(step, strictly), gap, CellRange(gap))

@@ -3,8 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 
-from .expression import Expression, Leaf, Shift, Steady, Variable
-from .nodes import CellRange
+from .expression import CellRange, Expression, Leaf, Shift, Steady, Variable
 
 
 def walk(roots: Iterable[Expression]) -> Iterator[Expression]:

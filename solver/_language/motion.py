@@ -12,10 +12,9 @@ from jax import Array
 from .._bases import Basis
 from .._errors import ModelError
 from .distributions import Distribution
-from .expression import Axis, Expression, Placeholder, Pointwise, as_expression
+from .expression import Axis, CellRange, Expression, Placeholder, Pointwise, as_expression
 from .graph import walk
 from .laws import Law, gauss_rule
-from .nodes import CellRange
 
 
 class Motion:

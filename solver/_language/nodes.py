@@ -1,4 +1,4 @@
-"""The operations of the graph that are not pointwise."""
+"""The nodes that integrals and transitions make."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -21,28 +21,6 @@ class Contract(Expression):
         self.axes = ordered({*left.axes, *right.axes} - set(over))
 
 
-class Relabel(Expression):
-    """The argument with some axes swapped for their twins."""
-
-    def __init__(self, argument: Expression, names: Mapping[Axis, Axis]) -> None:
-        self.arguments = (argument,)
-        self.sources = {names.get(axis, axis): axis for axis in argument.axes}
-        self.axes = ordered(self.sources)
-
-
-class Interpolate(Expression):
-    """The first argument read at positions, one argument for each axis in `along`."""
-
-    def __init__(
-        self, function: Expression, positions: Mapping[Axis, Expression], linear: bool
-    ) -> None:
-        self.arguments = (function, *positions.values())
-        self.along = tuple(positions)
-        self.linear = linear
-        kept = set(function.axes) - set(positions)
-        self.axes = ordered(kept, *(position.axes for position in positions.values()))
-
-
 class Spread(Expression):
     """The adjoint of linear `Interpolate`: masses shared out among the points near positions."""
 
@@ -62,16 +40,6 @@ class Functional(Expression):
     def __init__(self, function: Callable[..., Any], arguments: Iterable[Expression]) -> None:
         self.function = function
         self.arguments = tuple(arguments)
-
-
-class CellRange(Expression):
-    """How much the argument varies across each cell in the steady state.
-
-    It is part of the discretisation, so the dynamics hold it fixed and stay pointwise.
-    """
-
-    def __init__(self, argument: Expression) -> None:
-        self.arguments, self.axes = (argument,), argument.axes
 
 
 class Expected(Shift):

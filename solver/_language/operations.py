@@ -1,25 +1,26 @@
-"""Pointwise functions, integrals and evaluation at other arguments."""
+"""The functions that a model calls on expressions: pointwise ones, integrals and conditions."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 from functools import reduce, wraps
 from operator import mul
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from .._errors import ModelError
 from .expression import (
     Axis,
+    CellRange,
     Constant,
     Expression,
     Pointwise,
     Value,
     as_expression,
-    describe_axes,
+    minimum,
 )
-from .nodes import Contract, Functional, Interpolate, Relabel, Weights
+from .kinks import fischer_burmeister, mix
+from .nodes import Contract, Functional, Weights
 
 
 def pointwise(function: Callable[..., Any]) -> Callable[..., Expression]:
@@ -124,53 +125,19 @@ def total(value: Expression, over: Iterable[Axis]) -> Expression:
     return Contract(value, Constant(1.0), over) if over else value
 
 
-def evaluate_at(function: Expression, where: Value | Mapping[Axis, Value]) -> Expression:
-    """See `Expression.at`."""
-    if not isinstance(where, Mapping):
-        candidates = [axis for axis in function.axes if axis.continuous] or list(function.axes)
-        if isinstance(where, Axis) and where.base in function.axes:
-            candidates = [where.base]
-        if len(candidates) != 1:
-            raise ModelError(
-                f"f.at(x) needs a function of one axis, and this quantity is one "
-                f"{describe_axes(function.axes)}. Name the axis: f.at({{axis: x}})."
-            )
-        where = {candidates[0]: where}
-    names, positions = {}, {}
-    for axis, position in where.items():
-        if axis not in function.axes:
-            raise ModelError(
-                f"f.at(): the function is one {describe_axes(function.axes)}, not on {axis!r}."
-            )
-        twin = isinstance(position, Axis) and position.base is axis.base
-        if isinstance(position, Axis) and twin and position not in function.axes:
-            names[axis] = position
-        else:
-            positions[axis] = as_expression(position)
-    if names:
-        function = Relabel(function, names)
-    return Interpolate(function, positions, linear=False) if positions else function
+def where(condition: Value, if_true: Value, if_false: Value) -> Expression:
+    """Choose by a comparison, as in where(cash > 1, a, b); mixed in the threshold's cell."""
+    return Pointwise(mix, condition, if_true, if_false)
 
 
-class _ByState(Pointwise):
-    def bind(self, grid: Any) -> Callable[..., Any]:
-        axis, *values = self.arguments
-        assert isinstance(axis, Axis)
-        if grid.basis(axis).size != len(values):
-            raise ModelError(
-                f"The axis '{axis.base.name}' has {grid.basis(axis).size} states, but the model "
-                f"gives {len(values)} values for it."
-            )
-        return self.function
+def complementarity(first: Value, second: Value) -> Expression:
+    """Zero exactly where both are at least zero and one of them is zero."""
+    first, second = as_expression(first), as_expression(second)
+    if first.axes or second.axes:  # On a grid, the kink has to be averaged over its cell.
+        return minimum(first, second)
+    return Pointwise(fischer_burmeister, first, second)
 
 
-def by_state(axis: Axis, values: Sequence[Value]) -> Expression:
-    """See `Axis.values`."""
-    if axis.continuous or len(values) != axis.resolution.size:
-        kind = "is continuous" if axis.continuous else f"has {axis.resolution.size} states"
-        raise ModelError(f"{len(values)} values were given for '{axis.name}', which {kind}.")
-
-    def choose(state: Array, *options: Array) -> Any:
-        return sum(jnp.where(state == i, option, 0.0) for i, option in enumerate(options))
-
-    return _ByState(choose, axis, *values)
+def is_kink(node: Expression) -> bool:
+    """Whether the node marks a place where an equation is not smooth."""
+    return isinstance(node, CellRange) or getattr(node, "function", None) is fischer_burmeister

@@ -4,10 +4,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._status import Concern
-from .expression import Axis, Density, Expression
+from .expression import Axis, CellRange, Density, Expression
 from .graph import walk
 from .motion import FromKernel
-from .nodes import CellRange, Contract, Functional, Weights
+from .nodes import Contract, Functional, Weights
 from .transition import Monitor, Watched
 
 

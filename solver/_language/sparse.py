@@ -8,8 +8,8 @@ from jax import Array
 from .._bases import Resolution
 from .._errors import ModelError, unknown
 from .covariances import Along
-from .expression import Axis, Expression, Value, as_expression, describe_axes
-from .nodes import Contract, Relabel
+from .expression import Axis, Expression, Relabel, Value, as_expression, describe_axes
+from .nodes import Contract
 
 
 class Read(Contract):

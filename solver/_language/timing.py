@@ -14,17 +14,20 @@ import jax.numpy as jnp
 from .._errors import ModelError
 from .expression import (
     Axis,
+    CellRange,
     Expression,
+    Interpolate,
     Lag,
     Parameter,
     Pointwise,
+    Relabel,
     Shift,
     Steady,
     Variable,
     describe_axes,
 )
 from .graph import moving_leaves
-from .nodes import CellRange, Contract, Drawn, Expected, Interpolate, Realised, Relabel, Spread
+from .nodes import Contract, Drawn, Expected, Realised, Spread
 
 #: The date of what never moves.
 NEVER = -math.inf

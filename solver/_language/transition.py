@@ -11,10 +11,21 @@ from .._bases import Resolution
 from .._errors import ModelError, unknown
 from .._status import Concern
 from .distributions import Distribution
-from .expression import Axis, Expression, Leaf, Pointwise, Shift, Value, as_expression, ordered
+from .expression import (
+    Axis,
+    Expression,
+    Interpolate,
+    Leaf,
+    Pointwise,
+    Relabel,
+    Shift,
+    Value,
+    as_expression,
+    ordered,
+)
 from .laws import gauss_rule
 from .motion import FromKernel, Motion, outside, probabilities, quadrature_error
-from .nodes import Contract, Drawn, Expected, Interpolate, Relabel, Spread, Weights
+from .nodes import Contract, Drawn, Expected, Spread, Weights
 from .operations import extend, total
 from .timing import as_decided
 from .turnover import Turnover

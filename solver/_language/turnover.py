@@ -11,8 +11,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from .._errors import ModelError
-from .expression import Axis, Constant, Expression, Pointwise, describe_axes, ordered
-from .nodes import Contract, Named, Relabel, Weights
+from .expression import Axis, Constant, Expression, Pointwise, Relabel, describe_axes, ordered
+from .nodes import Contract, Named, Weights
 from .operations import extend, integrate, unit_mass
 
 

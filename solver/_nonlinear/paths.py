@@ -13,9 +13,8 @@ from .._jacobian.economy import Economy, shock_column
 from .._jacobian.evaluate import DatedEvaluation, Evaluation
 from .._jacobian.pointwise import pointwise_root
 from .._jacobian.within_period import Stage
-from .._language.expression import Expression, Leaf, Parameter, Shift, Shock, Steady
+from .._language.expression import CellRange, Expression, Leaf, Parameter, Shift, Shock, Steady
 from .._language.graph import walk
-from .._language.nodes import CellRange
 from .._linear.fake_news import Role
 from .._status import Concern
 

@@ -17,8 +17,8 @@ from .._compile import Compiled
 from .._engine import Engine
 from .._errors import ModelError, SolutionError, require_count, require_memory, unknown
 from .._language.graph import walk
-from .._language.kinks import is_kink
 from .._language.model import Model
+from .._language.operations import is_kink
 from .equations import Equations
 from .families import FAMILIES, Family, Network, default_size, make_family
 from .rule import DecisionRule, normal_rule
