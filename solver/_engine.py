@@ -18,7 +18,7 @@ from ._jacobian.economy import Economy
 from ._language.expression import Interpolate
 from ._language.graph import walk
 from ._language.model import Model
-from ._linear.back_substitution import lift
+from ._linear.back_substitution import back_substitute
 from ._linear.blanchard_kahn import explain, explain_persistence
 from ._linear.dynamics import Dynamics, Linearised, Solved
 from ._linear.fake_news import Irreducible
@@ -92,7 +92,7 @@ class Engine:
         require_memory(20 * widest + 2000 * economy.length, "This grid", "Use fewer points")
         self.search = Search(economy, min(self.tolerance**2 / 25, 1e-5))
         self.dynamics = Dynamics(economy, self._theta)
-        self._lift = Compiled(partial(lift, self.dynamics), static=0)
+        self._back_substitute = Compiled(partial(back_substitute, self.dynamics), static=0)
         self.method, reason = self._choose(method)
         if self.method != "reduced":
             what = f"The {self.method} method, on {economy.length:,} unknowns,"
@@ -165,7 +165,7 @@ class Engine:
     @cached_property
     def _reuse(self) -> Reuse | None:
         at = self._at_anchor if self.tuned else None
-        return at and Reuse(self.economy, at.aggregates)
+        return at and Reuse(self.economy, at.inputs)
 
     def steady_point(self, theta: np.ndarray) -> Point:
         """The steady state at a vector of all the parameters."""
@@ -178,12 +178,12 @@ class Engine:
         if not np.isfinite(theta).all():
             return _Attempt(self.anchor._replace(theta=theta, found=False), Status.NONFINITE)
         dynamics, reduced = self.dynamics, self.tuned
-        if self._reuse and (aggregates := self._reuse.aggregates(theta)):
+        if self._reuse and (inputs := self._reuse.steady_state(theta)):
             assert reduced and self._at_anchor
             x = np.append(
-                self.anchor.x[: self.economy.span(self.economy.scalars).start], aggregates.scalars
+                self.anchor.x[: self.economy.span(self.economy.scalars).start], inputs.scalars
             )
-            at = self._at_anchor._replace(aggregates=aggregates)
+            at = self._at_anchor._replace(inputs=inputs)
             solved = reduced.solve(at, moved=False)
             return _Attempt(self.anchor._replace(theta=theta, x=x), solved.status, at, solved)
         point = self.steady_point(theta)
@@ -238,8 +238,8 @@ class Engine:
 
         def solve(theta: Array) -> tuple[StateSpace, Array]:
             scalars = reuse.settle.inner(reuse.anchor, theta)
-            aggregates = reuse.anchor._replace(scalars=scalars, theta=theta)
-            *_, space, certain = dynamics.close.inner(aggregates, realisation)
+            inputs = reuse.anchor._replace(scalars=scalars, theta=theta)
+            *_, space, certain = dynamics.close.inner(inputs, realisation)
             return space, certain & jnp.isfinite(scalars).all()
 
         concerns = grid_concerns(self.economy, np.asarray(at.monitors))
@@ -289,7 +289,7 @@ class Engine:
         assert solved.balanced
         if self.method == "reduced" and self.economy.order[0] in solved.balanced.places:
             layout = layout._replace(method="doubling", capacity=0)  # It was solved in full.
-        maps = self._lift(layout.method, at, solved.balanced, solved.rule)
+        maps = self._back_substitute(layout.method, at, solved.balanced, solved.rule)
         if not all(np.isfinite(part).all() for part in jax.tree.leaves(on_host((steady, maps)))):
             message = explain_nonfinite(self.economy, self.dynamics.jacobian(at), at.outputs)
             return Solution(self._layout, parameters, Status.NONFINITE, message, concerns)
@@ -304,7 +304,7 @@ class Engine:
         if status == Status.NONFINITE:
             return explain_nonfinite(self.economy, self.dynamics.jacobian(at), at.outputs)
         if solved.balanced is None:
-            message = explain_persistence(status, self.dynamics.roles)
+            message = explain_persistence(status, self.dynamics.recursions)
         else:
             message = explain(solved.balanced, status, self.dynamics.names)
         if doubts := self._flags(attempt) & (Concern.EDGE | Concern.COARSE):

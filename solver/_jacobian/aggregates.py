@@ -1,4 +1,4 @@
-"""Totals: the integrals through which scalar equations and outputs read functions."""
+"""Aggregates: the integrals through which scalar equations and outputs read functions."""
 
 from collections.abc import Iterable
 from functools import cache
@@ -7,14 +7,14 @@ from .._language.expression import CellRange, Expression, Shift, Steady
 from .._language.graph import moving_leaves
 
 
-class Totals:
-    """Cut at its totals, a scalar row involves no function, and is cheap to work out again."""
+class Aggregates:
+    """Cut at its aggregates, a scalar row involves no function, and is cheap to work out again."""
 
     def __init__(self, rows: Iterable[Expression], targets: Iterable[Expression]) -> None:
-        #: One node for each total. Rewriting the graph leaves copies, and those share a number.
+        #: One node for each aggregate. Rewriting the graph leaves copies, and those share a number.
         self.nodes: list[Expression] = []
         self.numbers: dict[Expression, int] = {}
-        #: Each total that moves, at each date at which a row reads it, by its name as a row.
+        #: Each aggregate that moves, at each date at which a row reads it, by its name as a row.
         self.rows: dict[str, Expression] = {}
         forms: dict[tuple, int] = {}
         moving = moving_leaves()
@@ -50,4 +50,4 @@ class Totals:
             visit(target, None)
 
     def name(self, node: Expression, date: int) -> str:
-        return f"total {self.numbers[node]} at {date}"
+        return f"aggregate {self.numbers[node]} at {date}"

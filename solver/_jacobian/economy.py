@@ -9,7 +9,7 @@ from jax import Array
 
 from .._language.expression import Expression, Leaf, Shock
 from .._language.model import Model
-from .aggregates import Totals
+from .aggregates import Aggregates
 from .chain_rule import Circuit, Port
 from .evaluate import Evaluation
 from .grid import Grid
@@ -40,7 +40,7 @@ class Economy:
         self._moving = [*structure.variables.values(), *model.declared.shocks.values()]
         rows = structure.equations | structure.outputs
         self.scalar_rows = {name: row for name, row in rows.items() if not self.axes(name)}
-        self.totals = Totals(self.scalar_rows.values(), structure.targets.values())
+        self.aggregates = Aggregates(self.scalar_rows.values(), structure.targets.values())
 
     def axes(self, name: str) -> tuple:
         """The axes of an unknown or an output."""
@@ -66,11 +66,11 @@ class Economy:
         values = {name: theta[index] for index, name in enumerate(self.parameters)}
         return Evaluation(self.grid, values if x is None else values | self.unpack(x))
 
-    def scalar_evaluation(self, scalars: Array, theta: Array, totals: Array) -> Evaluation:
-        """An evaluation that serves the scalar rows alone, given the values of their totals."""
+    def scalar_evaluation(self, scalars: Array, theta: Array, aggregates: Array) -> Evaluation:
+        """An evaluation that serves the scalar rows alone, given the values of their aggregates."""
         values = {name: theta[index] for index, name in enumerate(self.parameters)}
         values |= {name: scalars[index] for index, name in enumerate(self.scalars)}
-        known = {node: totals[number] for node, number in self.totals.numbers.items()}
+        known = {node: aggregates[number] for node, number in self.aggregates.numbers.items()}
         return Evaluation(self.grid, values, known)
 
     def guess(self, theta: Array, factors: Mapping[str, Any] | None = None) -> Array:
@@ -104,13 +104,13 @@ class Economy:
         return Linearisation(value, self._moving, dated=True).circuit(rows, self._port)
 
     def scalar_circuit(self, value: Evaluation) -> Circuit:
-        """The derivatives of the scalar equations and outputs, with a column for each total."""
+        """The derivatives of the scalar equations and outputs, with a column for each aggregate."""
         derivative = Linearisation(value, self._moving, dated=True)
-        return derivative.circuit(self.scalar_rows, self._port, self.totals.numbers)
+        return derivative.circuit(self.scalar_rows, self._port, self.aggregates.numbers)
 
     def _port(self, node: Expression, date: int) -> Port | None:
         if not isinstance(node, Leaf):
-            return self.totals.name(node, date), 0
+            return self.aggregates.name(node, date), 0
         leaf, date = self.structure.stand_ins.get((node, date), (node, date))
         if isinstance(leaf, Shock):  # Later innovations are zero in expectation.
             return None if date else (shock_column(leaf.name), 0)

@@ -21,7 +21,7 @@ from .system import Balanced, Rule, transforms
 SETTLED, PATIENCE, STEPS = 1e-9, 5000, 200_000
 
 
-def lift(
+def back_substitute(
     dynamics: Dynamics, method: str, at: Linearised, balanced: Balanced, rule: Rule
 ) -> Operators:
     """A reduction gives the aggregates alone, so functions are solved again given those."""
@@ -39,10 +39,10 @@ def lift(
     blocks, derived = at.circuit.flatten(outputs), []
     if method == "reduced":
         rules |= _solved_backward(dynamics.sweeps, at.circuit, balanced, rule, rules)
-        for role in dynamics.roles:
-            if role.downstream:
-                blocks |= _solved_forward(economy, at.circuit, role.names)
-                derived += [name for stage in role.stages for name in stage.names]
+        for group in dynamics.recursions:
+            if group.density:
+                blocks |= _solved_forward(economy, at.circuit, group.names)
+                derived += [name for stage in group.stages for name in stage.names]
     return Operators(
         rule.transition,
         rule.impact,
@@ -56,7 +56,7 @@ def lift(
 def _solved_backward(
     sweeps: Sweeps, circuit: Circuit, balanced: Balanced, rule: Rule, rules: Mapping[str, Array]
 ) -> dict[str, Array]:
-    """The upstream functions' exact rules, given the law of the state and the prices' rules."""
+    """The decision rules' g, given the law of the state and the prices' g."""
     laws = jnp.hstack([rule.transition, rule.impact])
     states, width = laws.shape
 
@@ -67,9 +67,9 @@ def _solved_backward(
         row = (balanced.system.state / balanced.scales)[:, balanced.places[name]].T
         return jnp.pad(row / jnp.sum(row**2), ((0, 0), (0, width - states)))
 
-    ports = [port for port in circuit.reads(sweeps.upstream) if port[0] in sweeps.prices]
-    zeros = {name: jnp.zeros((sweeps.economy.size(name), width)) for name in sweeps.upstream}
-    moved = zeros | circuit.apply(sweeps.upstream, {port: dated(*port) for port in ports})
+    ports = [port for port in circuit.reads(sweeps.rules) if port[0] in sweeps.prices]
+    zeros = {name: jnp.zeros((sweeps.economy.size(name), width)) for name in sweeps.rules}
+    moved = zeros | circuit.apply(sweeps.rules, {port: dated(*port) for port in ports})
     backward = sweeps.backward_step(circuit)
 
     def step(carry: tuple) -> tuple:

@@ -1,4 +1,4 @@
-"""The functions as a small linear system from prices u to totals y.
+"""The functions as a small linear system from prices u to aggregates y.
 
 In the basis phi(s) = L^s b, the sums over future prices and past changes are recursions:
 
@@ -15,10 +15,10 @@ import numpy as np
 from jax import Array
 
 from .._arrays import constant, namespace
-from .fake_news import AHEAD, BEHIND, Couplings, Sweeps
+from .fake_news import AHEAD, BEHIND, FakeNews, Sweeps
 from .lag_basis import Lags
 
-#: A total that responds less than this share of what another does is mostly rounding.
+#: An aggregate that responds less than this share of what another does is mostly rounding.
 QUIET = 1e-4
 
 
@@ -30,14 +30,14 @@ class Plan(NamedTuple):
 
 
 class Realisation(NamedTuple):
-    """Rows for z, for q and for each total, by (row, column, date)."""
+    """Rows for z, for q and for each aggregate, by (row, column, date)."""
 
     matrices: dict[tuple[str, str, int], Array]
     #: [z or q, kind]: the relative error of the fit, of its tail, and of the truncation.
     errors: Array
 
 
-def fitted(samples: Couplings, lags: tuple[Lags, Lags]) -> Couplings:
+def fitted(samples: FakeNews, lags: tuple[Lags, Lags]) -> FakeNews:
     """From paths at the kept dates, of this horizon or a longer one, to the lags' weights."""
     matrices = {}
     for (row, column, date), matrix in samples.matrices.items():
@@ -52,21 +52,21 @@ def fitted(samples: Couplings, lags: tuple[Lags, Lags]) -> Couplings:
 class Gramians:
     """How much each direction of z is read, and each direction of q is driven.
 
-    Prices and totals are scaled to matter alike, so that nothing depends on their units.
+    Prices and aggregates are scaled to matter alike, so that nothing depends on their units.
     """
 
-    def __init__(self, sweeps: Sweeps, couplings: Couplings, lags: tuple[Lags, Lags]) -> None:
-        self.sweeps, self.lags, self.matrices = sweeps, lags, couplings.matrices
-        self.xp = xp = namespace(couplings)
-        self.totals = {total: 1 / unit for total, unit in couplings.units.items()}
+    def __init__(self, sweeps: Sweeps, news: FakeNews, lags: tuple[Lags, Lags]) -> None:
+        self.sweeps, self.lags, self.matrices = sweeps, lags, news.matrices
+        self.xp = xp = namespace(news)
+        self.aggregates = {aggregate: 1 / unit for aggregate, unit in news.units.items()}
         self.prices = xp.ones(len(sweeps.prices))
         ahead = [key for key in self.matrices if key[1] == AHEAD]
         behind = [key for key in self.matrices if key[0] == BEHIND]
         self.prices = (
             _inverse_root(xp, _squares(xp, map(self._scaled, ahead), 3)) if ahead else None
         )
-        self._weigh_totals()
-        # Each has [path, price or total, anything].
+        self._weigh_aggregates()
+        # Each has [path, price or aggregate, anything].
         read = [self._scaled(key, 2).transpose(2, 3, 0, 1) for key in ahead]
         sides = [read, [self._scaled(key, 0) for key in behind]]
         self.sides = [
@@ -87,29 +87,31 @@ class Gramians:
         return (matrix if probed == 2 else matrix[:, :, : self.lags[0].size]) * self.prices
 
     def rows(self, row: str) -> Array:
-        """The scale of each total in a row."""
+        """The scale of each aggregate in a row."""
         names = self.sweeps.readers if row == BEHIND else [row]
-        return self.xp.stack([self.totals[name] for name in names])
+        return self.xp.stack([self.aggregates[name] for name in names])
 
-    def _weigh_totals(self) -> None:
-        xp, squares = self.xp, dict.fromkeys(self.totals, 0.0)
+    def _weigh_aggregates(self) -> None:
+        xp, squares = self.xp, dict.fromkeys(self.aggregates, 0.0)
         for key in self.matrices:
             if key[0] == BEHIND or key[1] == AHEAD:
                 names = self.sweeps.readers if key[0] == BEHIND else key[:1]
                 for name, square in zip(names, _squares(xp, [self._scaled(key)], 1), strict=True):
                     squares[name] += square
         floor = QUIET**2 * sum(squares.values())
-        self.totals = {n: s * _inverse_root(xp, squares[n] + floor) for n, s in self.totals.items()}
+        self.aggregates = {
+            n: s * _inverse_root(xp, squares[n] + floor) for n, s in self.aggregates.items()
+        }
 
     def gramian(self, side: int) -> Array:
         """The sum over s of L'^s R R' L^s, by doubling."""
         lags, paths = self.lags[side], self.sides[side]
         assert paths is not None
-        factor = paths[: lags.size].reshape(-1, paths.shape[2])
-        total = factor @ factor.T
+        R = paths[: lags.size].reshape(-1, paths.shape[2])
+        W = R @ R.T
         for power in lags.powers:
-            total = total + _shifted(power.T, _shifted(power.T, total).T)
-        return total
+            W = W + _shifted(power.T, _shifted(power.T, W).T)
+        return W
 
     def errors(self, side: int) -> list[Any]:
         """The fit's relative errors, before and beyond the horizon."""
@@ -158,8 +160,8 @@ def realise(gramians: Gramians, sizes: tuple[int, int]) -> Realisation:
                 matrices[name, *port] = ends[index, :, None] / gramians.prices[index]
         else:
             matrices[name, name, -1] = reduced.T
-            for index, (total, date) in enumerate(sweeps.readers.items()):
-                matrices[total, name, date] = ends[index, None] / gramians.totals[total]
+            for index, (aggregate, date) in enumerate(sweeps.readers.items()):
+                matrices[aggregate, name, date] = ends[index, None] / gramians.aggregates[aggregate]
     return Realisation(matrices, xp.stack(errors))
 
 
@@ -180,7 +182,7 @@ def _dominant(xp: Any, gramian: Array, count: int) -> tuple[Array, Array]:
 
 
 def _shifted(shift: np.ndarray, matrix: Array) -> Array:
-    """The same shift for each price or total."""
+    """The same shift for each price or aggregate."""
     return (shift @ matrix.reshape(len(shift), -1)).reshape(matrix.shape)
 
 

@@ -12,7 +12,7 @@ from jax import Array
 from .._jacobian.chain_rule import Circuit
 from .._jacobian.within_period import Present
 from .._status import Status
-from .fake_news import AHEAD, BEHIND, Couplings, Role, Step, Sweeps
+from .fake_news import AHEAD, BEHIND, FakeNews, Recursion, Step, Sweeps
 from .lag_basis import Lags
 from .schur import LIMIT, decompose, pencil, roots_only
 from .system import Balanced, System
@@ -40,8 +40,6 @@ REDUNDANT = (
     "The rank condition fails: the linearised equations do not determine every variable. One "
     "may follow from the others, as a goods market does by Walras's law."
 )
-
-
 WALRAS = (
     "But no shock excites the root {root:.6g}. That is the mark of a model closed by its goods "
     "market: by Walras's law any gap in the asset market then grows at the rate of interest, and "
@@ -52,10 +50,10 @@ WALRAS = (
 UNEXCITED = 1e-2
 
 
-def explain_persistence(status: Status, roles: Sequence[Role]) -> str:
+def explain_persistence(status: Status, recursions: Sequence[Recursion]) -> str:
     """For functions whose own responses, at given prices, never die out."""
     backward = {Status.INDETERMINATE: [1], Status.EXPLOSIVE: [-1]}.get(status, [-1, 1])
-    names = [name for role in roles if role.date in backward for name in role.names]
+    names = [name for group in recursions if group.date in backward for name in group.names]
     named = " or ".join(f"'{name}'" for name in names if name[0] != "_") or "a function"
     return (
         f"{VERDICTS[status]} Even at given prices, a change in {named} never dies out. Look for a "
@@ -123,16 +121,16 @@ def _unexcited(system: System) -> float | None:
 
 
 def _loading(system: System, places: Mapping[str, slice], root: complex, vector: np.ndarray) -> str:
-    present, future, forward, past, state, _ = map(np.asarray, system)
+    present, future, jump, past, state, _ = map(np.asarray, system)
     before, jumps = vector[: len(state)], vector[len(state) :]
     targets = np.concatenate([-root * future @ jumps - past @ before, root * before, jumps])
-    x = np.linalg.lstsq(np.vstack([present, state, forward]), targets)[0]
+    x = np.linalg.lstsq(np.vstack([present, state, jump]), targets)[0]
     loads = {n: np.linalg.norm(x[part]) for n, part in places.items() if n[0] != "_"}
     ranked = sorted(loads, key=lambda name: -loads[name])
     return ", ".join(name for name in ranked[:4] if loads[name] > 0.05 * loads[ranked[0]])
 
 
-def persistence(samples: Couplings, lags: Lags) -> Status:
+def persistence(samples: FakeNews, lags: Lags) -> Status:
     """A root on or beyond the unit circle shows as a response that does not fade."""
     late = lags.dates > lags.horizon / 2
     middle = (lags.dates > lags.horizon / 4) & ~late
@@ -156,20 +154,20 @@ def persistence(samples: Couplings, lags: Lags) -> Status:
 
 
 def has_unread(sweeps: Sweeps, circuit: Circuit) -> bool:
-    """Whether some group with dynamics of its own leads to no total."""
-    read = set(sweeps.totals)
-    for role in sweeps.roles[::-1]:
-        if any(column in role.names for column, _ in circuit.reads(read)):
-            read.update(role.names)
-    return any(role.date and role.names[0] not in read for role in sweeps.roles)
+    """Whether some group with dynamics of its own leads to no aggregate."""
+    read = set(sweeps.aggregates)
+    for group in sweeps.recursions[::-1]:
+        if any(column in group.names for column, _ in circuit.reads(read)):
+            read.update(group.names)
+    return any(group.date and group.names[0] not in read for group in sweeps.recursions)
 
 
 def growing(sweeps: Sweeps, circuit: Circuit) -> Array:
-    """Whether some change in the upstream functions, and in the downstream ones, grows for ever.
+    """Whether some change in the rules, and in the densities, grows for ever.
 
-    The sweeps see only the roots that prices move and totals read. This iterates from noise.
+    The sweeps see only the roots that prices move and aggregates read. This iterates from noise.
     """
-    groups = [role.names for role in sweeps.roles if role.downstream]
+    groups = [group.names for group in sweeps.recursions if group.density]
     presents = [Present(circuit, group) for group in groups]
 
     def forward(earlier: dict[str, Array], zeros: dict[str, Array]) -> dict[str, Array]:
@@ -192,5 +190,5 @@ def growing(sweeps: Sweeps, circuit: Circuit) -> Array:
         sizes = jax.lax.scan(advance, start, None, 2048)[1].reshape(4, -1).max(axis=1)
         return ~jnp.isfinite(sizes[3]) | (sizes[3] > 1.05 * sizes[2])
 
-    backward = grows(sweeps.backward_step(circuit), sweeps.upstream)
-    return jnp.array([backward, grows(forward, sweeps.downstream)])
+    backward = grows(sweeps.backward_step(circuit), sweeps.rules)
+    return jnp.array([backward, grows(forward, sweeps.densities)])

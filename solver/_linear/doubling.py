@@ -21,12 +21,12 @@ def doubling(system: System) -> tuple[Rule, Array]:
     Joining two such spans gives one of twice the length. E and F vanish exactly when the
     Blanchard-Kahn conditions hold, and X is then the rule for f.
     """
-    present, future, forward, past, state, shocks = system
-    states, jumps = len(state), len(forward)
+    present, future, jump, past, state, shocks = system
+    states, jumps = len(state), len(jump)
     offset, factors = _factor(system)
     solved = -lu_solve(factors, jnp.hstack([past, future, shocks]))
     from_state, from_future, from_shocks = jnp.split(solved, [states, states + jumps], axis=1)
-    forward_gap = forward @ solved[:, : states + jumps]
+    forward_gap = jump @ solved[:, : states + jumps]
     X, F = forward_gap[:, :states] - offset, forward_gap[:, states:]
     Y = state @ from_future
     X, settled = _limit(state @ from_state, F, X, Y)
@@ -34,7 +34,7 @@ def doubling(system: System) -> tuple[Rule, Array]:
     laws = jnp.linalg.solve(jnp.eye(states) - Y @ X, state @ jnp.hstack([from_state, from_shocks]))
     rules = jnp.hstack([from_state, from_shocks]) + from_future @ (X @ laws)
     rule = Rule(rules[:, :states], rules[:, states:], laws[:, :states], laws[:, states:])
-    ahead = (forward @ rule.on_state) @ (state @ rules)
+    ahead = (jump @ rule.on_state) @ (state @ rules)
     residual = present @ rules + future @ ahead + jnp.hstack([past, shocks])
     size = jnp.max(jnp.abs(rules), axis=0, initial=0.0)
     accurate = jnp.all(jnp.abs(residual) <= 1e-9 * size + 1e-300)
@@ -43,7 +43,7 @@ def doubling(system: System) -> tuple[Rule, Array]:
 
 def _factor(system: System) -> tuple[Array, Any]:
     """Factor the present block. If it is singular, measure f[t+1] from `offset` s[t] instead."""
-    shape = (len(system.forward), len(system.state))
+    shape = (len(system.jump), len(system.state))
     lu, _ = lu_factor(jax.lax.stop_gradient(system.present))
     singular = ~(jnp.min(jnp.abs(jnp.diag(lu))) > 1e-6)
     generic = np.random.default_rng(0).normal(size=shape) / np.sqrt(max(*shape, 1))

@@ -20,7 +20,7 @@ from .._status import Status
 from . import schur
 from .balanced_truncation import Gramians, Plan, Realisation, realise
 from .doubling import doubling
-from .fake_news import AHEAD, BEHIND, Couplings, Role, Sweeps, roles
+from .fake_news import AHEAD, BEHIND, FakeNews, Recursion, Sweeps, recursions
 from .innovations import Innovations
 from .lag_basis import Lags
 from .system import Balanced, Matrices, Rule, balance, full_sizes, full_system, reduced_system
@@ -29,19 +29,19 @@ from .system import Balanced, Matrices, Rule, balance, full_sizes, full_system, 
 LARGE = 1000
 
 
-class Aggregates(NamedTuple):
+class ScalarInputs(NamedTuple):
     """All that the scalar rows read at a steady state."""
 
     scalars: Array
     theta: Array
-    totals: Array
+    aggregates: Array
 
 
 class Linearised(NamedTuple):
-    """The functions at a steady state. `circuit` has their equations, outputs and totals."""
+    """The functions at a steady state. `circuit` has their equations, outputs and aggregates."""
 
     x: Array
-    aggregates: Aggregates
+    inputs: ScalarInputs
     circuit: Circuit
     loadings: dict[str, Array]
     outputs: dict[str, Array]
@@ -80,12 +80,12 @@ class Dynamics:
         """Raises `Irreducible` where reduction does not apply."""
         x, theta = np.zeros(self.economy.length), np.zeros(len(self.economy.parameters))
         circuit, found = self.linearise.inner.eval_shape(x, theta).circuit, []
-        jax.eval_shape(lambda circuit: found.extend(roles(self.economy, circuit)), circuit)
+        jax.eval_shape(lambda circuit: found.extend(recursions(self.economy, circuit)), circuit)
         return Sweeps(self.economy, found, circuit)
 
     @property
-    def roles(self) -> list[Role]:
-        return list(self.sweeps.roles)
+    def recursions(self) -> list[Recursion]:
+        return list(self.sweeps.recursions)
 
     @property
     def names(self) -> dict[str, str]:
@@ -98,12 +98,12 @@ class Dynamics:
         value = economy.evaluation(x, theta)
         rows = structure.equations | structure.outputs
         rows = {name: row for name, row in rows.items() if name not in economy.scalar_rows}
-        totals = jnp.array([value(node) for node in economy.totals.nodes])
+        aggregates = jnp.array([value(node) for node in economy.aggregates.nodes])
         monitors = [value(monitor.value) for monitor in structure.monitors]
         return Linearised(
             x,
-            Aggregates(x[economy.span(economy.scalars)], theta, totals),
-            economy.circuit(value, rows | economy.totals.rows),
+            ScalarInputs(x[economy.span(economy.scalars)], theta, aggregates),
+            economy.circuit(value, rows | economy.aggregates.rows),
             self.innovations.loadings(value),
             {name: jnp.asarray(value(output)) for name, output in structure.outputs.items()},
             jnp.array([*monitors, *self.innovations.extra_omitted(value)]),
@@ -112,13 +112,15 @@ class Dynamics:
     def _jacobian(self, at: Linearised) -> Jacobian:
         """Every equation and output, by variable or shock and by date."""
         economy, inner = self.economy, at.circuit.flatten()
-        blocks = {key: block for key, block in inner.items() if key[0] not in economy.totals.rows}
-        scalar = economy.scalar_circuit(economy.scalar_evaluation(*at.aggregates))
+        blocks = {
+            key: block for key, block in inner.items() if key[0] not in economy.aggregates.rows
+        }
+        scalar = economy.scalar_circuit(economy.scalar_evaluation(*at.inputs))
         for (row, column, date), outer in scalar.flatten().items():
-            if column not in economy.totals.rows:
+            if column not in economy.aggregates.rows:
                 accumulate(blocks, (row, column, date), outer)
-            for (total, leaf, when), block in inner.items():
-                if total == column and total in economy.totals.rows:
+            for (aggregate, leaf, when), block in inner.items():
+                if aggregate == column and aggregate in economy.aggregates.rows:
                     accumulate(blocks, (row, leaf, when), outer.after(block))
         return blocks
 
@@ -126,31 +128,31 @@ class Dynamics:
         quantities = self.economy.structure.variables | self.economy.structure.outputs
         return jnp.array([value(quantities[name]) for name in self.economy.model.scalars])
 
-    def _scalar_rows(self, aggregates: Aggregates) -> tuple[Matrices, Array]:
+    def _scalar_rows(self, inputs: ScalarInputs) -> tuple[Matrices, Array]:
         """The scalar rows' derivatives, and the steady state of the model's scalars."""
-        value = self.economy.scalar_evaluation(*aggregates)
+        value = self.economy.scalar_evaluation(*inputs)
         blocks = self.economy.scalar_circuit(value).flatten()
         return {key: block.dense() for key, block in blocks.items()}, self._mean(value)
 
     def _in_full(self, coefficients: bool, at: Linearised) -> tuple[Balanced, Array]:
         system = full_system(self.economy, self._jacobian(at), at.loadings, coefficients)
-        mean = self._mean(self.economy.scalar_evaluation(*at.aggregates))
+        mean = self._mean(self.economy.scalar_evaluation(*at.inputs))
         return balance(system, full_sizes(self.economy)), mean
 
-    def _sample(self, lags: tuple[Lags, Lags], at: Linearised) -> Couplings:
-        return self.sweeps.couplings(lags, False, at.circuit, at.x, at.loadings)
+    def _sample(self, lags: tuple[Lags, Lags], at: Linearised) -> FakeNews:
+        return self.sweeps.fake_news(lags, False, at.circuit, at.x, at.loadings)
 
     def _reduce(self, plan: Plan, at: Linearised) -> Realisation:
-        couplings = self.sweeps.couplings(plan.lags, True, at.circuit, at.x, at.loadings)
-        return realise(Gramians(self.sweeps, couplings, plan.lags), plan.sizes)
+        news = self.sweeps.fake_news(plan.lags, True, at.circuit, at.x, at.loadings)
+        return realise(Gramians(self.sweeps, news, plan.lags), plan.sizes)
 
     def join(self, scalar: Matrices, realisation: Realisation) -> Balanced:
         """The scalar rows and the functions' realisation as one system."""
         return reduced_system(self.economy, self.innovations, scalar, realisation.matrices)
 
-    def _close(self, aggregates: Aggregates, realisation: Realisation) -> tuple[Any, ...]:
+    def _close(self, inputs: ScalarInputs, realisation: Realisation) -> tuple[Any, ...]:
         """As `double`, after the system that it solves."""
-        scalar, mean = self._scalar_rows(aggregates)
+        scalar, mean = self._scalar_rows(inputs)
         balanced = self.join(scalar, realisation)
         return balanced, *self._double(balanced, mean)
 
@@ -187,7 +189,7 @@ class Dynamics:
         if certain:
             return Solved(Status.OK, balanced, rule, space)
         system = balanced.system
-        if len(system.state) + len(system.forward) <= schur.LIMIT:
+        if len(system.state) + len(system.jump) <= schur.LIMIT:
             return self.by_schur(balanced, space.mean)
         if not _finite(system, space.mean):
             return Solved(Status.NONFINITE, balanced)

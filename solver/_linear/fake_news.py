@@ -1,11 +1,11 @@
-"""How totals respond to prices: the "fake news" of Auclert, Bardoczy, Rognlie and Straub (2021).
+"""How aggregates respond to prices: the "fake news" of Auclert, Bardoczy, Rognlie and Straub (2021).
 
-With rules f, densities d, prices u and totals y, the linearised functions are
+With rules f, densities d, prices u and aggregates y, the linearised functions are
 
     0 = P f[t] + A f[t+1] + B u[t]          so f[t] = sum over s of X(s) u[t+s]
     0 = Q d[t] + T d[t-1] + W f[t]          so y[t] = sum over s of E(s)' W f[t-s]
 
-One backward sweep gives X for every price, and one forward sweep E for every total. All that
+One backward sweep gives X for every price, and one forward sweep E for every aggregate. All that
 the scalars need of the functions is then the small matrix E(t)' W X(s).
 """
 
@@ -26,7 +26,7 @@ from .._jacobian.within_period import Present, Stage, own_blocks, stages
 from .lag_basis import Lags
 
 #: The coordinates of X and of E, as a column and as a row.
-AHEAD, BEHIND = "prices ahead", "totals behind"
+AHEAD, BEHIND = "prices ahead", "aggregates behind"
 
 #: With no more unknowns than this, squaring a sweep's step costs less than repeating it.
 SQUARING_LIMIT = 160
@@ -37,15 +37,14 @@ Columns = dict[str, Array]
 Step = Callable[[Columns, Columns], Columns]
 
 
-class Role(NamedTuple):
-    """A group of functions that the rest of the model meets only through prices and totals.
+class Recursion(NamedTuple):
+    """A group of functions that the rest of the model meets only through prices and aggregates.
 
-    An upstream group (decision rules) follows from present and future prices. A downstream group
-    (densities) follows from the past.
+    Rules follow from present and future prices. Whatever follows from the past is a `density`.
     """
 
     names: tuple[str, ...]
-    downstream: bool
+    density: bool
     date: int  # The other date at which the group reads itself, or 0.
     stages: list[Stage]
 
@@ -54,11 +53,11 @@ class Irreducible(Exception):
     """Says why, to finish the sentence "the method does not apply, because ..."."""
 
 
-def roles(economy: Economy, circuit: Circuit) -> list[Role]:
-    """Each group's role. Only the blocks' structure is read, not their values."""
+def recursions(economy: Economy, circuit: Circuit) -> list[Recursion]:
+    """One for each group. Only the blocks' structure is read, not their values."""
     wide_shocks = {shock_column(name) for name in economy.model.declared.function_shocks}
     functions = {name for group in economy.groups for name in group}
-    downstream: set[str] = set()
+    densities: set[str] = set()
     result = []
     for names in economy.groups:
         label = " and ".join(f"'{economy.structure.labels[name]}'" for name in names)
@@ -68,67 +67,67 @@ def roles(economy: Economy, circuit: Circuit) -> list[Role]:
             raise Irreducible(f"the functions in {label} depend on their own past and future")
         if not (order := stages(own_blocks(circuit, names), names)):
             raise Irreducible(f"the functions in {label} are not given point by point")
-        below = any(c in downstream or (c in functions and date < 0) for c, date in ports)
+        below = any(c in densities or (c in functions and date < 0) for c, date in ports)
         if below:
-            downstream.update(names)
+            densities.update(names)
         elif any(column in wide_shocks for column, _ in ports):
             raise Irreducible(f"a function-valued shock enters {label}")
-        result.append(Role(names, below, dates.pop() if dates else 0, order))
-    for row in circuit.rows.keys() - economy.totals.rows.keys():
-        if any(column in downstream and date > 0 for column, date in circuit.reads([row])):
+        result.append(Recursion(names, below, dates.pop() if dates else 0, order))
+    for row in circuit.rows.keys() - economy.aggregates.rows.keys():
+        if any(column in densities and date > 0 for column, date in circuit.reads([row])):
             name = economy.structure.labels.get(row, row)
             raise Irreducible(f"'{name}' looks ahead to a function that depends on a distribution")
     return result
 
 
-class Couplings(NamedTuple):
-    """What AHEAD, a scalar or a shock does to BEHIND or to a total, by (row, column, date).
+class FakeNews(NamedTuple):
+    """What AHEAD, a scalar or a shock does to BEHIND or to an aggregate, by (row, column, date).
 
-    Each matrix is [path, total, path, price]; a dimension that does not apply has length one.
+    Each matrix is [path, aggregate, path, price]; a dimension that does not apply has length one.
     For a shock, the last runs over the innovations.
     """
 
     matrices: dict[tuple[str, str, int], Array]
-    #: A typical size of each total.
+    #: A typical size of each aggregate.
     units: dict[str, Array]
 
 
 class Sweeps:
     """The two sweeps of one economy. Only the circuit's structure is read here."""
 
-    def __init__(self, economy: Economy, roles: Sequence[Role], circuit: Circuit) -> None:
-        self.economy, self.roles = economy, roles
-        self.upstream = [n for role in roles if not role.downstream for n in role.names]
-        self.downstream = [n for role in roles if role.downstream for n in role.names]
-        self.totals = [name for name in economy.totals.rows if name in circuit.rows]
+    def __init__(self, economy: Economy, recursions: Sequence[Recursion], circuit: Circuit) -> None:
+        self.economy, self.recursions = economy, recursions
+        self.rules = [n for group in recursions if not group.density for n in group.names]
+        self.densities = [n for group in recursions if group.density for n in group.names]
+        self.aggregates = [name for name in economy.aggregates.rows if name in circuit.rows]
         #: Each scalar or shock that the rules read, at the first date at which they read it.
         self.prices: dict[str, int] = {}
-        for column, date in circuit.reads(self.upstream):
-            if column not in self.upstream:
+        for column, date in circuit.reads(self.rules):
+            if column not in self.rules:
                 self.prices[column] = min(date, self.prices.get(column, date))
-        #: Each total that reads a density, with the last date at which it reads one.
+        #: Each aggregate that reads a density, with the last date at which it reads one.
         self.readers: dict[str, int] = {}
-        for total in self.totals:
-            for column, date in circuit.reads([total]):
-                if column in self.downstream:
-                    self.readers[total] = max(date, self.readers.get(total, date))
+        for y in self.aggregates:
+            for column, date in circuit.reads([y]):
+                if column in self.densities:
+                    self.readers[y] = max(date, self.readers.get(y, date))
 
-    def couplings(
+    def fake_news(
         self,
         lags: tuple[Lags, Lags],
         fitted: bool,
         circuit: Circuit,
         x: Array,
         loadings: Mapping[str, Array],
-    ) -> Couplings:
+    ) -> FakeNews:
         """Paths are given by their coefficients and probes if `fitted`, else at the kept dates."""
         weights = [each.weights if fitted else None for each in lags]
-        rows = [*self.totals, *(self.downstream if self.readers else ())]
+        rows = [*self.aggregates, *(self.densities if self.readers else ())]
         every = circuit.reads(rows)
-        needed = [name for name in self.upstream if any(name == column for column, _ in every)]
+        needed = [name for name in self.rules if any(name == column for column, _ in every)]
         rules = self._backward(circuit, lags[0], weights[0], needed) if self.prices else {}
         rules = {name: _side_by_side(paths) for name, paths in rules.items()}
-        ports = [p for p in every if p[0] in rules or p[0] not in self.upstream + self.downstream]
+        ports = [p for p in every if p[0] in rules or p[0] not in self.rules + self.densities]
 
         def coupled(pulled: Mapping[Port, Array]) -> dict[Port, Array]:
             found: dict[Port, Array] = {}
@@ -139,13 +138,13 @@ class Sweeps:
                 found[port] = found[port] + part if port in found else part
             return found
 
-        slopes = {total: circuit.pull({total: jnp.ones((1, 1))}, every) for total in self.totals}
+        slopes = {y: circuit.pull({y: jnp.ones((1, 1))}, every) for y in self.aggregates}
         found = {t: coupled({p: v for p, v in slopes[t].items() if p in ports}) for t in slopes}
         if self.readers:
             # One sweep after the other, so that the second can have the first one's memory.
             rules, later = jax.lax.optimization_barrier((rules, slopes))
             paths = self._forward(circuit, lags[1], weights[1], later)
-            count = len(paths[self.downstream[0]])
+            count = len(paths[self.densities[0]])
             batch = BATCH if sum(map(self.economy.size, paths)) > HUGE else count
 
             def some(first: Array) -> dict[Port, Array]:
@@ -162,20 +161,20 @@ class Sweeps:
                 height, across = len(self.readers) if row == BEHIND else 1, part.shape[-1]
                 width = len(self.prices) if column == AHEAD else across
                 matrices[row, column, date] = part.reshape(-1, height, across // width, width)
-        return Couplings(matrices, {total: self._unit(x, slopes[total]) for total in self.totals})
+        return FakeNews(matrices, {y: self._unit(x, slopes[y]) for y in self.aggregates})
 
     def _unit(self, x: Array, slopes: Mapping[Port, Array]) -> Array:
-        """The total's change if no two points' changes cancelled."""
+        """The aggregate's change if no two points' changes cancelled."""
         unit = jnp.zeros(())
         for (column, _), slope in slopes.items():
-            if column in self.upstream + self.downstream:
+            if column in self.rules + self.densities:
                 size = jnp.abs(x[self.economy.slices[column]])
                 unit += jnp.abs(slope[:, 0]) @ jnp.where(size.any(), size, 1.0)
         return jnp.where(unit > 0, unit, 1.0)
 
     def backward_step(self, circuit: Circuit) -> Step:
         """From next period's rules, and what else moves their equations, to this period's."""
-        groups = [role.names for role in self.roles if not role.downstream]
+        groups = [group.names for group in self.recursions if not group.density]
         presents = [Present(circuit, group) for group in groups]
 
         def step(later: Columns, moved: Columns) -> Columns:
@@ -199,12 +198,12 @@ class Sweeps:
             for index, name in enumerate(self.prices)
             for date in (-1, 0, 1)
         }
-        moved = circuit.apply(self.upstream, changes)
+        moved = circuit.apply(self.rules, changes)
         seeds = {
             name: moved.get(name, jnp.zeros((self.economy.size(name), news[0, 0].size)))
             .reshape(-1, 3, len(first))
             .transpose(1, 0, 2)
-            for name in self.upstream
+            for name in self.rules
         }
         return _sweep(self.backward_step(circuit), seeds, lags, weights, needed)
 
@@ -215,7 +214,7 @@ class Sweeps:
         weights: np.ndarray | None,
         slopes: Mapping[str, Mapping[Port, Array]],
     ) -> Columns:
-        groups = [role.names for role in self.roles if role.downstream][::-1]
+        groups = [group.names for group in self.recursions if group.density][::-1]
         presents = [Present(circuit, group) for group in groups]
 
         def step(later: Columns, read: Columns) -> Columns:
@@ -232,11 +231,11 @@ class Sweeps:
 
         def seed(name: str, period: int) -> Array:
             zero = jnp.zeros((self.economy.size(name), 1))
-            ports = ((total, (name, last - period)) for total, last in self.readers.items())
-            return jnp.hstack([slopes[total].get(port, zero) for total, port in ports])
+            ports = ((y, (name, last - period)) for y, last in self.readers.items())
+            return jnp.hstack([slopes[y].get(port, zero) for y, port in ports])
 
-        seeds = {n: jnp.stack([seed(n, period) for period in range(3)]) for n in self.downstream}
-        return _sweep(step, seeds, lags, weights, self.downstream)
+        seeds = {n: jnp.stack([seed(n, period) for period in range(3)]) for n in self.densities}
+        return _sweep(step, seeds, lags, weights, self.densities)
 
 
 def _sum(every: Columns, some: Columns, names: Iterable[str]) -> Columns:

@@ -48,12 +48,12 @@ class Innovations:
             spans[name], count = (count, count + width), count + width
         responses, self.width = {}, count
         for name in declared.shocks:
-            wide = declared.function_shocks.get(name)
-            for impulse in wide.impulses if wide else ():
+            reference = declared.function_shocks.get(name)
+            for impulse in reference.impulses if reference else ():
                 if impulse in responses or impulse in declared.shocks.keys() - {name}:
                     raise ModelError(f"The impulse '{impulse}' has the name of another shock.")
                 responses[impulse], self.width = self.width, self.width + 1
-            if not (wide and wide.impulses):
+            if not (reference and reference.impulses):
                 responses[name] = spans[name][0]
         self.columns = Columns(count, spans, responses, omitted)
         #: The loadings of the shocks that are scalars.

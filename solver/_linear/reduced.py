@@ -1,4 +1,4 @@
-"""The reduced method: a small plan for most draws, and a generous one wherever that is in doubt."""
+"""The reduced method: a small plan for most draws, and the reference wherever that is in doubt."""
 
 import sys
 from functools import cached_property, partial
@@ -15,15 +15,15 @@ from .._status import Status
 from . import schur
 from .balanced_truncation import Realisation, realise
 from .blanchard_kahn import growing, has_unread
-from .dynamics import Aggregates, Dynamics, Linearised, Solved
-from .tuning import MARGIN, Generous, Tuned, first_lags, tune, widest
+from .dynamics import Dynamics, Linearised, ScalarInputs, Solved
+from .tuning import MARGIN, Reference, Tuned, find_reference, first_lags, tune
 
 #: With more unknowns, a solve without reduction takes many seconds, and nobody gets one unasked.
 SLOW_IN_FULL = 2000
 
 
 class Reduced:
-    """The plan is tuned at the anchor. With no anchor, every draw gets the generous one.
+    """The plan is tuned at the anchor. With no anchor, every draw gets the reference reduction.
 
     Where that is in doubt too, a small model is solved in full, and a large one gets a warning.
     """
@@ -34,16 +34,16 @@ class Reduced:
         self._small = bool(dynamics.economy.groups) and dynamics.economy.length <= SLOW_IN_FULL
         self.unread = bool(anchor and has_unread(dynamics.sweeps, anchor.circuit))
         self._growing = Compiled(partial(growing, dynamics.sweeps))
-        self._wide: Generous | None = None
+        self._ref: Reference | None = None
         self.tuned: Tuned | None = None
         #: Whether even the anchor's reduction is in doubt.
         self.doubtful = False
         if anchor is not None:
             report("responses to prices, at full length")
-            self._wide = widest(dynamics, anchor, tolerance, self._lags, tolerance / MARGIN)
-            self._lags, self.doubtful = self._wide.plan.lags[0], self._wide.doubtful(tolerance)
+            self._ref = find_reference(dynamics, anchor, tolerance, self._lags, tolerance / MARGIN)
+            self._lags, self.doubtful = self._ref.plan.lags[0], self._ref.doubtful(tolerance)
             report("choosing the size of the reduced model")
-            self.tuned = tune(dynamics, anchor, self._wide, tolerance)
+            self.tuned = tune(dynamics, anchor, self._ref, tolerance)
 
     @property
     def serves(self) -> bool:
@@ -69,21 +69,21 @@ class Reduced:
 
         The small plan never has the last word against a draw.
         """
-        dynamics, aggregates, verdict = self.dynamics, at.aggregates, None
+        dynamics, inputs, verdict = self.dynamics, at.inputs, None
         if self.unread and (solved := self._hidden(at)):
             return solved
         if realisation := self._realised(at) if moved else self.anchored:
-            solved = dynamics.by_doubling(*dynamics.close(aggregates, realisation))
+            solved = dynamics.by_doubling(*dynamics.close(inputs, realisation))
             if (verdict := solved.status) == Status.OK or not dynamics.economy.groups:
                 return solved._replace(doubtful=self.doubtful)
         report("responses to prices, at full length")
         tolerance = self.tolerance
-        wide = widest(dynamics, at, tolerance, self._lags, tolerance) if moved else self._wide
-        assert wide
-        solved = Solved(wide.status, None)
-        if wide.status == Status.OK:
-            solved = self._generously(aggregates, wide, verdict)
-        return self._unsure(at, solved) if wide.doubtful(tolerance) else solved
+        ref = find_reference(dynamics, at, tolerance, self._lags, tolerance) if moved else self._ref
+        assert ref
+        solved = Solved(ref.status, None)
+        if ref.status == Status.OK:
+            solved = self._by_reference(inputs, ref, verdict)
+        return self._unsure(at, solved) if ref.doubtful(tolerance) else solved
 
     def _hidden(self, at: Linearised) -> Solved | None:
         """The answer if the functions have an unstable root, which the sweeps may have missed."""
@@ -92,7 +92,7 @@ class Reduced:
         return self._unsure(at, Solved(status, None)) if ahead or behind else None
 
     def checked(self, at: Linearised, solved: Solved) -> Solved:
-        """For the functions' own responses, roots matter that no total shows."""
+        """For the functions' own responses, roots matter that no aggregate shows."""
         if self.unread or solved.rule is None or not self.dynamics.economy.groups:
             return solved
         if (found := self._hidden(at)) is None:
@@ -104,24 +104,24 @@ class Reduced:
             return self.dynamics.solve(at, "doubling")
         return solved._replace(doubtful=solved.balanced is not None)
 
-    def _generously(self, aggregates: Aggregates, wide: Generous, verdict: Status | None) -> Solved:
+    def _by_reference(self, inputs: ScalarInputs, ref: Reference, verdict: Status | None) -> Solved:
         dynamics = self.dynamics
-        scalar, mean = on_host(dynamics.scalar_rows(aggregates))
+        scalar, mean = on_host(dynamics.scalar_rows(inputs))
 
         def solve(realisation: Realisation) -> Solved:
             return dynamics.by_schur(dynamics.join(scalar, realisation), mean)
 
-        solved = solve(wide.realisation)
+        solved = solve(ref.realisation)
         if solved.status in (Status.OK, Status.NONFINITE, verdict):
             return solved
         # Truncation can leave a faint root so near the unit circle that prices push it across.
-        whole = realise(wide.gramians, (sys.maxsize, sys.maxsize))
+        whole = realise(ref.gramians, (sys.maxsize, sys.maxsize))
         if (status := schur.count_roots(dynamics.join(scalar, whole).system)) == solved.status:
             return solved
         for share in (0.05, 0.1, 0.2, 0.5):
-            fewer = (wide.gramians.needed(side, share * self.tolerance) for side in (0, 1))
-            first, second = map(min, fewer, wide.plan.sizes)
-            if (solved := solve(realise(wide.gramians, (first, second)))).status == status:
+            fewer = (ref.gramians.needed(side, share * self.tolerance) for side in (0, 1))
+            first, second = map(min, fewer, ref.plan.sizes)
+            if (solved := solve(realise(ref.gramians, (first, second)))).status == status:
                 return solved
         return solve(whole)
 
@@ -129,5 +129,5 @@ class Reduced:
         """With no fall-back, so that it can be traced. Also says whether all is certain."""
         assert self.tuned
         realisation = self.dynamics.reduce.inner(self.tuned.plan, at)
-        *_, space, certain = self.dynamics.close.inner(at.aggregates, realisation)
+        *_, space, certain = self.dynamics.close.inner(at.inputs, realisation)
         return space, certain & jnp.all(realisation.errors <= 100 * self.tuned.limits)

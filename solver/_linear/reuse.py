@@ -11,16 +11,16 @@ from .._arrays import on_host
 from .._compile import Compiled
 from .._jacobian.economy import Economy
 from .._language.expression import Expression, Parameter, Shock
-from .dynamics import Aggregates
+from .dynamics import ScalarInputs
 
 
 def reaching_functions(economy: Economy, among: Iterable[str] | None = None) -> set[str]:
-    """The parameters, or other names, that a function's equation, a total or a wide shock reads."""
+    """The parameters, or other names, that functions, aggregates or function shocks read."""
     structure = economy.structure
     roots: list[Expression] = [
         row for name, row in economy.conditions.items() if economy.axes(name)
     ]
-    roots += economy.totals.nodes
+    roots += economy.aggregates.nodes
     # A Markov matrix is checked at each new steady state, whoever reads it.
     roots += [c for c in structure.chains if all(isinstance(p, Parameter) for p, _ in c.leaves)]
     for shock in economy.model.declared.function_shocks.values():
@@ -36,7 +36,7 @@ class Reuse:
     parameters moved, and such scalars can make up for it, the functions are as they were.
     """
 
-    def __init__(self, economy: Economy, anchor: Aggregates) -> None:
+    def __init__(self, economy: Economy, anchor: ScalarInputs) -> None:
         self.economy, self.anchor = economy, on_host(anchor)
         self.reaching = np.isin(economy.parameters, list(reaching_functions(economy)))
         reaching = reaching_functions(economy, economy.scalars)
@@ -44,27 +44,27 @@ class Reuse:
         self._free = np.array([bool(economy.groups) and n not in reaching for n in economy.scalars])
         self.settle = Compiled(self._traced)
 
-    def _gaps(self, scalars: Array, theta: Array, totals: Array) -> Array:
-        economy, value = self.economy, self.economy.scalar_evaluation(scalars, theta, totals)
+    def _gaps(self, scalars: Array, theta: Array, aggregates: Array) -> Array:
+        economy, value = self.economy, self.economy.scalar_evaluation(scalars, theta, aggregates)
         return jnp.array([value(economy.conditions[name]) for name in economy.scalars])
 
-    def _traced(self, anchor: Aggregates, theta: Array) -> Array:
+    def _traced(self, anchor: ScalarInputs, theta: Array) -> Array:
         """The scalars, by Gauss-Newton steps in the free ones; NaN unless all equations hold."""
-        start, _, totals = anchor
+        start, _, aggregates = anchor
         slack = 10 * jnp.abs(self._gaps(*anchor))
         if not self.economy.groups:
-            return jnp.where(jnp.abs(self._gaps(start, theta, totals)) <= slack, start, jnp.nan)
+            return jnp.where(jnp.abs(self._gaps(start, theta, aggregates)) <= slack, start, jnp.nan)
 
         def look(scalars: Array) -> tuple[Array, Array, Array]:
-            slopes, on_totals = jax.jacfwd(self._gaps, (0, 2))(scalars, theta, totals)
+            slopes, on_aggregates = jax.jacfwd(self._gaps, (0, 2))(scalars, theta, aggregates)
             units = jnp.where(jnp.abs(scalars) > 1e-12, jnp.abs(scalars), 1.0)
-            size = jnp.abs(slopes) @ units + jnp.abs(on_totals) @ jnp.abs(totals) + 1e-300
+            size = jnp.abs(slopes) @ units + jnp.abs(on_aggregates) @ jnp.abs(aggregates) + 1e-300
             return slopes * units * self._free / size[:, None], units, size
 
         def step(carry: tuple) -> tuple:
             scalars, _, _, count = carry
             slopes, units, size = look(scalars)
-            gaps = self._gaps(scalars, theta, totals)
+            gaps = self._gaps(scalars, theta, aggregates)
             holds = jnp.all(jnp.abs(gaps) <= slack + 1e-13 * size)
             normal = slopes.T @ slopes + 1e-14 * np.eye(len(scalars))
             change = jnp.linalg.solve(normal, slopes.T @ (gaps / size))
@@ -80,7 +80,7 @@ class Reuse:
         """Whether a parameter that the functions read has moved."""
         return bool((self.reaching & (theta != self.anchor.theta)).any())
 
-    def aggregates(self, theta: np.ndarray) -> Aggregates | None:
+    def steady_state(self, theta: np.ndarray) -> ScalarInputs | None:
         """The steady state at theta; None if its functions are not the anchor's."""
         if self.reaches(theta):
             return None

@@ -35,9 +35,9 @@ class Decomposition(NamedTuple):
 
 def pencil(system: System) -> Pencil:
     """Eliminate x[t] from the equations and the definitions of s and f, by a QR decomposition."""
-    present, future, forward, past, state, _ = map(np.asarray, system)
-    n, states, jumps = len(present), len(state), len(forward)
-    Q, R = scipy.linalg.qr(np.vstack([present, state, forward]))
+    present, future, jump, past, state, _ = map(np.asarray, system)
+    n, states, jumps = len(present), len(state), len(jump)
+    Q, R = scipy.linalg.qr(np.vstack([present, state, jump]))
     equations, of_state, of_forward = np.split(Q[:, n:].T, [n, n + states], axis=1)
     ahead = np.hstack([-of_state, equations @ future])
     now = np.hstack([-equations @ past, of_forward])

@@ -24,13 +24,13 @@ Matrices = Mapping[tuple[str, str, int], Array]
 class System(NamedTuple):
     """present x[t] + future E f[t+1] + past s[t-1] + shocks e[t] = 0,
 
-    where f = forward x and s = state x hold only what the equations read at other dates.
+    where f = jump x and s = state x hold only what the equations read at other dates.
     So the predetermined and the jump variables follow from the dates, and static ones drop out.
     """
 
     present: Array
     future: Array
-    forward: Array
+    jump: Array
     past: Array
     state: Array
     shocks: Array
@@ -101,8 +101,8 @@ class Balanced:
 def balance(system: System, sizes: Mapping[str, int]) -> Balanced:
     """Powers of two add no rounding. Without this, pivots and root counts would depend on units."""
     xp = namespace(system)
-    present, future, forward, past, state, _ = constant(system)
-    size = xp.abs(present) + xp.abs(future @ forward) + xp.abs(past @ state)
+    present, future, jump, past, state, _ = constant(system)
+    size = xp.abs(present) + xp.abs(future @ jump) + xp.abs(past @ state)
 
     def reciprocal(sizes: Array) -> Array:
         return 1 / xp.where(sizes > 0, sizes, 1.0)
@@ -127,7 +127,7 @@ def balance(system: System, sizes: Mapping[str, int]) -> Balanced:
 
     scaled = System(
         rows[:, None] * system.present * columns,
-        *carried(system.future, system.forward),
+        *carried(system.future, system.jump),
         *carried(system.past, system.state),
         rows[:, None] * system.shocks,
     )
@@ -173,7 +173,7 @@ def _between(left: Any, block: Block, right: Any) -> Array:
 def reduced_system(
     economy: Economy, innovations: Innovations, scalar: Matrices, realised: Matrices
 ) -> Balanced:
-    """The scalar rows with their totals substituted, and the rows of the realisation."""
+    """The scalar rows with their aggregates substituted, and the rows of the realisation."""
     loadings = innovations.plain
     sizes = {name: 1 for name in full_sizes(economy) if not economy.axes(name)}
     sizes |= {n: len(realised[n, n, 0]) for n in (AHEAD, BEHIND) if (n, n, 0) in realised}
@@ -192,10 +192,10 @@ def reduced_system(
                 matrix @ loadings[column] if row == AHEAD and column in loadings else matrix,
             )
     for (row, column, date), slope in scalar.items():
-        if column not in economy.totals.rows:
+        if column not in economy.aggregates.rows:
             add(row, column, date, slope * loadings[column] if column in loadings else slope)
-        for (total, *port), matrix in realised.items():
-            if total == column:
+        for (y, *port), matrix in realised.items():
+            if y == column:
                 add(row, *port, slope * matrix)  # type: ignore[arg-type, call-arg]
     return balance(_system(economy, sizes, matrices, innovations.width), sizes)
 

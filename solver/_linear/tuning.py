@@ -14,7 +14,7 @@ from .._status import Status
 from .balanced_truncation import Gramians, Plan, Realisation, fitted, realise
 from .blanchard_kahn import persistence
 from .dynamics import Dynamics, Linearised
-from .fake_news import AHEAD, BEHIND, HUGE, SQUARING_LIMIT, Couplings
+from .fake_news import AHEAD, BEHIND, HUGE, SQUARING_LIMIT, FakeNews
 from .lag_basis import Lags, root
 from .schur import schur
 from .system import Balanced, System
@@ -44,11 +44,11 @@ HORIZONS += [LONG, 1536, 2048, 3072, 4096, LONGEST]
 TINY = 30
 
 
-class Generous(NamedTuple):
-    """A realisation, and what it was made from."""
+class Reference(NamedTuple):
+    """The realisation with all the room there is, and what it was made from."""
 
     plan: Plan
-    samples: Couplings
+    samples: FakeNews
     gramians: Gramians
     realisation: Realisation
     #: Not ok if the functions' responses, at given prices, never die out.
@@ -59,14 +59,14 @@ class Generous(NamedTuple):
         return self.status != Status.OK or max(misfit, tail / DOUBT, lost) > tolerance
 
 
-def _generous(dynamics: Dynamics, at: Linearised, tolerance: float, both: Lags) -> Generous:
+def _reference(dynamics: Dynamics, at: Linearised, tolerance: float, both: Lags) -> Reference:
     """Long sweeps, and as many directions as matter at all."""
     lags = both, both
     samples = on_host(dynamics.sample(lags, at))
     status = persistence(samples, lags[0])
     if status != Status.OK:
         zeros = {key: np.zeros_like(matrix) for key, matrix in samples.matrices.items()}
-        samples = Couplings(zeros, dict.fromkeys(samples.units, np.ones(())))  # type: ignore[arg-type]
+        samples = FakeNews(zeros, dict.fromkeys(samples.units, np.ones(())))  # type: ignore[arg-type]
     gramians = Gramians(dynamics.sweeps, fitted(samples, lags), lags)
     # Directions that are smaller than the fit's error hold nothing but that error.
     errors = [
@@ -74,7 +74,7 @@ def _generous(dynamics: Dynamics, at: Linearised, tolerance: float, both: Lags) 
     ]
     most = DIRECTIONS * len(dynamics.economy.groups)
     sizes = min(most, gramians.needed(0, errors[0])), min(most, gramians.needed(1, errors[1]))
-    return Generous(Plan(lags, sizes), samples, gramians, realise(gramians, sizes), status)
+    return Reference(Plan(lags, sizes), samples, gramians, realise(gramians, sizes), status)
 
 
 def first_lags(dynamics: Dynamics) -> Lags:
@@ -86,12 +86,12 @@ def first_lags(dynamics: Dynamics) -> Lags:
     return Lags(irregular, POLES, irregular + LONG, irregular)
 
 
-def widest(
+def find_reference(
     dynamics: Dynamics, at: Linearised, tolerance: float, lags: Lags, goal: float
-) -> Generous:
+) -> Reference:
     """Take more irregular periods, or a longer horizon, until the fit meets the goal."""
     while True:
-        found = _generous(dynamics, at, tolerance, lags)
+        found = _reference(dynamics, at, tolerance, lags)
         misfit, tail, _ = found.realisation.errors.max(axis=0)
         reach = lags.horizon - lags.irregular
         if misfit > goal and lags.irregular < IRREGULAR:
@@ -103,24 +103,24 @@ def widest(
             return found
 
 
-class Yardstick:
+class ResponseError:
     """The scalars' responses to each shock, as it is and as a lasting one."""
 
-    def __init__(self, reference: Balanced) -> None:
-        places = _scalars(reference)
-        self._units = reference.scales[list(places.values()), None]
+    def __init__(self, ref: Balanced) -> None:
+        places = _scalars(ref)
+        self._units = ref.scales[list(places.values()), None]
         # Where a shock is switched off, disturb every scalar equation in its place.
-        shocks = reference.system.shocks
+        shocks = ref.system.shocks
         silent = not (shocks.size and np.abs(shocks).max(axis=0).all())
-        self._pushes = {n: 1 / reference.rows[place] for n, place in places.items() if silent}
+        self._pushes = {n: 1 / ref.rows[place] for n, place in places.items() if silent}
         #: None if the reference has no solution.
-        self.responses = self._responses(reference)
+        self.responses = self._responses(ref)
 
     def _responses(self, balanced: Balanced) -> np.ndarray | None:
         """[period, scalar, shock], in units in which the scalars are of like size."""
         if not all(np.isfinite(part).all() for part in balanced.system):
             return None
-        present, future, forward, past, state, shocks = map(np.asarray, balanced.system)
+        present, future, jump, past, state, shocks = map(np.asarray, balanced.system)
         places, each = _scalars(balanced), np.diag(balanced.rows)
         shocks = np.column_stack([shocks, *(s * each[places[n]] for n, s in self._pushes.items())])
         # The lasting shocks join as unknowns: v[t] = LASTING v[t-1] + innovation.
@@ -128,7 +128,7 @@ class Yardstick:
         parts = (
             np.block([[present, shocks / size], [np.zeros((count, len(present))), own]]),
             np.pad(future, ((0, count), (0, 0))),
-            np.pad(forward, ((0, 0), (0, count))),
+            np.pad(jump, ((0, 0), (0, count))),
             block_diag(past, -LASTING * own),
             block_diag(state, own),
             block_diag(shocks, -own * size),
@@ -165,24 +165,24 @@ class Tuned(NamedTuple):
     limits: np.ndarray
 
 
-def tune(dynamics: Dynamics, at: Linearised, wide: Generous, tolerance: float) -> Tuned:
-    """The smallest plan whose responses agree with those of the generous one.
+def tune(dynamics: Dynamics, at: Linearised, ref: Reference, tolerance: float) -> Tuned:
+    """The smallest plan whose responses agree with those of the reference.
 
-    Every plan's dates are among the generous ones, so the functions are swept only once.
+    Every plan's dates are among the reference's, so the functions are swept only once.
     """
     scalar = on_host(dynamics.scalar_rows(at.aggregates)[0])
 
-    if wide.status != Status.OK:
-        return Tuned(wide.plan, np.full((2, 3), -1.0))
+    if ref.status != Status.OK:
+        return Tuned(ref.plan, np.full((2, 3), -1.0))
 
     @cache
     def gramians(lags: tuple[Lags, Lags]) -> Gramians:
-        return Gramians(dynamics.sweeps, fitted(wide.samples, lags), lags)
+        return Gramians(dynamics.sweeps, fitted(ref.samples, lags), lags)
 
     def realised(plan: Plan) -> Realisation:
         return realise(gramians(plan.lags), plan.sizes)
 
-    distance = Yardstick(dynamics.join(scalar, wide.realisation))
+    distance = ResponseError(dynamics.join(scalar, ref.realisation))
 
     @cache
     def error(plan: Plan) -> float:
@@ -190,19 +190,19 @@ def tune(dynamics: Dynamics, at: Linearised, wide: Generous, tolerance: float) -
             return float(realised(plan).errors[:, ::2].max())
         return distance(dynamics.join(scalar, realised(plan)))
 
-    plan, budgets = wide.plan, (share * tolerance for share in BUDGETS)
-    sides = dynamics.sweeps.upstream, dynamics.sweeps.downstream
+    plan, budgets = ref.plan, (share * tolerance for share in BUDGETS)
+    sides = dynamics.sweeps.rules, dynamics.sweeps.densities
     points = [sum(map(dynamics.economy.size, names)) for names in sides]
     for side in 0, 1:
-        plan = _shrunk(plan, side, _paths(wide, side), points[side], error, budgets)
+        plan = _shrunk(plan, side, _paths(ref, side), points[side], error, budgets)
     # A few shocks may miss by luck a direction that other parameters need.
     least = [gramians(plan.lags).needed(side, tolerance / 3) for side in (0, 1)]
-    first, second = map(min, map(max, plan.sizes, least), wide.plan.sizes)
+    first, second = map(min, map(max, plan.sizes, least), ref.plan.sizes)
     plan = plan._replace(sizes=(first, second))
     roomy = plan._replace(
         lags=(
-            _longer(plan.lags[0], wide.plan.lags[0], points[0]),
-            _longer(plan.lags[1], wide.plan.lags[1], points[1]),
+            _longer(plan.lags[0], ref.plan.lags[0], points[0]),
+            _longer(plan.lags[1], ref.plan.lags[1], points[1]),
         )
     )
     roomy = roomy if error(roomy) <= 1.5 * BUDGETS[-1] * tolerance else plan
@@ -210,23 +210,23 @@ def tune(dynamics: Dynamics, at: Linearised, wide: Generous, tolerance: float) -
     return Tuned(roomy, np.maximum(MARGIN / 2 * errors, 1e-2 * tolerance))
 
 
-def _longer(lags: Lags, wide: Lags, points: int) -> Lags:
+def _longer(lags: Lags, ref: Lags, points: int) -> Lags:
     """A sweep by squaring costs little more for being longer, and then serves more draws."""
     if not (lags.poles and TINY < points <= SQUARING_LIMIT):
         return lags
-    return replace(lags, poles=lags.poles + 4, horizon=min(wide.horizon, 3 * lags.horizon // 2))
+    return replace(lags, poles=lags.poles + 4, horizon=min(ref.horizon, 3 * lags.horizon // 2))
 
 
-def _paths(wide: Generous, side: int) -> np.ndarray:
-    """One side's samples, [date, anything], with each price or total scaled to one."""
+def _paths(ref: Reference, side: int) -> np.ndarray:
+    """One side's samples, [date, anything], with each price or aggregate scaled to one."""
     parts = [
         matrix if side else matrix.transpose(2, 3, 0, 1)
-        for (row, column, _), matrix in wide.samples.matrices.items()
+        for (row, column, _), matrix in ref.samples.matrices.items()
         if (row == BEHIND if side else column == AHEAD)
     ]
     parts = [p / (np.abs(p).max(axis=(0, 2, 3), keepdims=True) + 1e-300) for p in parts]
     return np.hstack(
-        [np.zeros((len(wide.plan.lags[side].dates), 0)), *(p.reshape(len(p), -1) for p in parts)]
+        [np.zeros((len(ref.plan.lags[side].dates), 0)), *(p.reshape(len(p), -1) for p in parts)]
     )
 
 
@@ -239,7 +239,7 @@ def _shrunk(
     budgets: Iterator[float],
 ) -> Plan:
     """Cut one side's horizon, basis and directions in turn, each within the next budget."""
-    wide = plan.lags[side]
+    ref = plan.lags[side]
 
     def changed(lags: Lags | None = None, size: int | None = None) -> Plan:
         both, sizes = list(plan.lags), list(plan.sizes)
@@ -252,17 +252,17 @@ def _shrunk(
         return found if error(found) <= limit else plan
 
     def misfit(lags: Lags) -> float:
-        fit = lags.sampled(wide.dates) @ lags.fit @ paths[lags.places]
-        return float(np.linalg.norm(fit - root(wide.dates) * paths))
+        fit = lags.sampled(ref.dates) @ lags.fit @ paths[lags.places]
+        return float(np.linalg.norm(fit - root(ref.dates) * paths))
 
     @cache
     def until(index: int) -> Plan:
         reach = HORIZONS[index - 1]
-        counts = {min(reach, wide.poles, poles) for poles in (0, 6, 10, 14, 18, 24, 30, 44)}
-        delays = {wide.irregular // 2, wide.irregular}
-        horizon, thin = wide.irregular + reach, points > HUGE
+        counts = {min(reach, ref.poles, poles) for poles in (0, 6, 10, 14, 18, 24, 30, 44)}
+        delays = {ref.irregular // 2, ref.irregular}
+        horizon, thin = ref.irregular + reach, points > HUGE
         options = [
-            Lags(*o, horizon, wide.irregular, thin) for o in product(sorted(delays), sorted(counts))
+            Lags(*o, horizon, ref.irregular, thin) for o in product(sorted(delays), sorted(counts))
         ]
         # Few poles carry the tail furthest, and many fit the periods before it best.
         best = min(options, key=misfit)
@@ -280,7 +280,7 @@ def _shrunk(
     if not plan.sizes[side]:
         return changed(Lags(1, 0, 3, 3))
     if points > TINY:
-        plan = least(until, HORIZONS.index(wide.horizon - wide.irregular) + 1)
+        plan = least(until, HORIZONS.index(ref.horizon - ref.irregular) + 1)
         plan = least(basis, plan.lags[side].size)
     return least(lambda size: changed(size=size), plan.sizes[side])
 

@@ -152,8 +152,8 @@ def _solve(
 ) -> ForesightPath:
     economy, dynamics, periods = engine.economy, engine.dynamics, len(innovations)
     if engine not in _compiled:
-        roles = dynamics.roles if engine.method == "reduced" else []
-        _compiled[engine] = PathEquations(economy, roles)
+        recursions = dynamics.recursions if engine.method == "reduced" else []
+        _compiled[engine] = PathEquations(economy, recursions)
     equations, (_, _, balanced, rule) = _compiled[engine], new
     if engine.method == "schur" and economy.groups:  # The unknowns are values, not coefficients.
         balanced, mean = dynamics.in_full(False, new.at)

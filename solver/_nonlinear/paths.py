@@ -15,7 +15,7 @@ from .._jacobian.pointwise import pointwise_root
 from .._jacobian.within_period import Stage
 from .._language.expression import CellRange, Expression, Leaf, Parameter, Shift, Shock, Steady
 from .._language.graph import walk
-from .._linear.fake_news import Role
+from .._linear.fake_news import Recursion
 from .._status import Concern
 
 #: By name, with a row for each period from -1 to the first that is held at the new steady state.
@@ -51,11 +51,11 @@ class _Period(DatedEvaluation):
 
 
 class PathEquations:
-    """Groups of functions that have a role are solved out, period by period, given the rest."""
+    """Groups of functions that are recursions are solved out, period by period, given the rest."""
 
-    def __init__(self, economy: Economy, roles: list[Role]) -> None:
-        self.economy, self.roles = economy, roles
-        swept = {name for role in roles for name in role.names}
+    def __init__(self, economy: Economy, recursions: list[Recursion]) -> None:
+        self.economy, self.recursions = economy, recursions
+        swept = {name for group in recursions for name in group.names}
         self.unknowns = [name for name in economy.structure.variables if name not in swept]
         self.residuals = Compiled(lambda *given: _Trace(self, *given).residuals())
         self.results = Compiled(lambda *given: _Trace(self, *given).results())
@@ -82,8 +82,8 @@ class _Trace:
             between = unknowns.get(name, jnp.repeat(last, len(self.periods), axis=0))
             self.paths[name] = jnp.concatenate([first, between, last])
         self._revalue()
-        for role in equations.roles:
-            self.paths |= self._sweep(role)
+        for group in equations.recursions:
+            self.paths |= self._sweep(group)
 
     def _revalue(self) -> None:
         """A price that is named a period early must have the new parameters in it."""
@@ -111,9 +111,9 @@ class _Trace:
         rows = [self.structure.equations[name] for name in names]
         return [value(row) - self.ends[1](row) for row in rows]
 
-    def _sweep(self, role: Role) -> Paths:
-        backward = role.date > 0
-        start = {name: self.paths[name][-1 if backward else 0] for name in role.names}
+    def _sweep(self, group: Recursion) -> Paths:
+        backward = group.date > 0
+        start = {name: self.paths[name][-1 if backward else 0] for name in group.names}
 
         def gaps(t: Array, known: dict, stage: Stage, now: Array) -> Array:
             own = known | {(name, 0): x for name, x in zip(stage.names, now, strict=True)}
@@ -121,8 +121,8 @@ class _Trace:
             return jnp.stack([jnp.broadcast_to(gap, now.shape[1:]) for gap in found])
 
         def period(other: Paths, t: Array) -> tuple[Paths, Paths]:
-            known = {(name, role.date): x for name, x in other.items()}
-            for stage in role.stages:
+            known = {(name, group.date): x for name, x in other.items()}
+            for stage in group.stages:
                 guess = jnp.stack([other[name] for name in stage.names])
                 found, error = pointwise_root(partial(gaps, t, known, stage), guess, 1e-10, 60)
                 found = jnp.where(error < 1e-8, found, jnp.nan)
