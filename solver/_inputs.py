@@ -1,7 +1,9 @@
-"""The solution applied to any function, whether or not the basis holds it (Childers 2018, 5.1).
+"""The solution applied to any function a, whether or not the basis holds it (Childers 2018, 5.1).
 
-The function's projection on the basis goes through the full linear system. Integral operators
-barely see the rest, so that goes through what remains of the system: its pointwise part.
+    response[t] = G[t] inside + gains[t] outside,   inside = projection of a, outside = a - inside.
+
+G is the full linear solution. Integral operators barely see what is outside the basis, so the
+gains solve, at each point, what remains of the system without them.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -177,9 +179,8 @@ class InputResponse:
         padded[INPUT] = np.pad(values[None], ((1, periods - 1), (0, 0)))
         result = {}
         for name in names:
-            result[name] = known.get(name, np.zeros((periods, self._engine.economy.size(name))))[
-                :-1
-            ]
+            zeros = np.zeros((periods, self._engine.economy.size(name)))
+            result[name] = known.get(name, zeros)[:-1]
             for (row, column, date), apply in blocks.items():
                 if row == name and name not in known:
                     result[name] += np.asarray(apply(padded[column][1 + date :][: periods - 1].T)).T

@@ -1,9 +1,12 @@
-"""Statistics of an individual quantity across a population, as scalar expressions.
+"""Statistics of an individual quantity x across a population, as scalar expressions.
 
-Held at the grid's points, a distribution has a step for a distribution function, and quantiles
-would have no useful derivative. So quantiles and shares spread each point's mass over a triangle
-that reaches to the quantity's values at the two neighbouring points. The error is of second
-order in the spacing, and a true atom, such as zero saving, stays one.
+Held at the grid's points, a distribution has steps, and quantiles no useful derivative. So each
+point's mass is spread over two triangles, which reach to the values of x at its neighbours. The
+error is of second order in the spacing, and a true atom, such as zero saving, stays one.
+
+    below(t) = sum of mass (1 - left^2 if width > 0, else left^2),   left = 1 - (t - peak) / width
+    below(quantile) = rank,     held(rank) = rank quantile - integral of below up to the quantile
+    gini = sum of mass x (2 F - mass - 1) / mean,     with x in order, and F the running mass
 """
 
 from collections.abc import Callable
@@ -122,7 +125,7 @@ class _Spread(NamedTuple):
     atom: Array
 
     def _left(self, t: Array | float) -> Array:
-        """How much of each triangle's base lies on the far side of t from its peak."""
+        """How much of each triangle's base lies on the far side of t from its peak: 0 to 1."""
         return 1 - jnp.clip((t - self.peak) / self.width, 0, 1)
 
     def below(self, t: Array | float) -> Array:

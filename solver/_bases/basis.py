@@ -1,4 +1,7 @@
-"""What every basis provides."""
+"""What every basis provides, for a function f with `values` at its `points`.
+
+f(x) = reader(x) values,   integral of f = weights' values,   coefficients = transform values.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Bases of periodic functions on even points: Fourier series and wavelets."""
+"""Bases of periodic functions on even points: Fourier series and wavelets (Daubechies 1992).
+
+Fourier     f(x) = sum of c[k] amplitude[k] cos(frequency[k] x - phase[k])
+wavelets    f(x) = sum of c[k] phi(x / cell - k),     phi(x) = sum of taps[k] phi(2 x - k)
+"""
 
 from functools import cache, cached_property
 from typing import ClassVar
@@ -106,7 +110,7 @@ def _scaling_function(family: str) -> tuple[np.ndarray, int]:
     """
     taps = np.sqrt(2) * np.array(pywt.Wavelet(family).rec_lo)
     index = np.arange(len(taps))
-    # At whole numbers, f(x) = sum taps[k] f(2x - k) is a linear system.
+    # At whole numbers, the equation for phi is a linear system.
     lags = 2 * index[:, None] - index
     refine = np.where((lags >= 0) & (lags < len(taps)), taps[lags % len(taps)], 0)
     values, steps = np.linalg.solve(np.eye(len(taps)) - refine + 1, np.ones(len(taps))), 1

@@ -1,4 +1,9 @@
-"""Bases of cells and of hat functions, even or crowded towards the lower bound."""
+"""Piecewise polynomials: cells, straight lines, local cubics and splines.
+
+For even u from 0 to 1, the points are low + length (crowding^u - 1) / (crowding - 1). Between them
+f(x) = sum of l[i](x) values[i]. `transform` is the Cholesky factor of the Gram matrix of the l[i],
+or of a histogram's steps.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -12,8 +17,6 @@ from .basis import Basis
 
 
 class _Crowded(Basis):
-    """Spacing grows geometrically, by the factor `crowding` from one bound to the other."""
-
     can_crowd = True
     can_wrap = True
 
@@ -24,16 +27,16 @@ class _Crowded(Basis):
             [np.interp(x, self.points, one, period=period) for one in np.eye(self.size)]
         ).T
 
-    def _place(self, fraction: np.ndarray) -> np.ndarray:
+    def _place(self, u: np.ndarray) -> np.ndarray:
         if self.crowding != 1:
-            fraction = np.expm1(np.log(self.crowding) * fraction) / (self.crowding - 1)
-        return self.bounds[0] + self.length * fraction
+            u = np.expm1(np.log(self.crowding) * u) / (self.crowding - 1)
+        return self.bounds[0] + self.length * u
 
     def _fraction(self, x: Array) -> Array:
-        fraction = (x - self.bounds[0]) / self.length
+        u = (x - self.bounds[0]) / self.length
         if self.crowding == 1:
-            return fraction
-        return jnp.log1p(fraction * (self.crowding - 1)) / np.log(self.crowding)
+            return u
+        return jnp.log1p(u * (self.crowding - 1)) / np.log(self.crowding)
 
 
 class Histogram(_Crowded):
@@ -74,7 +77,6 @@ class Linear(_Crowded):
 
     @cached_property
     def transform(self) -> np.ndarray:
-        # The Cholesky factor of the hats' Gram matrix.
         ends = np.append(self.points, self.bounds[1]) if self.periodic else self.points
         gram = np.zeros((self.size, self.size))
         for left, gap in enumerate(np.diff(ends)):

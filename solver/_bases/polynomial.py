@@ -1,4 +1,9 @@
-"""Smolyak's sparse grid: polynomials in several coordinates, without the high mixed degrees."""
+"""Polynomials: in one coordinate at Chebyshev's points, and in several on Smolyak's sparse grid.
+
+On [-1, 1], f = sum of c[k] T[k], where c[k] = 2/n sum of values[i] T[k](t[i]) and c[0] is halved,
+at the n roots t of T[n]. The sparse grid joins the tensor grids of Chebyshev extrema whose levels
+add up to at most `level` (Smolyak 1963; Judd, Maliar, Maliar and Valero 2014).
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""The three criteria of Childers and Dogra (2019, appendix B), from the ordered Schur form."""
+"""The three criteria of Childers and Dogra (2019, appendix B), from the ordered Schur form.
+
+spectral_gap = min ||root| - 1|,      u22 = the least singular value of Z22,
+dif = the least singular value of (P, Q) -> (T22 P - Q T11, S22 P - Q S11)     (Stewart 1973)
+"""
 
 from typing import NamedTuple
 
@@ -95,10 +99,7 @@ def criteria(system: System) -> Criteria | None:
 
 
 def separation(T: np.ndarray, S: np.ndarray, stable: int) -> float:
-    """The least singular value of (P, Q) -> (T22 P - Q T11, S22 P - Q S11), to about 1%.
-
-    The map has too many entries to form, so Lanczos iteration runs on its inverse.
-    """
+    """dif, to about 1%. Its map is too large to form, so Lanczos iteration runs on the inverse."""
     first, second = slice(stable), slice(stable, None)
     T11, T22, S11, S22 = (np.asfortranarray(M[k, k]) for M in (T, S) for k in (first, second))
     shape = (2, len(T22), stable)

@@ -1,4 +1,7 @@
-"""The error of a grid, estimated by solving again on a finer one."""
+"""The error of a grid, by Richardson's extrapolation from one with `factor` times the points.
+
+error = |coarse - fine| / (1 - factor^-2),     relative to the size of the fine solution.
+"""
 
 import math
 from collections.abc import Sequence

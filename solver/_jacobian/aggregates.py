@@ -1,4 +1,4 @@
-"""Aggregates: the integrals through which scalar equations and outputs read functions."""
+"""Aggregates: the integrals y through which scalar equations and outputs read functions."""
 
 from collections.abc import Iterable
 from functools import cache

@@ -1,4 +1,4 @@
-"""One block of a Jacobian, kept as a sum of products so that its structure survives."""
+"""One block of a Jacobian, kept as a sum of chains of factors: F1 F2 ... + G1 G2 ... + ..."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from .factors import Factor, Space, Tensor, column, merge, size
 
 Chain = tuple[Factor, ...]
 Key = TypeVar("Key", bound=Hashable)
+Term = TypeVar("Term", "Block", Array)
 
 
 @jax.tree_util.register_dataclass
@@ -75,8 +76,8 @@ class Block:
         return sum(terms[1:], terms[0])
 
 
-def accumulate(blocks: dict[Key, Block], key: Key, block: Block) -> None:
-    """Add a block to those filed under a key."""
+def accumulate(blocks: dict[Key, Term], key: Key, block: Term) -> None:
+    """Add a block, or an array, to those filed under a key."""
     blocks[key] = blocks[key] + block if key in blocks else block
 
 

@@ -1,4 +1,11 @@
-"""A Jacobian kept as the graph of its steps, so that what two rows share is done once."""
+"""A Jacobian kept as its computational graph, so that what two rows share is done once.
+
+Step n moves by dv[n] = sum over its sources m of D[n, m] dv[m] (Griewank and Walther 2008).
+
+    apply      dv[n] = sum D[n, m] dv[m]       forward mode
+    pull       w[m] = sum D[n, m]' w[n]        reverse mode
+    flatten    J[n] = sum D[n, m] J[m]         the Jacobian itself, by port
+"""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -68,39 +75,34 @@ class Circuit:
         return size(self.blocks[self.wires[step][0][1]].output)
 
     def _leads_to(self, source: Source, ports: Collection[Port]) -> bool:
-        return any(
-            p in ports for p in (self._reach[source] if isinstance(source, int) else [source])
-        )
+        reached = self._reach[source] if isinstance(source, int) else [source]
+        return any(port in ports for port in reached)
 
     def apply(self, rows: Iterable[str], changes: Mapping[Port, Array]) -> dict[str, Array]:
         """How the rows move with columns of changes at some ports. Rows that stay are left out."""
 
         @cache
-        def value(source: Source) -> Array:
+        def dv(source: Source) -> Array:
             if not isinstance(source, int):
                 return changes[source]
             wires = [wire for wire in self.wires[source] if self._leads_to(wire[0], changes)]
-            terms = [self.blocks[block] @ value(earlier) for earlier, block in wires]
+            terms = [self.blocks[block] @ dv(m) for m, block in wires]
             return sum(terms[1:], terms[0])
 
         steps = {row: self.rows[row] for row in rows if row in self.rows}
-        return {row: value(step) for row, step in steps.items() if self._leads_to(step, changes)}
+        return {row: dv(step) for row, step in steps.items() if self._leads_to(step, changes)}
 
     def pull(self, weights: Mapping[str, Array], ports: Collection[Port]) -> dict[Port, Array]:
         """The transpose of `apply`: how weighted sums of the rows move with each port."""
-        pulled: dict[Source, Array] = {}
-
-        def add(source: Source, value: Array) -> None:
-            pulled[source] = pulled[source] + value if source in pulled else value
-
+        w: dict[Source, Array] = {}
         for row, value in weights.items():
             if row in self.rows:
-                add(self.rows[row], value)
-        for step in reversed(range(len(self.wires))):
-            for source, block in self.wires[step] if step in pulled else ():
-                if self._leads_to(source, ports):
-                    add(source, self.blocks[block].T @ pulled[step])
-        return {port: pulled[port] for port in ports if port in pulled}
+                accumulate(w, self.rows[row], value)
+        for n in reversed(range(len(self.wires))):
+            for m, block in self.wires[n] if n in w else ():
+                if self._leads_to(m, ports):
+                    accumulate(w, m, self.blocks[block].T @ w[n])
+        return {port: w[port] for port in ports if port in w}
 
     def flatten(
         self, rows: Iterable[str] | None = None, ports: Collection[Port] | None = None
@@ -108,17 +110,17 @@ class Circuit:
         """One block for each row and port, by the chain rule. The default is all of them."""
 
         @cache
-        def blocks(step: int) -> dict[Port, Block]:
+        def J(n: int) -> dict[Port, Block]:
             result: dict[Port, Block] = {}
-            for source, block in self.wires[step]:
-                if ports is not None and not self._leads_to(source, ports):
+            for m, block in self.wires[n]:
+                if ports is not None and not self._leads_to(m, ports):
                     continue
-                if not isinstance(source, int):
-                    accumulate(result, source, self.blocks[block])
+                if not isinstance(m, int):
+                    accumulate(result, m, self.blocks[block])
                     continue
-                for port, inner in blocks(source).items():
+                for port, inner in J(m).items():
                     accumulate(result, port, self.blocks[block].after(inner))
             return result
 
         chosen = [row for row in (self.rows if rows is None else rows) if row in self.rows]
-        return {(row, *port): b for row in chosen for port, b in blocks(self.rows[row]).items()}
+        return {(row, *port): b for row in chosen for port, b in J(self.rows[row]).items()}

@@ -1,7 +1,10 @@
-"""A model on a grid: its residuals and Jacobians as functions of arrays."""
+"""A model on a grid: F(x[t+1], x[t], x[t-1], e[t], theta) = 0 in expectation.
+
+`residual` is F(x, x, x, 0, theta), and `steady_circuit` its derivative in x. `circuit` has the
+derivatives in each dated argument, taken after the model is put on the grid (Childers 2022).
+"""
 
 from collections.abc import Mapping
-from itertools import accumulate as running_total
 from typing import Any
 
 import jax.numpy as jnp
@@ -14,6 +17,7 @@ from .chain_rule import Circuit, Port
 from .evaluate import Evaluation
 from .grid import Grid
 from .linearise import Linearisation
+from .stacked import offsets
 
 
 def shock_column(name: str) -> str:
@@ -34,9 +38,8 @@ class Economy:
         self.scalars = tuple(name for name, leaf in self.unknowns.items() if not leaf.axes)
         self.groups = structure.groups
         self.order = (*(name for group in self.groups for name in group), *self.scalars)
-        ends = list(running_total(map(self.size, self.order), initial=0))
-        self.slices = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.order)}
-        self.length = ends[-1]
+        self.slices = offsets({name: self.size(name) for name in self.order})
+        self.length = sum(map(self.size, self.order))
         self._moving = [*structure.variables.values(), *model.declared.shocks.values()]
         rows = structure.equations | structure.outputs
         self.scalar_rows = {name: row for name, row in rows.items() if not self.axes(name)}

@@ -1,4 +1,8 @@
-"""The two kinds of linear map that every derivative is a sum of products of."""
+"""The two kinds of linear map that every derivative is a sum of products of.
+
+Tensor     (F v)(x, z) = sum over y of array(x, y, z) v(y, z),     with z the tied axes
+Sparse     (F v)[i] = sum over k of weights[k, i] v[indices[k, i]]
+"""
 
 import math
 from collections.abc import Sequence

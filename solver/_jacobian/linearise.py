@@ -1,4 +1,11 @@
-"""The structured Jacobian: the chain rule on blocks, one forward pass for each argument."""
+"""The derivative of each kind of node, as a block. I(p) interpolates at the positions p.
+
+Pointwise      g(a, b, ...)             in a: diag(dg/da), by one forward pass for all points
+Contract       sum over x of k(x) a(x)  in a: the kernel k
+Interpolate    I(p) a                   in a: I(p)      in p: diag(dI/dp a)
+Spread         I(p)' a                  in a: I(p)'     in p: (dI/dp)' diag(a)
+Functional     g(a), a scalar           in a: its gradient, as a row
+"""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
@@ -78,9 +85,8 @@ class Linearisation:
         return Circuit.of(blocks.values(), tuple(steps), ends)
 
     def _moves(self, node: Expression) -> bool:
-        if isinstance(node, CellRange) and not (
-            self.cells and any(a.continuous for a in node.axes)
-        ):
+        varies = self.cells and any(axis.continuous for axis in node.axes)
+        if isinstance(node, CellRange) and not varies:
             return False
         if self.dated and isinstance(node, Steady):
             return False
@@ -128,9 +134,7 @@ class Linearisation:
         values = [self.value(each) for each in node.arguments]
         match node:
             case Pointwise() if node.function in (jnp.add, jnp.subtract, jnp.negative):
-                negative = node.function is jnp.negative or (
-                    index and node.function is jnp.subtract
-                )
+                negative = node.function is (jnp.subtract if index else jnp.negative)
                 return multiplier(-ONE if negative else ONE, (), output, inputs)
             case Pointwise() if node.function is jnp.multiply:
                 other = node.arguments[1 - index]
@@ -160,7 +164,7 @@ class Linearisation:
     def _moved(self, node: Interpolate | Spread, index: int) -> Block:
         """The derivative of an interpolation, or of its adjoint, with respect to one argument."""
         value, space = self.value, self.grid.space
-        first, *positions = (value(argument) for argument in node.arguments)
+        a, *p = (value(argument) for argument in node.arguments)
         readers, inputs = space(read_axes(node)), space(node.arguments[index].axes)
         if index == 0:
             stencil = Block.of(self._stencil(node))
@@ -168,10 +172,10 @@ class Linearisation:
                 return stencil
             return stencil.after(Block.of(multiplier(ONE, (), readers, inputs)))
         if isinstance(node, Interpolate):
-            slope = _slope(lambda *at: value.move(node, first, at), positions, index - 1)
+            slope = _slope(lambda *at: value.move(node, a, at), p, index - 1)
             return Block.of(multiplier(slope, readers, readers, inputs))
-        shifts = _slope(lambda *at: value.stencil(node, at).weights, positions, index - 1)
-        mass = multiplier(value.widen(node, first), readers, readers, inputs)
+        shifts = _slope(lambda *at: value.stencil(node, at).weights, p, index - 1)
+        mass = multiplier(value.widen(node, a), readers, readers, inputs)
         return Block(((replace(self._stencil(node), weights=shifts), mass),))
 
 

@@ -1,4 +1,9 @@
-"""Many small systems side by side, one at each grid point."""
+"""Many small systems g(x) = 0 side by side, one at each grid point.
+
+    trial = x - damping J(x)^-1 g(x),     kept if |J(x)^-1 g(trial)| < |J(x)^-1 g(x)|,
+
+which is the natural monotonicity test of Deuflhard (2004).
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -61,7 +66,7 @@ class _Search(NamedTuple):
 
 
 def pointwise_root(
-    function: Callable[[Array], Array], start: Array, tolerance: float, steps: int
+    g: Callable[[Array], Array], start: Array, tolerance: float, steps: int
 ) -> tuple[Array, Array]:
     """Damped Newton steps for [unknown, *points], each point on its own.
 
@@ -82,9 +87,7 @@ def pointwise_root(
     def attempt(carry: tuple[_Search, int]) -> tuple[_Search, int]:
         old, tries = carry
         trial = old.x - old.damping * old.step
-        gap, slope = jax.linearize(
-            lambda x: function(x.reshape(start.shape)).reshape(x.shape), trial
-        )
+        gap, slope = jax.linearize(lambda x: g(x.reshape(start.shape)).reshape(x.shape), trial)
         columns = [slope(jnp.zeros_like(flat).at[index].set(1)) for index in range(count)]
         inverse, sign = _oriented_inverse(jnp.stack(columns, axis=1))
         step = multiply(inverse, gap)

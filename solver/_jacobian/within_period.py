@@ -1,4 +1,8 @@
-"""Solving a group of functions for its present values, given every other date."""
+"""Solving a group of functions for its present values, given every other date: P x = right.
+
+A matching and its strong components make P block triangular (Pothen and Fan 1990). Each P[k, k] is
+a small matrix at each point, and x[k] = P[k, k]^-1 (right[k] - sum over j < k of P[k, j] x[j]).
+"""
 
 from collections.abc import Mapping, Sequence
 from graphlib import TopologicalSorter

@@ -1,4 +1,10 @@
-"""From a rule in a method's coordinates back to every variable on the grid."""
+"""From a rule in a method's coordinates back to every variable on the grid.
+
+With w = (s[t-1], e[t]), a method gives s[t] = h w, and u[t+j] = g_u(j) w for each price. In the
+letters of `fake_news`, the rules are then v[t] = g w, where g = (g_s, g_e) is the fixed point of
+
+    g = -P^-1 (A g_s h + sum B(j) g_u(j)),      and the densities d[t] = -Q^-1 (T d[t-1] + W v[t]).
+"""
 
 from collections.abc import Mapping
 
@@ -57,29 +63,29 @@ def _solved_backward(
     sweeps: Sweeps, circuit: Circuit, balanced: Balanced, rule: Rule, rules: Mapping[str, Array]
 ) -> dict[str, Array]:
     """The decision rules' g, given the law of the state and the prices' g."""
-    laws = jnp.hstack([rule.transition, rule.impact])
-    states, width = laws.shape
+    h = jnp.hstack([rule.transition, rule.impact])
+    states, width = h.shape
 
     def dated(name: str, date: int) -> Array:
         if date >= 0:
-            return rules[name][:, :states] @ laws if date else rules[name]
+            return rules[name][:, :states] @ h if date else rules[name]
         # A lagged scalar is one entry of the state, up to a factor.
         row = (balanced.system.state / balanced.scales)[:, balanced.places[name]].T
         return jnp.pad(row / jnp.sum(row**2), ((0, 0), (0, width - states)))
 
     ports = [port for port in circuit.reads(sweeps.rules) if port[0] in sweeps.prices]
     zeros = {name: jnp.zeros((sweeps.economy.size(name), width)) for name in sweeps.rules}
-    moved = zeros | circuit.apply(sweeps.rules, {port: dated(*port) for port in ports})
+    Bu = zeros | circuit.apply(sweeps.rules, {port: dated(*port) for port in ports})
     backward = sweeps.backward_step(circuit)
 
     def step(carry: tuple) -> tuple:
-        old, _, count = carry
-        new = backward({name: value[:, :states] @ laws for name, value in old.items()}, moved)
+        g, _, count = carry
+        new = backward({name: value[:, :states] @ h for name, value in g.items()}, Bu)
         moving = []
         for name, value in new.items():
             sizes = jnp.abs(value).max(axis=0)
             sizes = jnp.where(count < PATIENCE, sizes, sizes.max(initial=0.0))
-            moving.append(jnp.abs(value - old[name]).max(axis=0) > SETTLED * sizes)
+            moving.append(jnp.abs(value - g[name]).max(axis=0) > SETTLED * sizes)
         return new, jnp.array(moving).any(), count + 1
 
     end, moving, _ = jax.lax.while_loop(lambda c: c[1] & (c[2] < STEPS), step, (zeros, True, 0))
@@ -89,9 +95,9 @@ def _solved_backward(
 
 def _solved_forward(economy: Economy, circuit: Circuit, group: tuple[str, ...]) -> Jacobian:
     """The group's equations, solved for its present values."""
-    present = Present(circuit, group)
+    Q = Present(circuit, group)
     blocks: Jacobian = {}
-    for (rows, names), inverse in zip(present.stages, present.inverses, strict=True):
+    for (rows, names), inverse in zip(Q.stages, Q.inverses, strict=True):
         space = economy.grid.space(economy.axes(names[0]))
         for (row, column, date), block in circuit.flatten(rows).items():
             for name, entries in (

@@ -1,11 +1,16 @@
-"""The functions as a small linear system from prices u to aggregates y.
+"""The functions as a small system from prices u to aggregates y (balanced truncation: Moore 1981).
 
-In the basis phi(s) = L^s b, the sums over future prices and past changes are recursions:
+In the basis phi(s) = L^s b, the fake news is D X(s) = N phi(s) and E(t)' W X(s) = phi(t)' M phi(s),
+with one copy of L for each price or aggregate. So the sums over dates are recursions:
 
-    z[t] = L z[t+1] + b u[t],      q[t] = L' q[t-1] + M z[t],      y[t] = b' q[t] + D z[t].
+    z[t] = L z[t+1] + b u[t],      q[t] = L' q[t-1] + M z[t],      y[t] = b' q[t] + N z[t].
 
-z and q are then cut to the directions that matter most (balanced truncation). L is a contraction,
-and so is any projection of it: no root of the functions' own can cross the unit circle.
+The basis is orthonormal, so one Gramian of each is I. The other solves G = L' G L + R R', with
+R = (M', N') for z and R = M for q. With V and U the leading eigenvectors of those two,
+
+    z[t] = V'L V z[t+1] + V'b u[t],   q[t] = U'L'U q[t-1] + U'M V z[t],   y = b'U q + N V z.
+
+L is a contraction, and so is any projection of it: truncation keeps the functions' roots stable.
 """
 
 from collections.abc import Iterable
@@ -104,14 +109,14 @@ class Gramians:
         }
 
     def gramian(self, side: int) -> Array:
-        """The sum over s of L'^s R R' L^s, by doubling."""
+        """G, the sum over s of L'^s R R' L^s, by doubling."""
         lags, paths = self.lags[side], self.sides[side]
         assert paths is not None
         R = paths[: lags.size].reshape(-1, paths.shape[2])
-        W = R @ R.T
+        G = R @ R.T
         for power in lags.powers:
-            W = W + _shifted(power.T, _shifted(power.T, W).T)
-        return W
+            G = G + _shifted(power.T, _shifted(power.T, G).T)
+        return G
 
     def errors(self, side: int) -> list[Any]:
         """The fit's relative errors, before and beyond the horizon."""
@@ -140,19 +145,19 @@ def realise(gramians: Gramians, sizes: tuple[int, int]) -> Realisation:
     matrices: dict[tuple[str, str, int], Any] = {}
     for (row, column, date), matrix in gramians.matrices.items():
         if row == BEHIND:
-            left = bases[row] * gramians.rows(row)[:, None]
-            matrix = xp.tensordot(left, matrix[: len(left)], ((0, 1), (0, 1)))
+            U = bases[row] * gramians.rows(row)[:, None]
+            matrix = xp.tensordot(U, matrix[: len(U)], ((0, 1), (0, 1)))
         else:
             matrix = matrix[0]
         if column == AHEAD:
-            right = bases[column] * gramians.prices[:, None]
-            matrices[row, column, date] = xp.tensordot(matrix[:, : len(right)], right, 2)
+            V = bases[column] * gramians.prices[:, None]
+            matrices[row, column, date] = xp.tensordot(matrix[:, : len(V)], V, 2)
         else:
             matrices[row, column, date] = matrix[:, 0]
     for name, basis in bases.items():
-        shift, start = lags[name == BEHIND].system
-        flat, ends = basis.reshape(-1, basis.shape[2]), xp.tensordot(start, basis, 1)
-        reduced = flat.T @ _shifted(shift, flat)
+        L, b = lags[name == BEHIND].system
+        flat, ends = basis.reshape(-1, basis.shape[2]), xp.tensordot(b, basis, 1)
+        reduced = flat.T @ _shifted(L, flat)
         matrices[name, name, 0] = -xp.eye(len(reduced))
         if name == AHEAD:
             matrices[name, name, 1] = reduced
@@ -160,30 +165,30 @@ def realise(gramians: Gramians, sizes: tuple[int, int]) -> Realisation:
                 matrices[name, *port] = ends[index, :, None] / gramians.prices[index]
         else:
             matrices[name, name, -1] = reduced.T
-            for index, (aggregate, date) in enumerate(sweeps.readers.items()):
-                matrices[aggregate, name, date] = ends[index, None] / gramians.aggregates[aggregate]
+            for index, (y, date) in enumerate(sweeps.readers.items()):
+                matrices[y, name, date] = ends[index, None] / gramians.aggregates[y]
     return Realisation(matrices, xp.stack(errors))
 
 
-def _dominant(xp: Any, gramian: Array, count: int) -> tuple[Array, Array]:
+def _dominant(xp: Any, G: Array, count: int) -> tuple[Array, Array]:
     """Leading eigenvectors, and the root of the share that they leave out.
 
     Subspace iteration from a fixed start is smooth in the parameters, and far cheaper than eigh.
     """
-    if count >= len(gramian):
-        return xp.eye(len(gramian)), xp.zeros(())
-    gramian = gramian / xp.where(xp.trace(gramian) > 0, xp.trace(gramian), 1.0)
-    basis: Any = np.random.default_rng(0).normal(size=(count, len(gramian))).T
+    if count >= len(G):
+        return xp.eye(len(G)), xp.zeros(())
+    G = G / xp.where(xp.trace(G) > 0, xp.trace(G), 1.0)
+    V: Any = np.random.default_rng(0).normal(size=(count, len(G))).T
     for _ in range(2):
         # Full rank keeps the derivative of the QR decomposition finite.
-        basis = xp.linalg.qr(gramian @ basis + 1e-16 * basis)[0]
-    kept, whole = constant((basis, gramian))
-    return basis, xp.sqrt(xp.abs(xp.trace(whole) - xp.sum(kept * (whole @ kept))))
+        V = xp.linalg.qr(G @ V + 1e-16 * V)[0]
+    kept, whole = constant((V, G))
+    return V, xp.sqrt(xp.abs(xp.trace(whole) - xp.sum(kept * (whole @ kept))))
 
 
-def _shifted(shift: np.ndarray, matrix: Array) -> Array:
-    """The same shift for each price or aggregate."""
-    return (shift @ matrix.reshape(len(shift), -1)).reshape(matrix.shape)
+def _shifted(L: np.ndarray, matrix: Array) -> Array:
+    """L times a matrix, with the same L for each price or aggregate."""
+    return (L @ matrix.reshape(len(L), -1)).reshape(matrix.shape)
 
 
 def _squares(xp: Any, matrices: Iterable[Array], kept: int) -> Any:

@@ -1,4 +1,8 @@
-"""Why a linear system has no unique stable solution."""
+"""Why the conditions of Blanchard and Kahn (1980) fail, in the letters of `schur` and `fake_news`.
+
+The pencil needs as many roots outside the unit circle as there are jump variables. The reduction
+also needs the functions to be stable at given prices: P^-1 A and Q^-1 T have all roots inside it.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -103,15 +107,15 @@ def _unexcited(system: System) -> float | None:
     Under Walras's law shocks move the terms of w's, which cancel. A state that the shocks merely
     miss, or that is in small units, does not count.
     """
-    present, future, _, past, state, shocks = map(np.asarray, system)
+    B, A, _, C, K, D = map(np.asarray, system)
     try:
-        parts, states = decompose(pencil(system)), len(state)
-        if parts.stable != states - 1 or not shocks.any():
+        parts, states = decompose(pencil(system)), len(K)
+        if parts.stable != states - 1 or not D.any():
             return None
         Z11, Z21 = parts.Z[:states, : states - 1], parts.Z[states:, : states - 1]
         w = scipy.linalg.null_space(Z11.T)[:, 0]
-        given = present + future @ Z21 @ np.linalg.pinv(Z11) @ state
-        laws = -state @ np.linalg.solve(given, np.hstack([past, shocks]))
+        given = B + A @ Z21 @ np.linalg.pinv(Z11) @ K
+        laws = -K @ np.linalg.solve(given, np.hstack([C, D]))
     except (ValueError, np.linalg.LinAlgError):
         return None
     impacts, root = laws[:, states:], float(w @ laws[:, :states] @ w)
@@ -121,10 +125,10 @@ def _unexcited(system: System) -> float | None:
 
 
 def _loading(system: System, places: Mapping[str, slice], root: complex, vector: np.ndarray) -> str:
-    present, future, jump, past, state, _ = map(np.asarray, system)
-    before, jumps = vector[: len(state)], vector[len(state) :]
-    targets = np.concatenate([-root * future @ jumps - past @ before, root * before, jumps])
-    x = np.linalg.lstsq(np.vstack([present, state, jump]), targets)[0]
+    B, A, J, C, K, _ = map(np.asarray, system)
+    before, jumps = vector[: len(K)], vector[len(K) :]
+    targets = np.concatenate([-root * A @ jumps - C @ before, root * before, jumps])
+    x = np.linalg.lstsq(np.vstack([B, K, J]), targets)[0]
     loads = {n: np.linalg.norm(x[part]) for n, part in places.items() if n[0] != "_"}
     ranked = sorted(loads, key=lambda name: -loads[name])
     return ", ".join(name for name in ranked[:4] if loads[name] > 0.05 * loads[ranked[0]])

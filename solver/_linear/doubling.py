@@ -1,4 +1,16 @@
-"""The stable solution by structured doubling: jitted, differentiable, and self-checking."""
+"""The stable solution by structured doubling (Huang, Li and Lin 2018, the first standard form).
+
+Solving B x[t] + A f[t+1] + C s[t-1] = 0 for x[t] gives, with s = K x and f = J x,
+
+    s[t] = E s[t-1] + Y f[t+1],     E = -K B^-1 C,     Y = -K B^-1 A,
+    f[t] = X s[t-1] + F f[t+1],     X = -J B^-1 C,     F = -J B^-1 A.
+
+Two such spans of time join into one of twice the length. With M = (I - Y X)^-1,
+
+    E <- E M E,     Y <- Y + E M Y F,     X <- X + F X M E,     F <- F F + F X M Y F.
+
+E and F vanish exactly when the Blanchard-Kahn conditions hold, and then f[t] = X s[t-1].
+"""
 
 from typing import Any
 
@@ -15,34 +27,29 @@ DOUBLINGS = 24
 
 
 def doubling(system: System) -> tuple[Rule, Array]:
-    """The rule, and whether it is certainly the only stable one.
-
-    Solving the present block gives s[t] = E s[t-1] + Y f[t+1] and f[t] = X s[t-1] + F f[t+1].
-    Joining two such spans gives one of twice the length. E and F vanish exactly when the
-    Blanchard-Kahn conditions hold, and X is then the rule for f.
-    """
-    present, future, jump, past, state, shocks = system
-    states, jumps = len(state), len(jump)
+    """The rule, and whether it is certainly the only stable one."""
+    B, A, J, C, K, D = system
+    states, jumps = len(K), len(J)
     offset, factors = _factor(system)
-    solved = -lu_solve(factors, jnp.hstack([past, future, shocks]))
+    solved = -lu_solve(factors, jnp.hstack([C, A, D]))
     from_state, from_future, from_shocks = jnp.split(solved, [states, states + jumps], axis=1)
-    forward_gap = jump @ solved[:, : states + jumps]
-    X, F = forward_gap[:, :states] - offset, forward_gap[:, states:]
-    Y = state @ from_future
-    X, settled = _limit(state @ from_state, F, X, Y)
+    on_jump = J @ solved[:, : states + jumps]
+    X, F = on_jump[:, :states] - offset, on_jump[:, states:]
+    Y = K @ from_future
+    X, settled = _limit(K @ from_state, F, X, Y)
 
-    laws = jnp.linalg.solve(jnp.eye(states) - Y @ X, state @ jnp.hstack([from_state, from_shocks]))
+    laws = jnp.linalg.solve(jnp.eye(states) - Y @ X, K @ jnp.hstack([from_state, from_shocks]))
     rules = jnp.hstack([from_state, from_shocks]) + from_future @ (X @ laws)
     rule = Rule(rules[:, :states], rules[:, states:], laws[:, :states], laws[:, states:])
-    ahead = (jump @ rule.on_state) @ (state @ rules)
-    residual = present @ rules + future @ ahead + jnp.hstack([past, shocks])
+    ahead = (J @ rule.on_state) @ (K @ rules)
+    residual = B @ rules + A @ ahead + jnp.hstack([C, D])
     size = jnp.max(jnp.abs(rules), axis=0, initial=0.0)
     accurate = jnp.all(jnp.abs(residual) <= 1e-9 * size + 1e-300)
     return rule, (settled > 0) & accurate
 
 
 def _factor(system: System) -> tuple[Array, Any]:
-    """Factor the present block. If it is singular, measure f[t+1] from `offset` s[t] instead."""
+    """Factor B. If it is singular, measure f[t+1] from `offset` s[t] instead."""
     shape = (len(system.jump), len(system.state))
     lu, _ = lu_factor(jax.lax.stop_gradient(system.present))
     singular = ~(jnp.min(jnp.abs(jnp.diag(lu))) > 1e-6)
@@ -60,15 +67,11 @@ def _limit(E: Array, F: Array, X: Array, Y: Array) -> tuple[Array, Array]:
 
     def double(carry: tuple) -> tuple:
         E, F, X, Y, count = carry
-        middle = jnp.linalg.solve(jnp.eye(states) - Y @ X, jnp.hstack([E, Y @ F]))
-        early, late = E @ middle, (F @ X) @ middle
-        return (
-            early[:, :states],
-            F @ F + late[:, states:],
-            X + late[:, :states],
-            Y + early[:, states:],
-            count + 1,
-        )
+        solved = jnp.linalg.solve(jnp.eye(states) - Y @ X, jnp.hstack([E, Y @ F]))  # M (E, Y F)
+        early, late = E @ solved, (F @ X) @ solved
+        E, Y = early[:, :states], Y + early[:, states:]
+        X, F = X + late[:, :states], F @ F + late[:, states:]
+        return E, F, X, Y, count + 1
 
     def unsettled(carry: tuple) -> Array:
         # X changes by F X E, so this leaves it an error of 1e-16.

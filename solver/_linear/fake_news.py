@@ -1,12 +1,18 @@
-"""How aggregates respond to prices: the "fake news" of Auclert, Bardoczy, Rognlie and Straub (2021).
+"""How aggregates respond to prices: fake news (Auclert, Bardoczy, Rognlie and Straub 2021).
 
-With rules f, densities d, prices u and aggregates y, the linearised functions are
+With rules v, densities d, prices u and aggregates y, and sums over s from 0, the functions are
 
-    0 = P f[t] + A f[t+1] + B u[t]          so f[t] = sum over s of X(s) u[t+s]
-    0 = Q d[t] + T d[t-1] + W f[t]          so y[t] = sum over s of E(s)' W f[t-s]
+    0 = P v[t] + A v[t+1] + sum B(s) u[t+s]
+    0 = Q d[t] + T d[t-1] + W v[t]
+    y[t] = D v[t] + sum C(s) d[t-s]
 
-One backward sweep gives X for every price, and one forward sweep E for every aggregate. All that
-the scalars need of the functions is then the small matrix E(t)' W X(s).
+Each price and aggregate is dated so that B and C end at s = 2. From X(-1) = 0 and E(-1) = 0,
+
+    X(s) = -P^-1 (A X(s-1) + B(s)),        so v[t] = sum X(s) u[t+s]          (backward sweep)
+    E(s) = -Q'^-1 (T' E(s-1) + C(s)'),     so y[t] = D v[t] + sum E(s)' W v[t-s]      (forward)
+
+All that the scalars need of the functions is the fake news matrix: D X(s) and E(t)' W X(s). Where
+d or y reads a scalar, a shock, or v at another date, that has its own W or D.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -19,6 +25,7 @@ import numpy as np
 from jax import Array
 from jax.lax import dynamic_index_in_dim, dynamic_update_index_in_dim
 
+from .._jacobian.block import accumulate
 from .._jacobian.chain_rule import Circuit, Port
 from .._jacobian.economy import Economy, shock_column
 from .._jacobian.stacked import offsets
@@ -125,32 +132,33 @@ class Sweeps:
         rows = [*self.aggregates, *(self.densities if self.readers else ())]
         every = circuit.reads(rows)
         needed = [name for name in self.rules if any(name == column for column, _ in every)]
-        rules = self._backward(circuit, lags[0], weights[0], needed) if self.prices else {}
-        rules = {name: _side_by_side(paths) for name, paths in rules.items()}
-        ports = [p for p in every if p[0] in rules or p[0] not in self.rules + self.densities]
+        X = self._backward(circuit, lags[0], weights[0], needed) if self.prices else {}
+        X = {name: _side_by_side(paths) for name, paths in X.items()}
+        ports = [p for p in every if p[0] in X or p[0] not in self.rules + self.densities]
 
-        def coupled(pulled: Mapping[Port, Array]) -> dict[Port, Array]:
+        def times_X(pulled: Mapping[Port, Array]) -> dict[Port, Array]:
+            """From D' or W' E, by port."""
             found: dict[Port, Array] = {}
             for (column, date), slope in pulled.items():
-                right = rules.get(column, loadings.get(column))
+                right = X.get(column, loadings.get(column))
                 part = slope.T if right is None else slope.T @ right
-                port = AHEAD if column in rules else column, date
-                found[port] = found[port] + part if port in found else part
+                accumulate(found, (AHEAD if column in X else column, date), part)
             return found
 
+        # Each aggregate's C' and D'.
         slopes = {y: circuit.pull({y: jnp.ones((1, 1))}, every) for y in self.aggregates}
-        found = {t: coupled({p: v for p, v in slopes[t].items() if p in ports}) for t in slopes}
+        found = {y: times_X({p: D for p, D in slopes[y].items() if p in ports}) for y in slopes}
         if self.readers:
             # One sweep after the other, so that the second can have the first one's memory.
-            rules, later = jax.lax.optimization_barrier((rules, slopes))
-            paths = self._forward(circuit, lags[1], weights[1], later)
-            count = len(paths[self.densities[0]])
-            batch = BATCH if sum(map(self.economy.size, paths)) > HUGE else count
+            X, C = jax.lax.optimization_barrier((X, slopes))
+            E = self._forward(circuit, lags[1], weights[1], C)
+            count = len(E[self.densities[0]])
+            batch = BATCH if sum(map(self.economy.size, E)) > HUGE else count
 
             def some(first: Array) -> dict[Port, Array]:
                 places = jnp.minimum(first + np.arange(batch), count - 1)
-                chosen = {name: _side_by_side(path[places]) for name, path in paths.items()}
-                return coupled(circuit.pull(chosen, ports))
+                chosen = {name: _side_by_side(path[places]) for name, path in E.items()}
+                return times_X(circuit.pull(chosen, ports))
 
             batches = jax.lax.map(some, np.arange(0, count, batch))
             height = count * len(self.readers)
@@ -173,16 +181,16 @@ class Sweeps:
         return jnp.where(unit > 0, unit, 1.0)
 
     def backward_step(self, circuit: Circuit) -> Step:
-        """From next period's rules, and what else moves their equations, to this period's."""
+        """From X(s-1) and B(s) to X(s). P is triangular in the groups."""
         groups = [group.names for group in self.recursions if not group.density]
-        presents = [Present(circuit, group) for group in groups]
+        Ps = [Present(circuit, group) for group in groups]
 
-        def step(later: Columns, moved: Columns) -> Columns:
-            known = {(name, 1): value for name, value in later.items()}
-            for group, present in zip(groups, presents, strict=True):
-                right = _sum(moved, circuit.apply(group, known), group)
-                known |= {(name, 0): -value for name, value in present.solve(right).items()}
-            return {name: known[name, 0] for name in later}
+        def step(X: Columns, B: Columns) -> Columns:
+            known = {(name, 1): value for name, value in X.items()}
+            for group, P in zip(groups, Ps, strict=True):
+                right = _sum(B, circuit.apply(group, known), group)
+                known |= {(name, 0): -value for name, value in P.solve(right).items()}
+            return {name: known[name, 0] for name in X}
 
         return step
 
@@ -199,40 +207,40 @@ class Sweeps:
             for date in (-1, 0, 1)
         }
         moved = circuit.apply(self.rules, changes)
-        seeds = {
+        B = {
             name: moved.get(name, jnp.zeros((self.economy.size(name), news[0, 0].size)))
             .reshape(-1, 3, len(first))
             .transpose(1, 0, 2)
             for name in self.rules
         }
-        return _sweep(self.backward_step(circuit), seeds, lags, weights, needed)
+        return _sweep(self.backward_step(circuit), B, lags, weights, needed)
 
     def _forward(
         self,
         circuit: Circuit,
         lags: Lags,
         weights: np.ndarray | None,
-        slopes: Mapping[str, Mapping[Port, Array]],
+        C: Mapping[str, Mapping[Port, Array]],
     ) -> Columns:
         groups = [group.names for group in self.recursions if group.density][::-1]
-        presents = [Present(circuit, group) for group in groups]
+        Qs = [Present(circuit, group) for group in groups]
 
-        def step(later: Columns, read: Columns) -> Columns:
+        def step(E: Columns, read: Columns) -> Columns:
             def pull(rows: Columns, names: Iterable[str], date: int) -> Columns:
                 found = circuit.pull(rows, [(name, date) for name in names])
                 return {name: value for (name, _), value in found.items()}
 
-            read = _sum(read, pull(later, later, -1), later)
+            read = _sum(read, pull(E, E, -1), E)
             now: Columns = {}
-            for group, present in zip(groups, presents, strict=True):
+            for group, Q in zip(groups, Qs, strict=True):
                 right = _sum(read, pull(now, group, 0), group)
-                now |= {row: -value for row, value in present.solve(right, True).items()}
+                now |= {row: -value for row, value in Q.solve(right, True).items()}
             return now
 
         def seed(name: str, period: int) -> Array:
             zero = jnp.zeros((self.economy.size(name), 1))
             ports = ((y, (name, last - period)) for y, last in self.readers.items())
-            return jnp.hstack([slopes[y].get(port, zero) for y, port in ports])
+            return jnp.hstack([C[y].get(port, zero) for y, port in ports])
 
         seeds = {n: jnp.stack([seed(n, period) for period in range(3)]) for n in self.densities}
         return _sweep(step, seeds, lags, weights, self.densities)
@@ -266,18 +274,16 @@ def _by_steps(step: Step, seeds: Columns, dates: np.ndarray) -> Columns:
 
     def advance(kept: Columns, at: Any) -> tuple[Columns, None]:
         period, before, slot = at
-        now = seeded(
-            {n: dynamic_index_in_dim(k, before, 0, False) for n, k in kept.items()}, period
-        )
+        last = {n: dynamic_index_in_dim(k, before, 0, False) for n, k in kept.items()}
+        now = seeded(last, period)
         return {n: dynamic_update_index_in_dim(k, now[n], slot, 0) for n, k in kept.items()}, None
 
     padded = {name: jnp.concatenate([seed, 0 * seed[:1]]) for name, seed in seeds.items()}
     empty = {name: jnp.repeat(seed[3:], len(dates), 0) for name, seed in padded.items()}
     periods = np.arange(dates[-1] + 1)
     slots = np.searchsorted(dates, periods)
-    return jax.lax.scan(advance, empty, (np.minimum(periods, 3), np.append(0, slots[:-1]), slots))[
-        0
-    ]
+    schedule = np.minimum(periods, 3), np.append(0, slots[:-1]), slots
+    return jax.lax.scan(advance, empty, schedule)[0]
 
 
 def _by_squaring(step: Step, seeds: Columns, dates: np.ndarray) -> Columns:

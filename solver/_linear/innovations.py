@@ -1,4 +1,9 @@
-"""Shocks as combinations of independent standard normal innovations."""
+"""Shocks as combinations of independent standard normal innovations e.
+
+A function-valued shock with covariance C is the leading terms of its Karhunen-Loeve expansion,
+
+    shock(x) = scale(x) sum sqrt(value[k]) U[k](x) e[k],     integral C(x, y) U(y) dy = value U(x).
+"""
 
 from typing import Any, NamedTuple
 
@@ -31,10 +36,7 @@ class Columns(NamedTuple):
 
 
 class Innovations:
-    """A function-valued shock is expanded in the leading eigenfunctions of its covariance.
-
-    Their number is fixed at the given parameters, so that shapes stay the same over a run.
-    """
+    """The number of terms is fixed at the given parameters, so shapes stay the same over a run."""
 
     def __init__(self, economy: Economy, theta: np.ndarray) -> None:
         self.economy = economy
@@ -93,17 +95,17 @@ class Innovations:
     def _factor(self, name: str, value: Evaluation, width: int) -> Array:
         if name in self._fixed:
             return jnp.asarray(self._fixed[name])
-        operator, root = self._operator(name, value)
+        C, root = self._operator(name, value)
         # Eigenvectors have no derivative where eigenvalues repeat, as they do on a circle. The
         # factor C U (U' C U)^-1/2 needs only that of their span, which the second term adds.
-        fixed = jax.lax.stop_gradient(operator)
+        fixed = jax.lax.stop_gradient(C)
         values, every = (part[..., ::-1] for part in jnp.linalg.eigh(fixed))
-        vectors, rest = _canonical(values[:width], every[:, :width], jnp), every[:, width:]
+        U, rest = _canonical(values[:width], every[:, :width], jnp), every[:, width:]
         gaps = values[:width] - values[width:, None]
         gaps = jnp.where(gaps > TIE * jnp.abs(values[:width]), gaps, jnp.inf)
-        vectors += rest @ (rest.T @ ((operator - fixed) @ vectors) / gaps)
-        image = operator @ vectors
-        gram = vectors.T @ image
+        U += rest @ (rest.T @ ((C - fixed) @ U) / gaps)
+        image = C @ U
+        gram = U.T @ image
         lower = jnp.linalg.cholesky(gram + 1e-14 * gram[0, 0] * np.eye(width))
         return jax.scipy.linalg.solve_triangular(lower, image.T, lower=True).T / root
 

@@ -1,9 +1,13 @@
-"""Smooth paths in the date, in a basis that a small stable system generates.
+"""Paths in the date s, in the orthonormal basis of Takenaka and Malmquist.
 
     phi(s) = L^s b,    L L' + b b' = I,    so the sum over s of phi(s) phi(s)' is I.
 
-L is a chain of first-order all-pass filters (the basis of Takenaka and Malmquist): some pure
-delays for the first, irregular periods, and then poles whose half-lives grow geometrically.
+L is a chain of all-pass filters with poles a[k] (Ninness and Gustafsson 1997). As a series in z,
+
+    phi[k] = sqrt(1 - a[k]^2) / (1 - a[k] z) * product over j < k of (z - a[j]) / (1 - a[j] z).
+
+The first poles are zero, which gives pure delays, and the rest have lives that grow geometrically.
+A path x is fitted by the least sum of stride(s) (x(s) - phi(s)' c)^2 + RIDGE^2 c' c, at kept dates.
 """
 
 from dataclasses import dataclass, replace
@@ -82,9 +86,9 @@ class Lags:
         poles = np.append(np.zeros(self.delays), np.exp(-(life**-ladder)))
         table, identity = np.zeros((self.size, self.size + 1)), np.eye(self.size + 1)
         passed = identity[-1]
-        for index, pole in enumerate(poles):
-            own, gain = identity[index], np.sqrt(1 - pole**2)
-            table[index], passed = pole * own + gain * passed, gain * own - pole * passed
+        for k, a in enumerate(poles):
+            own, gain = identity[k], np.sqrt(1 - a**2)
+            table[k], passed = a * own + gain * passed, gain * own - a * passed
         return table[:, :-1], table[:, -1]
 
     @cached_property
@@ -97,11 +101,11 @@ class Lags:
 
     def sampled(self, dates: np.ndarray) -> np.ndarray:
         """phi at some dates from 0 on, each times its `root`."""
-        (shift, value), values = self.system, []
+        (L, phi), values = self.system, []
         strides = np.diff(dates, prepend=0)
-        powers = {stride: np.linalg.matrix_power(shift, stride) for stride in set(strides)}
+        powers = {stride: np.linalg.matrix_power(L, stride) for stride in set(strides)}
         for stride in strides:
-            values.append(value := powers[stride] @ value)
+            values.append(phi := powers[stride] @ phi)
         return root(dates) * np.array(values)
 
     @cached_property

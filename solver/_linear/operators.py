@@ -1,4 +1,4 @@
-"""The solution as maps from the state and the shocks to every variable, functions included."""
+"""The solution as maps from the state and the shocks to every variable, and as arrays to store."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -61,9 +61,7 @@ def propagate(solution: Operators, innovations: Array) -> dict[str, Array]:
     """Deviations from the steady state, [period, point, path], after [period, column, path]."""
     paths = innovations.shape[2]
     lagged = {column for _, column, date in solution.blocks if date < 0}
-    sizes = {name: len(matrix) for name, matrix in solution.on_state.items()} | dict(
-        solution.derived
-    )
+    sizes = {name: len(rule) for name, rule in solution.on_state.items()} | dict(solution.derived)
 
     def step(carry: tuple[Array, dict], shocks: Array) -> tuple[Any, dict[str, Array]]:
         before, previous = carry
@@ -71,9 +69,9 @@ def propagate(solution: Operators, innovations: Array) -> dict[str, Array]:
         now = {n: m @ before + solution.on_shocks[n] @ shocks for n, m in solution.on_state.items()}
 
         def read(name: str, date: int) -> Array:
-            return (
-                solution.on_state[name] @ state if date > 0 else (previous if date else now)[name]
-            )
+            if date > 0:
+                return solution.on_state[name] @ state
+            return (previous if date else now)[name]
 
         for name, count in solution.derived:
             terms = (b @ read(*key[1:]) for key, b in solution.blocks.items() if key[0] == name)
@@ -85,7 +83,7 @@ def propagate(solution: Operators, innovations: Array) -> dict[str, Array]:
 
 
 def pack(maps: Operators, capacity: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """The state is padded with zeros to `capacity`, so that all points of a run have one shape."""
+    """Plain data and arrays. The state is padded to `capacity`, so a run has one shape."""
     spare = (0, max(0, capacity - len(maps.transition)))
     arrays = {
         "transition": np.pad(maps.transition, spare),

@@ -1,4 +1,8 @@
-"""The reduced method: a small plan for most draws, and the reference wherever that is in doubt."""
+"""The reduced method: a small plan for most draws, and the reference wherever that is in doubt.
+
+A draw goes through `fake_news`, `lag_basis`, `balanced_truncation`, `system` and `doubling`. Its
+plan is from `tuning`, and its functions' responses are from `back_substitution`.
+"""
 
 import sys
 from functools import cached_property, partial

@@ -1,4 +1,14 @@
-"""The reference method: an ordered generalised Schur decomposition (Klein 2000), in SciPy."""
+"""The stable solution by an ordered generalised Schur decomposition (Klein 2000), in SciPy.
+
+Eliminating x[t] from B x[t] + A f[t+1] + C s[t-1] + D e[t] = 0, s = K x and f = J x leaves
+
+    ahead z[t+1] = now z[t],     z[t] = (s[t-1], f[t]),     now = Q T Z',     ahead = Q S Z'.
+
+The roots of (T, S) are ordered with the stable ones first. If those are as many as the states, and
+Z11 has full rank (Blanchard and Kahn 1980), then f[t] = X s[t-1] with X = Z21 Z11^-1, and
+
+    x[t] = -(B + A X K)^-1 (C s[t-1] + D e[t]).
+"""
 
 from typing import NamedTuple
 
@@ -15,8 +25,6 @@ LIMIT = 1000
 
 
 class Pencil(NamedTuple):
-    """ahead E z[t+1] = now z[t], for z[t] = (s[t-1], f[t])."""
-
     ahead: np.ndarray
     now: np.ndarray
     states: int
@@ -24,8 +32,6 @@ class Pencil(NamedTuple):
 
 
 class Decomposition(NamedTuple):
-    """now = Q T Z' and ahead = Q S Z', with the `stable` roots first."""
-
     S: np.ndarray
     T: np.ndarray
     Z: np.ndarray
@@ -35,12 +41,12 @@ class Decomposition(NamedTuple):
 
 def pencil(system: System) -> Pencil:
     """Eliminate x[t] from the equations and the definitions of s and f, by a QR decomposition."""
-    present, future, jump, past, state, _ = map(np.asarray, system)
-    n, states, jumps = len(present), len(state), len(jump)
-    Q, R = scipy.linalg.qr(np.vstack([present, state, jump]))
-    equations, of_state, of_forward = np.split(Q[:, n:].T, [n, n + states], axis=1)
-    ahead = np.hstack([-of_state, equations @ future])
-    now = np.hstack([-equations @ past, of_forward])
+    B, A, J, C, K, _ = map(np.asarray, system)
+    n, states, jumps = len(B), len(K), len(J)
+    Q, R = scipy.linalg.qr(np.vstack([B, K, J]))
+    equations, of_state, of_jump = np.split(Q[:, n:].T, [n, n + states], axis=1)
+    ahead = np.hstack([-of_state, equations @ A])
+    now = np.hstack([-equations @ C, of_jump])
     assert len(now) == states + jumps
     return Pencil(ahead, now, states, bool(np.abs(np.diag(R)).min() > 1e-13))
 
@@ -80,14 +86,14 @@ def classify(roots: np.ndarray, states: int) -> Status:
 def count_roots(system: System) -> Status:
     """The verdict from the roots alone, without the rank condition."""
     matrices = pencil(system)
-    return (
-        classify(roots_only(matrices), matrices.states) if matrices.regular else Status.RANK_FAILURE
-    )
+    if not matrices.regular:
+        return Status.RANK_FAILURE
+    return classify(roots_only(matrices), matrices.states)
 
 
 def schur(system: System) -> tuple[Rule | None, Status]:
-    """Solve G Z11 = Z21 for f[t] = G s[t-1], then the equations at t for everything else."""
-    present, future, _, past, state, shocks = map(np.asarray, system)
+    """The rule, or None and the reason."""
+    B, A, _, C, K, D = map(np.asarray, system)
     matrices = pencil(system)
     if not matrices.regular:
         return None, Status.RANK_FAILURE
@@ -102,10 +108,10 @@ def schur(system: System) -> tuple[Rule | None, Status]:
     Z11, Z21 = parts.Z[:states, :states], parts.Z[states:, :states]
     if states and scipy.linalg.svdvals(Z11)[-1] < 1e-11:
         return None, Status.RANK_FAILURE
-    G = np.linalg.solve(Z11.T, Z21.T).T
+    X = np.linalg.solve(Z11.T, Z21.T).T
     try:
-        rules = -np.linalg.solve(present + future @ G @ state, np.hstack([past, shocks]))
+        rules = -np.linalg.solve(B + A @ X @ K, np.hstack([C, D]))
     except np.linalg.LinAlgError:
         return None, Status.RANK_FAILURE
     on_state, on_shocks = rules[:, :states], rules[:, states:]
-    return Rule(on_state, on_shocks, state @ on_state, state @ on_shocks), Status.OK  # type: ignore[arg-type]
+    return Rule(on_state, on_shocks, K @ on_state, K @ on_shocks), Status.OK  # type: ignore[arg-type]

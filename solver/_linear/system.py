@@ -1,8 +1,14 @@
-"""The linearised model in the compact form that every method solves."""
+"""The linearised model in the form that every method solves.
+
+    B x[t] + A f[t+1] + C s[t-1] + D e[t] = 0  in expectation,      f = J x,    s = K x.
+
+The jump variables f and the states s hold only what the equations read at other dates, so static
+variables drop out. Among the unknowns x, functions are in full or replaced by their realisation.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +16,7 @@ import numpy as np
 from jax import Array
 
 from .._arrays import constant, loop, namespace
-from .._jacobian.block import Block
+from .._jacobian.block import Block, accumulate
 from .._jacobian.chain_rule import Jacobian
 from .._jacobian.economy import Economy
 from .._jacobian.stacked import assemble, offsets
@@ -22,11 +28,7 @@ Matrices = Mapping[tuple[str, str, int], Array]
 
 
 class System(NamedTuple):
-    """present x[t] + future E f[t+1] + past s[t-1] + shocks e[t] = 0,
-
-    where f = jump x and s = state x hold only what the equations read at other dates.
-    So the predetermined and the jump variables follow from the dates, and static ones drop out.
-    """
+    """B, A, J, C, K and D, in that order."""
 
     present: Array
     future: Array
@@ -101,8 +103,8 @@ class Balanced:
 def balance(system: System, sizes: Mapping[str, int]) -> Balanced:
     """Powers of two add no rounding. Without this, pivots and root counts would depend on units."""
     xp = namespace(system)
-    present, future, jump, past, state, _ = constant(system)
-    size = xp.abs(present) + xp.abs(future @ jump) + xp.abs(past @ state)
+    B, A, J, C, K, _ = constant(system)
+    size = xp.abs(B) + xp.abs(A @ J) + xp.abs(C @ K)
 
     def reciprocal(sizes: Array) -> Array:
         return 1 / xp.where(sizes > 0, sizes, 1.0)
@@ -159,9 +161,8 @@ def full_system(
     for (row, column, date), block in jacobian.items():
         if row in sizes:
             matrix = _between(frames.get(row), block, inverses.get(column))
-            matrices[row, column, date] = (
-                matrix @ loadings[column] if column in loadings else matrix
-            )
+            matrix = matrix @ loadings[column] if column in loadings else matrix
+            matrices[row, column, date] = matrix
     return _system(economy, sizes, matrices, next((m.shape[1] for m in loadings.values()), 0))
 
 
@@ -178,25 +179,18 @@ def reduced_system(
     sizes = {name: 1 for name in full_sizes(economy) if not economy.axes(name)}
     sizes |= {n: len(realised[n, n, 0]) for n in (AHEAD, BEHIND) if (n, n, 0) in realised}
     matrices: dict[tuple[str, str, int], Any] = {}
-
-    def add(row: str, column: str, date: int, matrix: Array) -> None:
-        key = row, column, date
-        matrices[key] = matrices[key] + matrix if key in matrices else matrix
-
+    add = partial(accumulate, matrices)
     for (row, column, date), matrix in realised.items():
         if row in sizes:
-            add(
-                row,
-                column,
-                date,
-                matrix @ loadings[column] if row == AHEAD and column in loadings else matrix,
-            )
+            shock = row == AHEAD and column in loadings
+            add((row, column, date), matrix @ loadings[column] if shock else matrix)
     for (row, column, date), slope in scalar.items():
         if column not in economy.aggregates.rows:
-            add(row, column, date, slope * loadings[column] if column in loadings else slope)
-        for (y, *port), matrix in realised.items():
+            direct = slope * loadings[column] if column in loadings else slope
+            add((row, column, date), direct)
+        for (y, source, when), matrix in realised.items():
             if y == column:
-                add(row, *port, slope * matrix)  # type: ignore[arg-type, call-arg]
+                add((row, source, when), slope * matrix)
     return balance(_system(economy, sizes, matrices, innovations.width), sizes)
 
 

@@ -1,4 +1,11 @@
-"""Choosing the size of the reduced model, once for a run."""
+"""The order of the reduced model, chosen once for a run against a much larger reference.
+
+With r(t) a scalar's response to a shock under a plan, and r*(t) the same under the reference,
+
+    error = the largest, over scalars and shocks, of max |r(t) - r*(t)| / max |r*(t)|.
+
+Each side's horizon, basis and directions are cut in turn, while error <= BUDGETS * tolerance.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace

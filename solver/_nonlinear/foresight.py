@@ -1,4 +1,10 @@
-"""The nonlinear path after a surprise in period 0, with perfect foresight from then on."""
+"""The nonlinear path after a surprise in period 0 (an MIT shock), with perfect foresight after it.
+
+    F(x[t+1], x[t], x[t-1], e[t]) = 0 for t < periods,     with a steady state at either end.
+
+The stacked gaps times the linear model's inverse have a Jacobian near the identity, so quasi-Newton
+steps find their root (compare Auclert, Bardoczy, Rognlie and Straub 2021).
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -109,9 +115,8 @@ def _innovations(
         if not numbers or not 0 < len(sizes) <= periods:
             raise ModelError(f"The shock '{name}' needs a number, or a list of up to {periods}.")
         padding = (0, periods - len(sizes))
-        innovations[:, responses[name]] = np.pad(
-            sizes, padding, "edge" if permanent else "constant"
-        )
+        padded = np.pad(sizes, padding, "edge" if permanent else "constant")
+        innovations[:, responses[name]] = padded
     return innovations
 
 
@@ -215,30 +220,30 @@ def _unsettled(levels: Arrays, before: Arrays, after: Arrays) -> list[str]:
 class LinearInverse:
     """The linear model's response to gaps in some equations, known in advance.
 
-    With x[t] = G s[t-1] + u[t], M u[t] + future forward u[t+1] = gap[t], where
-    M = present + future forward G state. So u runs backward, and then s forward.
+    In the letters of `_linear.system`, x[t] = G s[t-1] + u[t] and
+    (B + A J G K) u[t] + A J u[t+1] = gap[t]. So u runs backward, and then s forward.
     """
 
     def __init__(self, names: Sequence[str], balanced: Balanced, rule: Rule) -> None:
         places = balanced.places
-        present, future, self._forward, _, self._state, _ = map(np.asarray, balanced.system)
-        every, scales = np.arange(len(present)), np.asarray(balanced.scales)
+        B, A, self._J, _, self._K, _ = map(np.asarray, balanced.system)
+        every, scales = np.arange(len(B)), np.asarray(balanced.scales)
         self._chosen = np.concatenate([every[:0], *(every[places[name]] for name in names)])
         #: The results are in these units, in which the unknowns are of like size.
         self.units, self._rows = scales[self._chosen], np.asarray(balanced.rows)[self._chosen]
-        self._rule = np.asarray(rule.on_state) / scales[:, None]
-        self._factors = lu_factor(present + future @ (self._forward @ self._rule) @ self._state)
-        self._ahead = lu_solve(self._factors, future)
+        self._G = np.asarray(rule.on_state) / scales[:, None]
+        self._factors = lu_factor(B + A @ (self._J @ self._G) @ self._K)
+        self._ahead = lu_solve(self._factors, A)
 
     def __call__(self, gaps: np.ndarray) -> np.ndarray:
-        right = np.zeros((len(self._rule), len(gaps)))
+        right = np.zeros((len(self._G), len(gaps)))
         right[self._chosen] = (gaps * self._rows).T
-        path = lu_solve(self._factors, right, check_finite=False).T.copy()
-        for t in reversed(range(len(path) - 1)):
-            path[t] -= self._ahead @ (self._forward @ path[t + 1])
-        for t in range(1, len(path)):
-            path[t] += self._rule @ (self._state @ path[t - 1])
-        return path[:, self._chosen]
+        x = lu_solve(self._factors, right, check_finite=False).T.copy()
+        for t in reversed(range(len(x) - 1)):
+            x[t] -= self._ahead @ (self._J @ x[t + 1])
+        for t in range(1, len(x)):
+            x[t] += self._G @ (self._K @ x[t - 1])
+        return x[:, self._chosen]
 
 
 def find_root(correction: Map, size: int) -> np.ndarray | None:

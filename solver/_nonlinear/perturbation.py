@@ -1,4 +1,14 @@
-"""Taylor expansions of the decision rule in the states and in the size of the shocks."""
+"""Taylor expansions of the decision rule (Schmitt-Grohe and Uribe 2004).
+
+To first order x = steady + G w, where w is the lags s and the innovations e, and h w is the next
+lags. H is the Hessian of F along that solution, in w and the next innovations e'. With A and B
+the Jacobians in x[t+1] and x[t], and M = B + A G_s in the columns of the lags, E F = 0 gives
+
+    M second + A second_ss (h x h) + H_ww = 0,
+    (M + A) risk_correction + trace(H_e'e' + A second_ee) / 2 = 0.
+
+Paths are pruned as by Kim, Kim, Schaumburg and Sims (2008).
+"""
 
 import jax
 import jax.numpy as jnp
@@ -68,21 +78,15 @@ class Perturbation(DecisionRule):
 
         def step(lags: tuple[Array, Array], shocks: Array) -> tuple[tuple[Array, Array], Array]:
             w = self._state(lags[0], shocks)
-            linear, rest = (
-                slopes @ w,
-                slopes @ self._state(lags[1], 0 * shocks) + self._curvature(w),
-            )
+            linear = slopes @ w
+            rest = slopes @ self._state(lags[1], 0 * shocks) + self._curvature(w)
             return (linear, rest), steady + linear + rest
 
         return jax.lax.scan(step, (jnp.zeros(len(steady)),) * 2, innovations)[1]
 
 
 def _second_order(equations: Equations) -> tuple[np.ndarray, np.ndarray]:
-    """Differentiate E F = 0 twice along the linear solution, whose Hessian there is H.
-
-    With A and B the Jacobians in x[t+1] and x[t], s = h w the next lags and M = B + A g_s S:
-    M g_ww + A g_ss (h x h) + H_ww = 0, and (M + A) g_risk + trace(H_ee + A g_ee) = 0.
-    """
+    """`second` and `risk_correction`."""
     steady, G, lagged = equations.steady, equations.slopes, equations.lagged
     lags, width, h = len(lagged), G.shape[1], G[lagged]
 

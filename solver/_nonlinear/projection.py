@@ -1,4 +1,12 @@
-"""Decision rules that hold over a whole box of states."""
+"""Decision rules that hold over a whole box of states: projection methods (Judd 1992).
+
+The rule is x(u) = linear(u) + sum of c[k] phi[k](u). Its residual R(c, u) is E F at the state u,
+with that rule in both periods and a Gauss-Hermite rule for E. Over points u[i], c solves
+
+    collocation      R(c, u[i]) = 0
+    galerkin         sum over i of phi[k](u[i]) R(c, u[i]) = 0
+    least_squares    the least sum over i of |R(c, u[i])|^2
+"""
 
 import warnings
 from collections.abc import Callable, Mapping
@@ -32,7 +40,7 @@ LARGE_ERROR = 1e-2
 Bounds = Mapping[str, tuple[float, float]]
 CRITERIA = ("collocation", "galerkin", "least_squares")
 #: From the coefficients and a point of the box.
-Pointwise = Callable[[Array, Array], Array]
+OnBox = Callable[[Array, Array], Array]
 
 
 class Projection(DecisionRule):
@@ -194,9 +202,7 @@ def project(
     return Projection(states, family, functions, criterion, _box(states, bounds or {}), nodes)
 
 
-def fit(
-    family: Family, criterion: str, outputs: int, residual: Pointwise, update: Pointwise
-) -> np.ndarray | None:
+def fit(family: Family, criterion: str, outputs: int, R: OnBox, update: OnBox) -> np.ndarray | None:
     """Newton from the linear solution; if that fails, from where time iteration leads.
 
     `update` is one period of time iteration: the rule today, given these coefficients tomorrow.
@@ -205,23 +211,23 @@ def fit(
     start = family.start(outputs)
     require_memory(4 * len(points) * outputs * len(start), "This rule", "Use a smaller size")
 
-    def everywhere(function: Pointwise) -> Callable[[np.ndarray], np.ndarray]:
+    def everywhere(function: OnBox) -> Callable[[np.ndarray], np.ndarray]:
         compiled = Compiled(lambda c, u: jax.lax.map(lambda u: function(c, u), u, batch_size=64))
         return lambda coefficients: np.asarray(compiled(coefficients, points))
 
-    basis = np.asarray(Compiled(jax.vmap(family.features))(points))
-    values, slopes = everywhere(residual), everywhere(jax.jacrev(residual))
+    phi = np.asarray(Compiled(jax.vmap(family.features))(points))
+    values, slopes = everywhere(R), everywhere(jax.jacrev(R))
 
     def tested(array: np.ndarray) -> np.ndarray:
         if criterion == "galerkin":
-            array = np.tensordot(basis.T / np.abs(basis).sum(axis=0)[:, None], array, 1)
+            array = np.tensordot(phi.T / np.abs(phi).sum(axis=0)[:, None], array, 1)
         return array.reshape(-1, *array.shape[2:])
 
     gaps, jacobian = (lambda c: tested(values(c))), (lambda c: tested(slopes(c)))
     search = _train if isinstance(family, Network) else _newton
     if (found := search(gaps, jacobian, start)) is not None:
         return found
-    iterate, inverse = everywhere(update), np.linalg.pinv(basis, rcond=1e-10)
+    iterate, inverse = everywhere(update), np.linalg.pinv(phi, rcond=1e-10)
     for _ in range(300):
         wanted = iterate(start)
         if not np.isfinite(wanted).all():

@@ -1,4 +1,7 @@
-"""What perturbation and projection both return, and the yardstick that they share."""
+"""What perturbation and projection both return, and its Euler equation errors (Judd 1992).
+
+error of equation i = |E F[i]| / max over j of |x[j] d E F[i] / d x[j]|,    x in period t.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -131,10 +134,8 @@ class DecisionRule(ABC):
         units, relative = equations.units, equations.units == np.abs(equations.steady)
 
         def errors(w: Array) -> Array:
-            lag, shocks = (
-                jnp.asarray(equations.steady).at[equations.lagged].add(w[:count]),
-                w[count:],
-            )
+            lag = jnp.asarray(equations.steady).at[equations.lagged].add(w[:count])
+            shocks = w[count:]
             now = self._step(lag, shocks)
             leads = jax.vmap(self._step, (None, 0))(now, nodes)
 
