@@ -13,7 +13,7 @@ import numpy as np
 from truth import true_errors
 
 import solver
-from solver._concerns import grid_readings
+from solver._grid_checks import grid_readings
 from solver.models import BUILT_IN
 
 if len(sys.argv) < 3:

@@ -1,7 +1,14 @@
-"""The linearised model in the compact form that every method solves."""
+"""The linearised model in the form that every method solves.
+
+    B x[t] + A f[t+1] + C s[t-1] + D e[t] = 0  in expectation,      f = J x,    s = K x.
+
+The jump variables f and the states s hold only what the equations read at other dates, so static
+variables drop out. Among the unknowns x, functions are in full or replaced by their realisation.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -9,22 +16,23 @@ import numpy as np
 from jax import Array
 
 from .._arrays import constant, loop, namespace
+from .._jacobian.block import Block, accumulate
+from .._jacobian.chain_rule import Jacobian
+from .._jacobian.economy import Economy
 from .._jacobian.stacked import assemble, offsets
+from .fake_news import AHEAD, BEHIND
+from .innovations import Innovations
 
 #: Matrices by (row, column, date), as in a Jacobian.
 Matrices = Mapping[tuple[str, str, int], Array]
 
 
 class System(NamedTuple):
-    """present x[t] + future E f[t+1] + past s[t-1] + shocks e[t] = 0,
-
-    where f = forward x and s = state x hold only what the equations read at other dates.
-    So the predetermined and the jump variables follow from the dates, and static ones drop out.
-    """
+    """B, A, J, C, K and D, in that order."""
 
     present: Array
     future: Array
-    forward: Array
+    jump: Array
     past: Array
     state: Array
     shocks: Array
@@ -95,8 +103,8 @@ class Balanced:
 def balance(system: System, sizes: Mapping[str, int]) -> Balanced:
     """Powers of two add no rounding. Without this, pivots and root counts would depend on units."""
     xp = namespace(system)
-    present, future, forward, past, state, _ = constant(system)
-    size = xp.abs(present) + xp.abs(future @ forward) + xp.abs(past @ state)
+    B, A, J, C, K, _ = constant(system)
+    size = xp.abs(B) + xp.abs(A @ J) + xp.abs(C @ K)
 
     def reciprocal(sizes: Array) -> Array:
         return 1 / xp.where(sizes > 0, sizes, 1.0)
@@ -121,8 +129,78 @@ def balance(system: System, sizes: Mapping[str, int]) -> Balanced:
 
     scaled = System(
         rows[:, None] * system.present * columns,
-        *carried(system.future, system.forward),
+        *carried(system.future, system.jump),
         *carried(system.past, system.state),
         rows[:, None] * system.shocks,
     )
     return Balanced(scaled, rows, columns, tuple(sizes.items()))
+
+
+def transforms(economy: Economy) -> dict[str, np.ndarray]:
+    """From each function's values to coefficients. Identities stay identities in those."""
+    return {
+        name: reduce(np.kron, [economy.grid.basis(axis).transform for axis in variable.axes])
+        for name, variable in economy.structure.variables.items()
+        if variable.axes
+    }
+
+
+def full_sizes(economy: Economy) -> dict[str, int]:
+    """The system's unknowns: the variables, then the scalar outputs."""
+    outputs = (name for name, output in economy.structure.outputs.items() if not output.axes)
+    return {name: economy.size(name) for name in (*economy.structure.variables, *outputs)}
+
+
+def full_system(
+    economy: Economy, jacobian: Jacobian, loadings: Mapping[str, Array], coefficients: bool
+) -> System:
+    """Functions are given by their values on the grid, or by their coefficients."""
+    sizes, frames = full_sizes(economy), transforms(economy) if coefficients else {}
+    inverses = {name: np.linalg.inv(frame) for name, frame in frames.items()}
+    matrices = {}
+    for (row, column, date), block in jacobian.items():
+        if row in sizes:
+            matrix = _between(frames.get(row), block, inverses.get(column))
+            matrix = matrix @ loadings[column] if column in loadings else matrix
+            matrices[row, column, date] = matrix
+    return _system(economy, sizes, matrices, next((m.shape[1] for m in loadings.values()), 0))
+
+
+def _between(left: Any, block: Block, right: Any) -> Array:
+    matrix = block.dense() if right is None else block @ right
+    return matrix if left is None else left @ matrix
+
+
+def reduced_system(
+    economy: Economy, innovations: Innovations, scalar: Matrices, realised: Matrices
+) -> Balanced:
+    """The scalar rows with their aggregates substituted, and the rows of the realisation."""
+    loadings = innovations.plain
+    sizes = {name: 1 for name in full_sizes(economy) if not economy.axes(name)}
+    sizes |= {n: len(realised[n, n, 0]) for n in (AHEAD, BEHIND) if (n, n, 0) in realised}
+    matrices: dict[tuple[str, str, int], Any] = {}
+    add = partial(accumulate, matrices)
+    for (row, column, date), matrix in realised.items():
+        if row in sizes:
+            shock = row == AHEAD and column in loadings
+            add((row, column, date), matrix @ loadings[column] if shock else matrix)
+    for (row, column, date), slope in scalar.items():
+        if column not in economy.aggregates.rows:
+            direct = slope * loadings[column] if column in loadings else slope
+            add((row, column, date), direct)
+        for (y, source, when), matrix in realised.items():
+            if y == column:
+                add((row, source, when), slope * matrix)
+    return balance(_system(economy, sizes, matrices, innovations.width), sizes)
+
+
+def _system(economy: Economy, sizes: Mapping[str, int], matrices: Matrices, width: int) -> System:
+    """Each scalar output joins the system as an unknown that equals its expression."""
+    xp = namespace(dict(matrices))
+    square = {key: matrix for key, matrix in matrices.items() if key[1] in sizes}
+    square |= {(n, n, 0): -xp.ones((1, 1)) for n in economy.structure.outputs if n in sizes}
+    impacts: dict[tuple[str, str], Any] = {}
+    for (row, column, _), matrix in matrices.items():
+        if column not in sizes:
+            impacts[row, "all"] = impacts.get((row, "all"), 0) + matrix
+    return compact(sizes, square, assemble(sizes, {"all": width}, impacts))

@@ -1,4 +1,11 @@
-"""Choosing the size of the reduced model, once for a run."""
+"""The order of the reduced model, chosen once for a run against a much larger reference.
+
+With r(t) a scalar's response to a shock under a plan, and r*(t) the same under the reference,
+
+    error = the largest, over scalars and shocks, of max |r(t) - r*(t)| / max |r*(t)|.
+
+Each side's horizon, basis and directions are cut in turn, while error <= BUDGETS * tolerance.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -7,16 +14,32 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from .._arrays import on_host
 from .._status import Status
+from .balanced_truncation import Gramians, Plan, Realisation, fitted, realise
+from .blanchard_kahn import persistence
 from .dynamics import Dynamics, Linearised
-from .generous import IRREGULAR, LONG, LONGEST, Generous
-from .lags import Lags, root
-from .realisation import Gramians, Plan, Realisation, fitted, realise
-from .sweeps import AHEAD, BEHIND, HUGE, SQUARING_LIMIT
-from .yardstick import Yardstick
+from .fake_news import AHEAD, BEHIND, HUGE, SQUARING_LIMIT, FakeNews
+from .lag_basis import Lags, root
+from .schur import schur
+from .system import Balanced, System
 
+#: How far a sweep runs past its irregular periods: at first, and if its tail is in doubt.
+LONG, LONGEST = 1024, 8192
+#: The most irregular periods.
+IRREGULAR = 256
+POLES = 36
+#: The most directions for each group of functions. Stored solutions have room for so many.
+DIRECTIONS = 96
+#: An error in a sweep's far tail moves the responses about this many times less than one before.
+DOUBT = 30
+PERIODS = 200
+#: A draw may make any shock this persistent, and the far tails of the sweeps matter then.
+LASTING = 0.995
+#: Errors after such shocks count for this much, so they may use up the whole tolerance.
+LENIENCY = 0.2
 #: Room for other parameters to be harder than the anchor's.
 MARGIN = 10.0
 #: The share of the tolerance that may be spent after each of the six cuts.
@@ -28,6 +51,120 @@ HORIZONS += [LONG, 1536, 2048, 3072, 4096, LONGEST]
 TINY = 30
 
 
+class Reference(NamedTuple):
+    """The realisation with all the room there is, and what it was made from."""
+
+    plan: Plan
+    samples: FakeNews
+    gramians: Gramians
+    realisation: Realisation
+    #: Not ok if the functions' responses, at given prices, never die out.
+    status: Status
+
+    def doubtful(self, tolerance: float) -> bool:
+        misfit, tail, lost = self.realisation.errors.max(axis=0)
+        return self.status != Status.OK or max(misfit, tail / DOUBT, lost) > tolerance
+
+
+def _reference(dynamics: Dynamics, at: Linearised, tolerance: float, both: Lags) -> Reference:
+    """Long sweeps, and as many directions as matter at all."""
+    lags = both, both
+    samples = on_host(dynamics.sample(lags, at))
+    status = persistence(samples, lags[0])
+    if status != Status.OK:
+        zeros = {key: np.zeros_like(matrix) for key, matrix in samples.matrices.items()}
+        samples = FakeNews(zeros, dict.fromkeys(samples.units, np.ones(())))  # type: ignore[arg-type]
+    gramians = Gramians(dynamics.sweeps, fitted(samples, lags), lags)
+    # Directions that are smaller than the fit's error hold nothing but that error.
+    errors = [
+        np.clip(gramians.errors(side)[0], 1e-3 * tolerance, 2e-2 * tolerance) for side in (0, 1)
+    ]
+    most = DIRECTIONS * len(dynamics.economy.groups)
+    sizes = min(most, gramians.needed(0, errors[0])), min(most, gramians.needed(1, errors[1]))
+    return Reference(Plan(lags, sizes), samples, gramians, realise(gramians, sizes), status)
+
+
+def first_lags(dynamics: Dynamics) -> Lags:
+    """Paths may have kinks for as many periods as an axis has states, since those may be ages."""
+    economy = dynamics.economy
+    axes = {axis for group in economy.groups for name in group for axis in economy.axes(name)}
+    states = [economy.grid.basis(axis).size + 4 for axis in axes if not axis.continuous]
+    irregular = min(IRREGULAR, max([16, *states]))
+    return Lags(irregular, POLES, irregular + LONG, irregular)
+
+
+def find_reference(
+    dynamics: Dynamics, at: Linearised, tolerance: float, lags: Lags, goal: float
+) -> Reference:
+    """Take more irregular periods, or a longer horizon, until the fit meets the goal."""
+    while True:
+        found = _reference(dynamics, at, tolerance, lags)
+        misfit, tail, _ = found.realisation.errors.max(axis=0)
+        reach = lags.horizon - lags.irregular
+        if misfit > goal and lags.irregular < IRREGULAR:
+            irregular = min(IRREGULAR, 4 * lags.irregular)
+            lags = Lags(irregular, lags.poles, irregular + reach, irregular)
+        elif tail > DOUBT * goal and reach < LONGEST:
+            lags = replace(lags, poles=POLES + 8, horizon=lags.irregular + LONGEST)
+        else:
+            return found
+
+
+class ResponseError:
+    """The scalars' responses to each shock, as it is and as a lasting one."""
+
+    def __init__(self, ref: Balanced) -> None:
+        places = _scalars(ref)
+        self._units = ref.scales[list(places.values()), None]
+        # Where a shock is switched off, disturb every scalar equation in its place.
+        shocks = ref.system.shocks
+        silent = not (shocks.size and np.abs(shocks).max(axis=0).all())
+        self._pushes = {n: 1 / ref.rows[place] for n, place in places.items() if silent}
+        #: None if the reference has no solution.
+        self.responses = self._responses(ref)
+
+    def _responses(self, balanced: Balanced) -> np.ndarray | None:
+        """[period, scalar, shock], in units in which the scalars are of like size."""
+        if not all(np.isfinite(part).all() for part in balanced.system):
+            return None
+        present, future, jump, past, state, shocks = map(np.asarray, balanced.system)
+        places, each = _scalars(balanced), np.diag(balanced.rows)
+        shocks = np.column_stack([shocks, *(s * each[places[n]] for n, s in self._pushes.items())])
+        # The lasting shocks join as unknowns: v[t] = LASTING v[t-1] + innovation.
+        own, size = np.eye(count := shocks.shape[1]), np.abs(shocks).max(axis=0, initial=1e-300)
+        parts = (
+            np.block([[present, shocks / size], [np.zeros((count, len(present))), own]]),
+            np.pad(future, ((0, count), (0, 0))),
+            np.pad(jump, ((0, 0), (0, count))),
+            block_diag(past, -LASTING * own),
+            block_diag(state, own),
+            block_diag(shocks, -own * size),
+        )
+        if (rule := schur(System(*parts))[0]) is None:  # type: ignore[arg-type]
+            return None
+        rows, current = list(places.values()), rule.impact
+        path, loading = [rule.on_shocks[rows]], rule.on_state[rows]
+        for _ in range(1, PERIODS):
+            path.append(loading @ current)
+            current = rule.transition @ current
+        return np.array(path) * balanced.scales[rows, None] / self._units
+
+    def __call__(self, other: Balanced) -> float:
+        """The largest error in any response, over that response's peak."""
+        assert self.responses is not None
+        if (responses := self._responses(other)) is None:
+            return np.inf
+        peaks = np.abs(self.responses).max(axis=0)
+        # A response that is zero but for the grid's error has no peak to speak of.
+        peaks = np.maximum(peaks, 1e-2 * peaks.max(axis=0, initial=0.0) + 1e-300)
+        errors = np.abs(responses - self.responses).max(axis=0) / peaks
+        return float(np.max(errors * np.repeat([1, LENIENCY], peaks.shape[1] // 2), initial=0.0))
+
+
+def _scalars(balanced: Balanced) -> dict[str, int]:
+    return {n: part.start for n, part in balanced.places.items() if n not in (AHEAD, BEHIND)}
+
+
 class Tuned(NamedTuple):
     """A plan, and the largest errors of its realisation at which it can be trusted."""
 
@@ -35,24 +172,24 @@ class Tuned(NamedTuple):
     limits: np.ndarray
 
 
-def tune(dynamics: Dynamics, at: Linearised, wide: Generous, tolerance: float) -> Tuned:
-    """The smallest plan whose responses agree with those of the generous one.
+def tune(dynamics: Dynamics, at: Linearised, ref: Reference, tolerance: float) -> Tuned:
+    """The smallest plan whose responses agree with those of the reference.
 
-    Every plan's dates are among the generous ones, so the functions are swept only once.
+    Every plan's dates are among the reference's, so the functions are swept only once.
     """
     scalar = on_host(dynamics.scalar_rows(at.aggregates)[0])
 
-    if wide.status != Status.OK:
-        return Tuned(wide.plan, np.full((2, 3), -1.0))
+    if ref.status != Status.OK:
+        return Tuned(ref.plan, np.full((2, 3), -1.0))
 
     @cache
     def gramians(lags: tuple[Lags, Lags]) -> Gramians:
-        return Gramians(dynamics.sweeps, fitted(wide.samples, lags), lags)
+        return Gramians(dynamics.sweeps, fitted(ref.samples, lags), lags)
 
     def realised(plan: Plan) -> Realisation:
         return realise(gramians(plan.lags), plan.sizes)
 
-    distance = Yardstick(dynamics.join(scalar, wide.realisation))
+    distance = ResponseError(dynamics.join(scalar, ref.realisation))
 
     @cache
     def error(plan: Plan) -> float:
@@ -60,19 +197,19 @@ def tune(dynamics: Dynamics, at: Linearised, wide: Generous, tolerance: float) -
             return float(realised(plan).errors[:, ::2].max())
         return distance(dynamics.join(scalar, realised(plan)))
 
-    plan, budgets = wide.plan, (share * tolerance for share in BUDGETS)
-    sides = dynamics.sweeps.upstream, dynamics.sweeps.downstream
+    plan, budgets = ref.plan, (share * tolerance for share in BUDGETS)
+    sides = dynamics.sweeps.rules, dynamics.sweeps.densities
     points = [sum(map(dynamics.economy.size, names)) for names in sides]
     for side in 0, 1:
-        plan = _shrunk(plan, side, _paths(wide, side), points[side], error, budgets)
+        plan = _shrunk(plan, side, _paths(ref, side), points[side], error, budgets)
     # A few shocks may miss by luck a direction that other parameters need.
     least = [gramians(plan.lags).needed(side, tolerance / 3) for side in (0, 1)]
-    first, second = map(min, map(max, plan.sizes, least), wide.plan.sizes)
+    first, second = map(min, map(max, plan.sizes, least), ref.plan.sizes)
     plan = plan._replace(sizes=(first, second))
     roomy = plan._replace(
         lags=(
-            _longer(plan.lags[0], wide.plan.lags[0], points[0]),
-            _longer(plan.lags[1], wide.plan.lags[1], points[1]),
+            _longer(plan.lags[0], ref.plan.lags[0], points[0]),
+            _longer(plan.lags[1], ref.plan.lags[1], points[1]),
         )
     )
     roomy = roomy if error(roomy) <= 1.5 * BUDGETS[-1] * tolerance else plan
@@ -80,23 +217,23 @@ def tune(dynamics: Dynamics, at: Linearised, wide: Generous, tolerance: float) -
     return Tuned(roomy, np.maximum(MARGIN / 2 * errors, 1e-2 * tolerance))
 
 
-def _longer(lags: Lags, wide: Lags, points: int) -> Lags:
+def _longer(lags: Lags, ref: Lags, points: int) -> Lags:
     """A sweep by squaring costs little more for being longer, and then serves more draws."""
     if not (lags.poles and TINY < points <= SQUARING_LIMIT):
         return lags
-    return replace(lags, poles=lags.poles + 4, horizon=min(wide.horizon, 3 * lags.horizon // 2))
+    return replace(lags, poles=lags.poles + 4, horizon=min(ref.horizon, 3 * lags.horizon // 2))
 
 
-def _paths(wide: Generous, side: int) -> np.ndarray:
-    """One side's samples, [date, anything], with each price or total scaled to one."""
+def _paths(ref: Reference, side: int) -> np.ndarray:
+    """One side's samples, [date, anything], with each price or aggregate scaled to one."""
     parts = [
         matrix if side else matrix.transpose(2, 3, 0, 1)
-        for (row, column, _), matrix in wide.samples.matrices.items()
+        for (row, column, _), matrix in ref.samples.matrices.items()
         if (row == BEHIND if side else column == AHEAD)
     ]
     parts = [p / (np.abs(p).max(axis=(0, 2, 3), keepdims=True) + 1e-300) for p in parts]
     return np.hstack(
-        [np.zeros((len(wide.plan.lags[side].dates), 0)), *(p.reshape(len(p), -1) for p in parts)]
+        [np.zeros((len(ref.plan.lags[side].dates), 0)), *(p.reshape(len(p), -1) for p in parts)]
     )
 
 
@@ -109,7 +246,7 @@ def _shrunk(
     budgets: Iterator[float],
 ) -> Plan:
     """Cut one side's horizon, basis and directions in turn, each within the next budget."""
-    wide = plan.lags[side]
+    ref = plan.lags[side]
 
     def changed(lags: Lags | None = None, size: int | None = None) -> Plan:
         both, sizes = list(plan.lags), list(plan.sizes)
@@ -122,17 +259,17 @@ def _shrunk(
         return found if error(found) <= limit else plan
 
     def misfit(lags: Lags) -> float:
-        fit = lags.sampled(wide.dates) @ lags.fit @ paths[lags.places]
-        return float(np.linalg.norm(fit - root(wide.dates) * paths))
+        fit = lags.sampled(ref.dates) @ lags.fit @ paths[lags.places]
+        return float(np.linalg.norm(fit - root(ref.dates) * paths))
 
     @cache
     def until(index: int) -> Plan:
         reach = HORIZONS[index - 1]
-        counts = {min(reach, wide.poles, poles) for poles in (0, 6, 10, 14, 18, 24, 30, 44)}
-        delays = {wide.irregular // 2, wide.irregular}
-        horizon, thin = wide.irregular + reach, points > HUGE
+        counts = {min(reach, ref.poles, poles) for poles in (0, 6, 10, 14, 18, 24, 30, 44)}
+        delays = {ref.irregular // 2, ref.irregular}
+        horizon, thin = ref.irregular + reach, points > HUGE
         options = [
-            Lags(*o, horizon, wide.irregular, thin) for o in product(sorted(delays), sorted(counts))
+            Lags(*o, horizon, ref.irregular, thin) for o in product(sorted(delays), sorted(counts))
         ]
         # Few poles carry the tail furthest, and many fit the periods before it best.
         best = min(options, key=misfit)
@@ -150,7 +287,7 @@ def _shrunk(
     if not plan.sizes[side]:
         return changed(Lags(1, 0, 3, 3))
     if points > TINY:
-        plan = least(until, HORIZONS.index(wide.horizon - wide.irregular) + 1)
+        plan = least(until, HORIZONS.index(ref.horizon - ref.irregular) + 1)
         plan = least(basis, plan.lags[side].size)
     return least(lambda size: changed(size=size), plan.sizes[side])
 

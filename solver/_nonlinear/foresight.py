@@ -1,22 +1,29 @@
-"""The nonlinear path after a surprise in period 0, with perfect foresight from then on."""
+"""The nonlinear path after a surprise in period 0 (an MIT shock), with perfect foresight after it.
 
-from collections.abc import Mapping
+    F(x[t+1], x[t], x[t-1], e[t]) = 0 for t < periods,     with a steady state at either end.
+
+The stacked gaps times the linear model's inverse have a Jacobian near the identity, so quasi-Newton
+steps find their root (compare Auclert, Bardoczy, Rognlie and Straub 2021).
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import lu_factor, lu_solve
+from scipy.optimize import root
 
-from .._concerns import grid_concerns
 from .._engine import Engine, LinearParts, linear_parts
-from .._errors import ModelError, SolutionError, require_count, unknown
+from .._errors import ModelError, SolutionError, require_count, require_memory, unknown
+from .._grid_checks import grid_concerns
 from .._jacobian.economy import shock_column
 from .._language.expression import Expression, Parameter
 from .._language.graph import substitute
 from .._language.model import Model
-from .._limits import require_memory
+from .._linear.system import Balanced, Rule
 from .._steady.search import Point
-from .newton_steps import LinearInverse, find_root
 from .paths import PathEquations, Setting
 
 Arrays = dict[str, np.ndarray]
@@ -24,6 +31,9 @@ Arrays = dict[str, np.ndarray]
 UNSETTLED = 1e-2
 
 _compiled: WeakKeyDictionary[Engine, PathEquations] = WeakKeyDictionary()
+Map = Callable[[np.ndarray], np.ndarray]
+#: The last correction, relative to the first.
+TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, repr=False)
@@ -105,9 +115,8 @@ def _innovations(
         if not numbers or not 0 < len(sizes) <= periods:
             raise ModelError(f"The shock '{name}' needs a number, or a list of up to {periods}.")
         padding = (0, periods - len(sizes))
-        innovations[:, responses[name]] = np.pad(
-            sizes, padding, "edge" if permanent else "constant"
-        )
+        padded = np.pad(sizes, padding, "edge" if permanent else "constant")
+        innovations[:, responses[name]] = padded
     return innovations
 
 
@@ -148,8 +157,8 @@ def _solve(
 ) -> ForesightPath:
     economy, dynamics, periods = engine.economy, engine.dynamics, len(innovations)
     if engine not in _compiled:
-        roles = dynamics.roles if engine.method == "reduced" else []
-        _compiled[engine] = PathEquations(economy, roles)
+        recursions = dynamics.recursions if engine.method == "reduced" else []
+        _compiled[engine] = PathEquations(economy, recursions)
     equations, (_, _, balanced, rule) = _compiled[engine], new
     if engine.method == "schur" and economy.groups:  # The unknowns are values, not coefficients.
         balanced, mean = dynamics.in_full(False, new.at)
@@ -206,3 +215,74 @@ def _unsettled(levels: Arrays, before: Arrays, after: Arrays) -> list[str]:
         f"Near the path's end, {worst} is still {shares[worst]:.1%} of its largest move from the "
         "steady state. Use more periods."
     ]
+
+
+class LinearInverse:
+    """The linear model's response to gaps in some equations, known in advance.
+
+    In the letters of `_linear.system`, x[t] = G s[t-1] + u[t] and
+    (B + A J G K) u[t] + A J u[t+1] = gap[t]. So u runs backward, and then s forward.
+    """
+
+    def __init__(self, names: Sequence[str], balanced: Balanced, rule: Rule) -> None:
+        places = balanced.places
+        B, A, self._J, _, self._K, _ = map(np.asarray, balanced.system)
+        every, scales = np.arange(len(B)), np.asarray(balanced.scales)
+        self._chosen = np.concatenate([every[:0], *(every[places[name]] for name in names)])
+        #: The results are in these units, in which the unknowns are of like size.
+        self.units, self._rows = scales[self._chosen], np.asarray(balanced.rows)[self._chosen]
+        self._G = np.asarray(rule.on_state) / scales[:, None]
+        self._factors = lu_factor(B + A @ (self._J @ self._G) @ self._K)
+        self._ahead = lu_solve(self._factors, A)
+
+    def __call__(self, gaps: np.ndarray) -> np.ndarray:
+        right = np.zeros((len(self._G), len(gaps)))
+        right[self._chosen] = (gaps * self._rows).T
+        x = lu_solve(self._factors, right, check_finite=False).T.copy()
+        for t in reversed(range(len(x) - 1)):
+            x[t] -= self._ahead @ (self._J @ x[t + 1])
+        for t in range(1, len(x)):
+            x[t] += self._G @ (self._K @ x[t - 1])
+        return x[:, self._chosen]
+
+
+def find_root(correction: Map, size: int) -> np.ndarray | None:
+    """Where a function vanishes whose Jacobian is near the identity, searching from zero.
+
+    If a search fails, only a share of the first correction is removed, and then more.
+    """
+    x = np.zeros(size)
+    first = correction(x)
+    if not np.isfinite(first).all():
+        return None
+    if not (scale := np.abs(first).max(initial=0.0)):
+        return x
+    tolerance = max(TOLERANCE, 1e-13 / scale)
+    done, stride, failures = 0.0, 1.0, 0
+    while done < 1 and failures < 5:
+        share = min(1.0, done + stride)
+
+        def gap(z: np.ndarray, share: float = share) -> np.ndarray:
+            return (correction(scale * z) - (1 - share) * first) / scale
+
+        found = _search(gap, x, tolerance if share == 1 else 1e-4)
+        if found is None:
+            stride, failures = stride / 4, failures + 1
+        else:
+            x, done, stride = found, share, 2 * stride
+    return scale * x if done == 1 else None
+
+
+def _search(gap: Map, start: np.ndarray, tolerance: float) -> np.ndarray | None:
+    """Broyden's method is cheapest. Newton-Krylov also copes where a constraint starts to bind."""
+    krylov = {"method": "gmres", "inner_maxiter": 80}
+    for method, steps, options in ("broyden1", 50, {"alpha": -1.0}), ("krylov", 20, krylov):
+        settings = {"fatol": tolerance, "maxiter": steps, "jac_options": options}
+        try:
+            with np.errstate(all="ignore"):
+                found = root(gap, start, method=method, options=settings)
+        except (ValueError, OverflowError, np.linalg.LinAlgError):  # It left the model's domain.
+            continue
+        if np.abs(found.fun).max() <= 100 * tolerance:
+            return found.x
+    return None

@@ -1,4 +1,7 @@
-"""What perturbation and projection both return, and the yardstick that they share."""
+"""What perturbation and projection both return, and its Euler equation errors (Judd 1992).
+
+error of equation i = |E F[i]| / max over j of |x[j] d E F[i] / d x[j]|,    x in period t.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -14,8 +17,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from numpy.typing import ArrayLike
 
 from .._compile import Compiled
-from .._errors import ModelError, SolutionError, require_count, unknown
-from .._limits import require_memory
+from .._errors import ModelError, SolutionError, require_count, require_memory, unknown
 from .equations import Equations
 
 #: Errors are measured at this many draws from the linear solution's stationary distribution.
@@ -132,10 +134,8 @@ class DecisionRule(ABC):
         units, relative = equations.units, equations.units == np.abs(equations.steady)
 
         def errors(w: Array) -> Array:
-            lag, shocks = (
-                jnp.asarray(equations.steady).at[equations.lagged].add(w[:count]),
-                w[count:],
-            )
+            lag = jnp.asarray(equations.steady).at[equations.lagged].add(w[:count])
+            shocks = w[count:]
             now = self._step(lag, shocks)
             leads = jax.vmap(self._step, (None, 0))(now, nodes)
 

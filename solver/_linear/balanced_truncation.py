@@ -1,11 +1,16 @@
-"""The functions as a small linear system from prices u to totals y.
+"""The functions as a small system from prices u to aggregates y (balanced truncation: Moore 1981).
 
-In the basis phi(s) = L^s b, the sums over future prices and past changes are recursions:
+In the basis phi(s) = L^s b, the fake news is D X(s) = N phi(s) and E(t)' W X(s) = phi(t)' M phi(s),
+with one copy of L for each price or aggregate. So the sums over dates are recursions:
 
-    z[t] = L z[t+1] + b u[t],      q[t] = L' q[t-1] + M z[t],      y[t] = b' q[t] + D z[t].
+    z[t] = L z[t+1] + b u[t],      q[t] = L' q[t-1] + M z[t],      y[t] = b' q[t] + N z[t].
 
-z and q are then cut to the directions that matter most (balanced truncation). L is a contraction,
-and so is any projection of it: no root of the functions' own can cross the unit circle.
+The basis is orthonormal, so one Gramian of each is I. The other solves G = L' G L + R R', with
+R = (M', N') for z and R = M for q. With V and U the leading eigenvectors of those two,
+
+    z[t] = V'L V z[t+1] + V'b u[t],   q[t] = U'L'U q[t-1] + U'M V z[t],   y = b'U q + N V z.
+
+L is a contraction, and so is any projection of it: truncation keeps the functions' roots stable.
 """
 
 from collections.abc import Iterable
@@ -15,10 +20,10 @@ import numpy as np
 from jax import Array
 
 from .._arrays import constant, namespace
-from .lags import Lags
-from .sweeps import AHEAD, BEHIND, Couplings, Sweeps
+from .fake_news import AHEAD, BEHIND, FakeNews, Sweeps
+from .lag_basis import Lags
 
-#: A total that responds less than this share of what another does is mostly rounding.
+#: An aggregate that responds less than this share of what another does is mostly rounding.
 QUIET = 1e-4
 
 
@@ -30,14 +35,14 @@ class Plan(NamedTuple):
 
 
 class Realisation(NamedTuple):
-    """Rows for z, for q and for each total, by (row, column, date)."""
+    """Rows for z, for q and for each aggregate, by (row, column, date)."""
 
     matrices: dict[tuple[str, str, int], Array]
     #: [z or q, kind]: the relative error of the fit, of its tail, and of the truncation.
     errors: Array
 
 
-def fitted(samples: Couplings, lags: tuple[Lags, Lags]) -> Couplings:
+def fitted(samples: FakeNews, lags: tuple[Lags, Lags]) -> FakeNews:
     """From paths at the kept dates, of this horizon or a longer one, to the lags' weights."""
     matrices = {}
     for (row, column, date), matrix in samples.matrices.items():
@@ -52,21 +57,21 @@ def fitted(samples: Couplings, lags: tuple[Lags, Lags]) -> Couplings:
 class Gramians:
     """How much each direction of z is read, and each direction of q is driven.
 
-    Prices and totals are scaled to matter alike, so that nothing depends on their units.
+    Prices and aggregates are scaled to matter alike, so that nothing depends on their units.
     """
 
-    def __init__(self, sweeps: Sweeps, couplings: Couplings, lags: tuple[Lags, Lags]) -> None:
-        self.sweeps, self.lags, self.matrices = sweeps, lags, couplings.matrices
-        self.xp = xp = namespace(couplings)
-        self.totals = {total: 1 / unit for total, unit in couplings.units.items()}
+    def __init__(self, sweeps: Sweeps, news: FakeNews, lags: tuple[Lags, Lags]) -> None:
+        self.sweeps, self.lags, self.matrices = sweeps, lags, news.matrices
+        self.xp = xp = namespace(news)
+        self.aggregates = {aggregate: 1 / unit for aggregate, unit in news.units.items()}
         self.prices = xp.ones(len(sweeps.prices))
         ahead = [key for key in self.matrices if key[1] == AHEAD]
         behind = [key for key in self.matrices if key[0] == BEHIND]
         self.prices = (
             _inverse_root(xp, _squares(xp, map(self._scaled, ahead), 3)) if ahead else None
         )
-        self._weigh_totals()
-        # Each has [path, price or total, anything].
+        self._weigh_aggregates()
+        # Each has [path, price or aggregate, anything].
         read = [self._scaled(key, 2).transpose(2, 3, 0, 1) for key in ahead]
         sides = [read, [self._scaled(key, 0) for key in behind]]
         self.sides = [
@@ -87,29 +92,31 @@ class Gramians:
         return (matrix if probed == 2 else matrix[:, :, : self.lags[0].size]) * self.prices
 
     def rows(self, row: str) -> Array:
-        """The scale of each total in a row."""
+        """The scale of each aggregate in a row."""
         names = self.sweeps.readers if row == BEHIND else [row]
-        return self.xp.stack([self.totals[name] for name in names])
+        return self.xp.stack([self.aggregates[name] for name in names])
 
-    def _weigh_totals(self) -> None:
-        xp, squares = self.xp, dict.fromkeys(self.totals, 0.0)
+    def _weigh_aggregates(self) -> None:
+        xp, squares = self.xp, dict.fromkeys(self.aggregates, 0.0)
         for key in self.matrices:
             if key[0] == BEHIND or key[1] == AHEAD:
                 names = self.sweeps.readers if key[0] == BEHIND else key[:1]
                 for name, square in zip(names, _squares(xp, [self._scaled(key)], 1), strict=True):
                     squares[name] += square
         floor = QUIET**2 * sum(squares.values())
-        self.totals = {n: s * _inverse_root(xp, squares[n] + floor) for n, s in self.totals.items()}
+        self.aggregates = {
+            n: s * _inverse_root(xp, squares[n] + floor) for n, s in self.aggregates.items()
+        }
 
     def gramian(self, side: int) -> Array:
-        """The sum over s of L'^s R R' L^s, by doubling."""
+        """G, the sum over s of L'^s R R' L^s, by doubling."""
         lags, paths = self.lags[side], self.sides[side]
         assert paths is not None
-        factor = paths[: lags.size].reshape(-1, paths.shape[2])
-        total = factor @ factor.T
+        R = paths[: lags.size].reshape(-1, paths.shape[2])
+        G = R @ R.T
         for power in lags.powers:
-            total = total + _shifted(power.T, _shifted(power.T, total).T)
-        return total
+            G = G + _shifted(power.T, _shifted(power.T, G).T)
+        return G
 
     def errors(self, side: int) -> list[Any]:
         """The fit's relative errors, before and beyond the horizon."""
@@ -138,19 +145,19 @@ def realise(gramians: Gramians, sizes: tuple[int, int]) -> Realisation:
     matrices: dict[tuple[str, str, int], Any] = {}
     for (row, column, date), matrix in gramians.matrices.items():
         if row == BEHIND:
-            left = bases[row] * gramians.rows(row)[:, None]
-            matrix = xp.tensordot(left, matrix[: len(left)], ((0, 1), (0, 1)))
+            U = bases[row] * gramians.rows(row)[:, None]
+            matrix = xp.tensordot(U, matrix[: len(U)], ((0, 1), (0, 1)))
         else:
             matrix = matrix[0]
         if column == AHEAD:
-            right = bases[column] * gramians.prices[:, None]
-            matrices[row, column, date] = xp.tensordot(matrix[:, : len(right)], right, 2)
+            V = bases[column] * gramians.prices[:, None]
+            matrices[row, column, date] = xp.tensordot(matrix[:, : len(V)], V, 2)
         else:
             matrices[row, column, date] = matrix[:, 0]
     for name, basis in bases.items():
-        shift, start = lags[name == BEHIND].system
-        flat, ends = basis.reshape(-1, basis.shape[2]), xp.tensordot(start, basis, 1)
-        reduced = flat.T @ _shifted(shift, flat)
+        L, b = lags[name == BEHIND].system
+        flat, ends = basis.reshape(-1, basis.shape[2]), xp.tensordot(b, basis, 1)
+        reduced = flat.T @ _shifted(L, flat)
         matrices[name, name, 0] = -xp.eye(len(reduced))
         if name == AHEAD:
             matrices[name, name, 1] = reduced
@@ -158,30 +165,30 @@ def realise(gramians: Gramians, sizes: tuple[int, int]) -> Realisation:
                 matrices[name, *port] = ends[index, :, None] / gramians.prices[index]
         else:
             matrices[name, name, -1] = reduced.T
-            for index, (total, date) in enumerate(sweeps.readers.items()):
-                matrices[total, name, date] = ends[index, None] / gramians.totals[total]
+            for index, (y, date) in enumerate(sweeps.readers.items()):
+                matrices[y, name, date] = ends[index, None] / gramians.aggregates[y]
     return Realisation(matrices, xp.stack(errors))
 
 
-def _dominant(xp: Any, gramian: Array, count: int) -> tuple[Array, Array]:
+def _dominant(xp: Any, G: Array, count: int) -> tuple[Array, Array]:
     """Leading eigenvectors, and the root of the share that they leave out.
 
     Subspace iteration from a fixed start is smooth in the parameters, and far cheaper than eigh.
     """
-    if count >= len(gramian):
-        return xp.eye(len(gramian)), xp.zeros(())
-    gramian = gramian / xp.where(xp.trace(gramian) > 0, xp.trace(gramian), 1.0)
-    basis: Any = np.random.default_rng(0).normal(size=(count, len(gramian))).T
+    if count >= len(G):
+        return xp.eye(len(G)), xp.zeros(())
+    G = G / xp.where(xp.trace(G) > 0, xp.trace(G), 1.0)
+    V: Any = np.random.default_rng(0).normal(size=(count, len(G))).T
     for _ in range(2):
         # Full rank keeps the derivative of the QR decomposition finite.
-        basis = xp.linalg.qr(gramian @ basis + 1e-16 * basis)[0]
-    kept, whole = constant((basis, gramian))
-    return basis, xp.sqrt(xp.abs(xp.trace(whole) - xp.sum(kept * (whole @ kept))))
+        V = xp.linalg.qr(G @ V + 1e-16 * V)[0]
+    kept, whole = constant((V, G))
+    return V, xp.sqrt(xp.abs(xp.trace(whole) - xp.sum(kept * (whole @ kept))))
 
 
-def _shifted(shift: np.ndarray, matrix: Array) -> Array:
-    """The same shift for each price or total."""
-    return (shift @ matrix.reshape(len(shift), -1)).reshape(matrix.shape)
+def _shifted(L: np.ndarray, matrix: Array) -> Array:
+    """L times a matrix, with the same L for each price or aggregate."""
+    return (L @ matrix.reshape(len(L), -1)).reshape(matrix.shape)
 
 
 def _squares(xp: Any, matrices: Iterable[Array], kept: int) -> Any:

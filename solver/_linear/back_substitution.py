@@ -1,4 +1,10 @@
-"""From a rule in a method's coordinates back to every variable on the grid."""
+"""From a rule in a method's coordinates back to every variable on the grid.
+
+With w = (s[t-1], e[t]), a method gives s[t] = h w, and u[t+j] = g_u(j) w for each price. In the
+letters of `fake_news`, the rules are then v[t] = g w, where g = (g_s, g_e) is the fixed point of
+
+    g = -P^-1 (A g_s h + sum B(j) g_u(j)),      and the densities d[t] = -Q^-1 (T d[t-1] + W v[t]).
+"""
 
 from collections.abc import Mapping
 
@@ -8,21 +14,20 @@ import numpy as np
 from jax import Array
 
 from .._jacobian.block import Block, accumulate
-from .._jacobian.circuit import Circuit, Jacobian
+from .._jacobian.chain_rule import Circuit, Jacobian
 from .._jacobian.economy import Economy
 from .._jacobian.factors import multiplier
-from .._jacobian.present import Present
-from .coordinates import transforms
+from .._jacobian.within_period import Present
 from .dynamics import Dynamics, Linearised
+from .fake_news import AHEAD, BEHIND, Sweeps
 from .operators import Operators
-from .sweeps import AHEAD, BEHIND, Sweeps
-from .system import Balanced, Rule
+from .system import Balanced, Rule, transforms
 
 #: A rule's steps end once each column has settled or, after PATIENCE, the rule as a whole has.
 SETTLED, PATIENCE, STEPS = 1e-9, 5000, 200_000
 
 
-def lift(
+def back_substitute(
     dynamics: Dynamics, method: str, at: Linearised, balanced: Balanced, rule: Rule
 ) -> Operators:
     """A reduction gives the aggregates alone, so functions are solved again given those."""
@@ -40,10 +45,10 @@ def lift(
     blocks, derived = at.circuit.flatten(outputs), []
     if method == "reduced":
         rules |= _solved_backward(dynamics.sweeps, at.circuit, balanced, rule, rules)
-        for role in dynamics.roles:
-            if role.downstream:
-                blocks |= _solved_forward(economy, at.circuit, role.names)
-                derived += [name for stage in role.stages for name in stage.names]
+        for group in dynamics.recursions:
+            if group.density:
+                blocks |= _solved_forward(economy, at.circuit, group.names)
+                derived += [name for stage in group.stages for name in stage.names]
     return Operators(
         rule.transition,
         rule.impact,
@@ -57,30 +62,30 @@ def lift(
 def _solved_backward(
     sweeps: Sweeps, circuit: Circuit, balanced: Balanced, rule: Rule, rules: Mapping[str, Array]
 ) -> dict[str, Array]:
-    """The upstream functions' exact rules, given the law of the state and the prices' rules."""
-    laws = jnp.hstack([rule.transition, rule.impact])
-    states, width = laws.shape
+    """The decision rules' g, given the law of the state and the prices' g."""
+    h = jnp.hstack([rule.transition, rule.impact])
+    states, width = h.shape
 
     def dated(name: str, date: int) -> Array:
         if date >= 0:
-            return rules[name][:, :states] @ laws if date else rules[name]
+            return rules[name][:, :states] @ h if date else rules[name]
         # A lagged scalar is one entry of the state, up to a factor.
         row = (balanced.system.state / balanced.scales)[:, balanced.places[name]].T
         return jnp.pad(row / jnp.sum(row**2), ((0, 0), (0, width - states)))
 
-    ports = [port for port in circuit.reads(sweeps.upstream) if port[0] in sweeps.prices]
-    zeros = {name: jnp.zeros((sweeps.economy.size(name), width)) for name in sweeps.upstream}
-    moved = zeros | circuit.apply(sweeps.upstream, {port: dated(*port) for port in ports})
+    ports = [port for port in circuit.reads(sweeps.rules) if port[0] in sweeps.prices]
+    zeros = {name: jnp.zeros((sweeps.economy.size(name), width)) for name in sweeps.rules}
+    Bu = zeros | circuit.apply(sweeps.rules, {port: dated(*port) for port in ports})
     backward = sweeps.backward_step(circuit)
 
     def step(carry: tuple) -> tuple:
-        old, _, count = carry
-        new = backward({name: value[:, :states] @ laws for name, value in old.items()}, moved)
+        g, _, count = carry
+        new = backward({name: value[:, :states] @ h for name, value in g.items()}, Bu)
         moving = []
         for name, value in new.items():
             sizes = jnp.abs(value).max(axis=0)
             sizes = jnp.where(count < PATIENCE, sizes, sizes.max(initial=0.0))
-            moving.append(jnp.abs(value - old[name]).max(axis=0) > SETTLED * sizes)
+            moving.append(jnp.abs(value - g[name]).max(axis=0) > SETTLED * sizes)
         return new, jnp.array(moving).any(), count + 1
 
     end, moving, _ = jax.lax.while_loop(lambda c: c[1] & (c[2] < STEPS), step, (zeros, True, 0))
@@ -90,9 +95,9 @@ def _solved_backward(
 
 def _solved_forward(economy: Economy, circuit: Circuit, group: tuple[str, ...]) -> Jacobian:
     """The group's equations, solved for its present values."""
-    present = Present(circuit, group)
+    Q = Present(circuit, group)
     blocks: Jacobian = {}
-    for (rows, names), inverse in zip(present.stages, present.inverses, strict=True):
+    for (rows, names), inverse in zip(Q.stages, Q.inverses, strict=True):
         space = economy.grid.space(economy.axes(names[0]))
         for (row, column, date), block in circuit.flatten(rows).items():
             for name, entries in (

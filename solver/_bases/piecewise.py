@@ -1,6 +1,12 @@
-"""Bases of cells and of hat functions, even or crowded towards the lower bound."""
+"""Piecewise polynomials: cells, straight lines, local cubics and splines.
+
+For even u from 0 to 1, the points are low + length (crowding^u - 1) / (crowding - 1). Between them
+f(x) = sum of l[i](x) values[i]. `transform` is the Cholesky factor of the Gram matrix of the l[i],
+or of a histogram's steps.
+"""
 
 from functools import cached_property
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,8 +17,6 @@ from .basis import Basis
 
 
 class _Crowded(Basis):
-    """Spacing grows geometrically, by the factor `crowding` from one bound to the other."""
-
     can_crowd = True
     can_wrap = True
 
@@ -23,16 +27,16 @@ class _Crowded(Basis):
             [np.interp(x, self.points, one, period=period) for one in np.eye(self.size)]
         ).T
 
-    def _place(self, fraction: np.ndarray) -> np.ndarray:
+    def _place(self, u: np.ndarray) -> np.ndarray:
         if self.crowding != 1:
-            fraction = np.expm1(np.log(self.crowding) * fraction) / (self.crowding - 1)
-        return self.bounds[0] + self.length * fraction
+            u = np.expm1(np.log(self.crowding) * u) / (self.crowding - 1)
+        return self.bounds[0] + self.length * u
 
     def _fraction(self, x: Array) -> Array:
-        fraction = (x - self.bounds[0]) / self.length
+        u = (x - self.bounds[0]) / self.length
         if self.crowding == 1:
-            return fraction
-        return jnp.log1p(fraction * (self.crowding - 1)) / np.log(self.crowding)
+            return u
+        return jnp.log1p(u * (self.crowding - 1)) / np.log(self.crowding)
 
 
 class Histogram(_Crowded):
@@ -73,7 +77,6 @@ class Linear(_Crowded):
 
     @cached_property
     def transform(self) -> np.ndarray:
-        # The Cholesky factor of the hats' Gram matrix.
         ends = np.append(self.points, self.bounds[1]) if self.periodic else self.points
         gram = np.zeros((self.size, self.size))
         for left, gap in enumerate(np.diff(ends)):
@@ -115,3 +118,38 @@ class Cubic(Linear):
             scale = 1 / np.prod(knots[own] - knots[[a, b, c]], axis=0)
             weights.append(jnp.asarray(scale)[first] * gaps[a] * gaps[b] * gaps[c])
         return first[..., None] + np.arange(4), jnp.stack(weights, axis=-1)
+
+
+class Spline(Linear):
+    """The cubic spline through the points: periodic, or with no knot next to either end."""
+
+    @cached_property
+    def _cardinal(self) -> Any:
+        """For each point, the spline that is one there and zero at the others."""
+        from scipy.interpolate import CubicSpline  # Slow to import.
+
+        values = np.eye(self.size)
+        if not self.periodic:
+            return CubicSpline(self.points, values)
+        return CubicSpline(self.edges, np.vstack([values, values[:1]]), bc_type="periodic")
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return self._cardinal.integrate(*self.bounds)
+
+    @cached_property
+    def transform(self) -> np.ndarray:
+        x, weights = self.gauss_rule(4)
+        values = self._cardinal(x)
+        return np.linalg.cholesky(values.T @ (weights[:, None] * values)).T
+
+    def reader(self, x: ArrayLike) -> np.ndarray:
+        x = np.asarray(x, dtype=float)
+        return self._cardinal(x if self.periodic else np.clip(x, *self.bounds))
+
+    def stencil(self, x: Array) -> tuple[Array, Array]:
+        indices, shares = self.lottery(x)
+        piece = indices[..., 0]
+        past = (shares[..., 1] * jnp.asarray(np.diff(self.edges))[piece])[..., None]
+        a, b, c, d = jnp.asarray(self._cardinal.c)[:, piece]
+        return self.over_all_points(d + past * (c + past * (b + past * a)))

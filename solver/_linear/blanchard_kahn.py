@@ -1,12 +1,23 @@
-"""Why a linear system has no unique stable solution."""
+"""Why the conditions of Blanchard and Kahn (1980) fail, in the letters of `schur` and `fake_news`.
+
+The pencil needs as many roots outside the unit circle as there are jump variables. The reduction
+also needs the functions to be stable at given prices: P^-1 A and Q^-1 T have all roots inside it.
+"""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
+from jax import Array
 
+from .._jacobian.chain_rule import Circuit
+from .._jacobian.within_period import Present
 from .._status import Status
-from .roles import Role
+from .fake_news import AHEAD, BEHIND, FakeNews, Recursion, Step, Sweeps
+from .lag_basis import Lags
 from .schur import LIMIT, decompose, pencil, roots_only
 from .system import Balanced, System
 
@@ -33,8 +44,6 @@ REDUNDANT = (
     "The rank condition fails: the linearised equations do not determine every variable. One "
     "may follow from the others, as a goods market does by Walras's law."
 )
-
-
 WALRAS = (
     "But no shock excites the root {root:.6g}. That is the mark of a model closed by its goods "
     "market: by Walras's law any gap in the asset market then grows at the rate of interest, and "
@@ -45,10 +54,10 @@ WALRAS = (
 UNEXCITED = 1e-2
 
 
-def explain_persistence(status: Status, roles: Sequence[Role]) -> str:
+def explain_persistence(status: Status, recursions: Sequence[Recursion]) -> str:
     """For functions whose own responses, at given prices, never die out."""
     backward = {Status.INDETERMINATE: [1], Status.EXPLOSIVE: [-1]}.get(status, [-1, 1])
-    names = [name for role in roles if role.date in backward for name in role.names]
+    names = [name for group in recursions if group.date in backward for name in group.names]
     named = " or ".join(f"'{name}'" for name in names if name[0] != "_") or "a function"
     return (
         f"{VERDICTS[status]} Even at given prices, a change in {named} never dies out. Look for a "
@@ -98,15 +107,15 @@ def _unexcited(system: System) -> float | None:
     Under Walras's law shocks move the terms of w's, which cancel. A state that the shocks merely
     miss, or that is in small units, does not count.
     """
-    present, future, _, past, state, shocks = map(np.asarray, system)
+    B, A, _, C, K, D = map(np.asarray, system)
     try:
-        parts, states = decompose(pencil(system)), len(state)
-        if parts.stable != states - 1 or not shocks.any():
+        parts, states = decompose(pencil(system)), len(K)
+        if parts.stable != states - 1 or not D.any():
             return None
         Z11, Z21 = parts.Z[:states, : states - 1], parts.Z[states:, : states - 1]
         w = scipy.linalg.null_space(Z11.T)[:, 0]
-        given = present + future @ Z21 @ np.linalg.pinv(Z11) @ state
-        laws = -state @ np.linalg.solve(given, np.hstack([past, shocks]))
+        given = B + A @ Z21 @ np.linalg.pinv(Z11) @ K
+        laws = -K @ np.linalg.solve(given, np.hstack([C, D]))
     except (ValueError, np.linalg.LinAlgError):
         return None
     impacts, root = laws[:, states:], float(w @ laws[:, :states] @ w)
@@ -116,10 +125,74 @@ def _unexcited(system: System) -> float | None:
 
 
 def _loading(system: System, places: Mapping[str, slice], root: complex, vector: np.ndarray) -> str:
-    present, future, forward, past, state, _ = map(np.asarray, system)
-    before, jumps = vector[: len(state)], vector[len(state) :]
-    targets = np.concatenate([-root * future @ jumps - past @ before, root * before, jumps])
-    x = np.linalg.lstsq(np.vstack([present, state, forward]), targets)[0]
+    B, A, J, C, K, _ = map(np.asarray, system)
+    before, jumps = vector[: len(K)], vector[len(K) :]
+    targets = np.concatenate([-root * A @ jumps - C @ before, root * before, jumps])
+    x = np.linalg.lstsq(np.vstack([B, K, J]), targets)[0]
     loads = {n: np.linalg.norm(x[part]) for n, part in places.items() if n[0] != "_"}
     ranked = sorted(loads, key=lambda name: -loads[name])
     return ", ".join(name for name in ranked[:4] if loads[name] > 0.05 * loads[ranked[0]])
+
+
+def persistence(samples: FakeNews, lags: Lags) -> Status:
+    """A root on or beyond the unit circle shows as a response that does not fade."""
+    late = lags.dates > lags.horizon / 2
+    middle = (lags.dates > lags.horizon / 4) & ~late
+    impacts: dict[str, float] = {}
+    for (_, column, _), matrix in samples.matrices.items():
+        impacts[column] = max(impacts.get(column, 0.0), np.abs(matrix[0, :, 0]).max(initial=0.0))
+    for (row, column, _), matrix in samples.matrices.items():
+        if not np.isfinite(matrix[0, :, 0]).all():
+            return Status.NONFINITE
+        paths = [(Status.EXPLOSIVE, matrix[:, :, 0])] if row == BEHIND else []
+        paths += [(Status.INDETERMINATE, matrix[0].swapaxes(0, 1))] if column == AHEAD else []
+        for status, path in paths:
+            size = np.nan_to_num(np.abs(path), nan=np.inf).reshape(len(path), -1).max(axis=1)
+            end, before = size[late].max(), size[middle].max()
+            # A path that is rounding from its start does not fade either.
+            floor = max(1e-4 * size[~late & ~middle].max(), 1e-12 * impacts[column])
+            if end > floor and end > 0.9995 * before:
+                return Status.UNIT_ROOT if end < 1.05 * before else status
+    finite = all(np.isfinite(matrix).all() for matrix in samples.matrices.values())
+    return Status.OK if finite else Status.EXPLOSIVE
+
+
+def has_unread(sweeps: Sweeps, circuit: Circuit) -> bool:
+    """Whether some group with dynamics of its own leads to no aggregate."""
+    read = set(sweeps.aggregates)
+    for group in sweeps.recursions[::-1]:
+        if any(column in group.names for column, _ in circuit.reads(read)):
+            read.update(group.names)
+    return any(group.date and group.names[0] not in read for group in sweeps.recursions)
+
+
+def growing(sweeps: Sweeps, circuit: Circuit) -> Array:
+    """Whether some change in the rules, and in the densities, grows for ever.
+
+    The sweeps see only the roots that prices move and aggregates read. This iterates from noise.
+    """
+    groups = [group.names for group in sweeps.recursions if group.density]
+    presents = [Present(circuit, group) for group in groups]
+
+    def forward(earlier: dict[str, Array], zeros: dict[str, Array]) -> dict[str, Array]:
+        known = {(name, -1): value for name, value in earlier.items()}
+        for group, present in zip(groups, presents, strict=True):
+            right = {name: zeros[name] for name in group} | circuit.apply(group, known)
+            known |= {(name, 0): -value for name, value in present.solve(right).items()}
+        return {name: known[name, 0] for name in earlier}
+
+    def grows(step: Step, names: list[str]) -> Array:
+        if not names:
+            return jnp.array(False)
+        random = np.random.default_rng(0)
+        start: Any = {name: random.normal(size=(sweeps.economy.size(name), 1)) for name in names}
+        zeros = {name: jnp.zeros_like(value) for name, value in start.items()}
+
+        def advance(last: dict[str, Array], _: None) -> tuple[dict[str, Array], Any]:
+            return step(last, zeros), sum(jnp.abs(value).sum() for value in last.values())
+
+        sizes = jax.lax.scan(advance, start, None, 2048)[1].reshape(4, -1).max(axis=1)
+        return ~jnp.isfinite(sizes[3]) | (sizes[3] > 1.05 * sizes[2])
+
+    backward = grows(sweeps.backward_step(circuit), sweeps.rules)
+    return jnp.array([backward, grows(forward, sweeps.densities)])
