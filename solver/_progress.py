@@ -1,4 +1,4 @@
-"""One line on a terminal that says what a slow solve is doing."""
+"""One line on a terminal, or in a notebook, that says what a slow solve is doing."""
 
 import multiprocessing
 import shutil
@@ -27,7 +27,8 @@ def watched(name: str) -> Iterator[None]:
     """Show what is reported within, if it takes long. Workers leave the terminal to their run."""
     stream = sys.stderr
     main = threading.current_thread() is threading.main_thread()
-    shown = main and multiprocessing.parent_process() is None and stream and stream.isatty()
+    seen = stream and (stream.isatty() or type(stream).__module__.startswith("ipykernel."))
+    shown = main and multiprocessing.parent_process() is None and seen
     if not shown or getattr(_watch, "line", None):
         yield
         return

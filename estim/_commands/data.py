@@ -1,14 +1,11 @@
 """estim data"""
 
-from pathlib import Path
-
 import xarray as xr
 
-from .._run.loading import as_run
-from .._run.run import Run
+from .._run.loading import RunLike, as_run
 
 
-def data(run: Run | str | Path) -> xr.Dataset:
+def data(run: RunLike) -> xr.Dataset:
     """The table that the likelihood sees: a variable per observable, along `date`.
 
     A statistic of micro data comes with NAME_sampling_error, its standard error.

@@ -17,9 +17,10 @@ from .._estimation.convergence import chain_cautions, posterior_table
 from .._estimation.marginal_likelihood import marginal_likelihood
 from .._estimation.mode import mode_from_draws
 from .._estimation.posterior import Posterior
-from .._run.loading import as_run
+from .._run.loading import RunLike, as_run
 from .._run.run import Run
 from .._store.checkpoints import checkpoints
+from .._store.resuming import Resumption
 from .._store.root import claim, open_tree
 from .._workers.placement import Placement
 from .._workers.pool import Pool
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 
 def fit(
-    run: Run | str | Path,
+    run: RunLike,
     out: str | Path,
     *,
     parameters: Mapping[str, float] | None = None,
@@ -49,16 +50,19 @@ def fit(
     placement, wanted = Placement(workers, scheduler, client), run.settings.results
     sampling.check_run(run)
     with claim(out, "fit") as held:
-        held.check(sampling.fit_fingerprint(run))
         store = None if held.root is None else FitStore(held.root, out)
+        resumption = Resumption(held, sampling.fit_fingerprint(run)) if store else None
         steps = sampling.resumed_steps(run, store) if store else run.settings.sampler.steps
         left = steps - (store.done if store else 0)
         if store and not left:
             store.make_room(steps)
-        if left or store is None or store.lacks_results(wanted):
+        edited = resumption and resumption.edits
+        if left or store is None or edited or store.lacks_results(wanted):
             run.check_data()
             check_memory(run)
             with placement.open(run, partial(sampling.fastest_workers, run, left)) as pool:
+                if store and resumption:
+                    sampling.check_chain(run, pool, store, resumption)
                 if left or store is None:
                     store = sampling.sample(run, pool, held, store, steps, progress)
                 if store.lacks_results(wanted):

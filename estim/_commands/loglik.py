@@ -1,7 +1,6 @@
 """estim loglik"""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -11,12 +10,12 @@ from solver import Status
 from .._data.cells import tell
 from .._errors import InputError
 from .._estimation.posterior import Gradient
-from .._run.loading import as_run
+from .._run.loading import RunLike, as_run
 from .._run.run import Run
 
 
 def loglik(
-    run: Run | str | Path, parameters: Mapping[str, float] | None = None, gradient: bool = False
+    run: RunLike, parameters: Mapping[str, float] | None = None, gradient: bool = False
 ) -> xr.Dataset:
     """`loglik` and `log_prior` at the run's parameters, with the attributes `status` and `message`.
 

@@ -11,9 +11,8 @@ from .._errors import EstimWarning, InputError
 from .._estimation.coordinates import Coordinates
 from .._estimation.mode import mode_from_parameters
 from .._estimation.posterior import Gradient, Posterior
-from .._run.loading import as_run
+from .._run.loading import RunLike, as_run
 from .._run.ranges import check_prior
-from .._run.run import Run
 from .._workers.placement import Placement
 
 if TYPE_CHECKING:
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def mode(
-    run: Run | str | Path,
+    run: RunLike,
     *,
     parameters: Mapping[str, float] | None = None,
     gradient: bool = False,

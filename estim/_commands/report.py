@@ -1,5 +1,6 @@
 """`estim report`: one self-contained web page about a store."""
 
+import html
 import warnings
 from pathlib import Path
 
@@ -17,10 +18,21 @@ from .._store.root import open_root, open_tree
 from .status import read_status
 
 
+class PagePath(type(Path())):  # type: ignore[misc]
+    """A report's path, which a notebook shows as the report."""
+
+    def _repr_html_(self) -> str | None:
+        if not (self.is_file() and _is_replaceable(self)):
+            return None
+        page = html.escape(self.read_text(encoding="utf-8"))
+        return f'<iframe sandbox srcdoc="{page}" style="width:100%;height:40em;border:0"></iframe>'
+
+
 def report(store: str | Path, out: str | Path) -> Path:
     """Write the page of a fit or a sweep, finished or not, and return its path.
 
-    No model code is run. `out` may replace an earlier report, and nothing else.
+    No model code is run. `out` may replace an earlier report, and nothing else. A notebook
+    shows the path as the page.
     """
     store, out = Path(store).expanduser(), Path(out).expanduser()
     root = open_root(store)
@@ -41,7 +53,7 @@ def report(store: str | Path, out: str | Path) -> Path:
         replace_file(out, text.encode())
     for caution in page.cautions:
         warnings.warn(caution, EstimWarning, 2)
-    return out
+    return PagePath(out)
 
 
 def _check_target(out: Path, store: Path) -> None:

@@ -18,7 +18,7 @@ from .._data.periods import MONTHS, label, read_period, sample_months
 from .._data.raw import raw_columns
 from .._data.writing import to_csv
 from .._errors import InputError, NoSolutionError
-from .._run.loading import as_run
+from .._run.loading import RunLike, as_run
 from .._run.run import Run
 from .._store.files import replace_file, writing
 
@@ -27,7 +27,7 @@ _MARK = "estim simulate"
 
 
 def simulate(
-    run: Run | str | Path,
+    run: RunLike,
     periods: int,
     seed: int = 0,
     out: str | Path | None = None,

@@ -13,9 +13,10 @@ import xarray as xr
 from solver import Solution, Status
 
 from .._errors import EstimWarning
-from .._run.loading import as_run
-from .._run.run import Run
+from .._run.loading import RunLike, as_run
+from .._store.resuming import Resumption
 from .._store.root import claim, open_tree
+from .._sweep.agreement import moved_points
 from .._sweep.design import Design
 from .._sweep.layout import each_point, lay_out_sweep, resumed
 from .._sweep.solutions import stored_solution
@@ -31,7 +32,7 @@ POINTS_PER_WORKER = 50
 
 
 def sweep(
-    run: Run | str | Path,
+    run: RunLike,
     out: str | Path,
     *,
     parameters: Mapping[str, float] | None = None,
@@ -53,7 +54,7 @@ def sweep(
     redo = [Status.PENDING, *[Status.CRASHED] * retry_crashed]
 
     with claim(out, "sweep") as held, ExitStack() as stack:
-        held.check(identity)
+        resumption = None if held.root is None else Resumption(held, identity)
 
         def start(points: int) -> Pool:
             default = min(local_capacity(), -(-points // POINTS_PER_WORKER))
@@ -68,11 +69,14 @@ def sweep(
             root = held.create(run.portable(with_data), identity, lay_out)
         store, points = SweepStore(root, out), Points(root)
         stream = Stream(store, points, redo)
-        if stream.left:
-            asked = replace(each_point(design, points), fields=store.fields)
-            if pool is None:
-                pool = start(stream.left)
-                asked = resumed(asked, store, design, pool)
+        asked = replace(each_point(design, points), fields=store.fields)
+        if resumption and (stream.left or resumption.edits):
+            pool = start(stream.left)
+            asked = resumed(asked, store, design, pool)
+            resumption.judge(moved_points(store, asked, design, pool, resumption))
+            if resumption.edits:
+                resumption.record(run.portable(False))
+        if pool and stream.left:
             compute(store, stream, asked, pool, design.settings, progress)
     for caution in sweep_cautions(count_points(store)):
         warnings.warn(caution, EstimWarning, 2)

@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from solver import Status
+
 from .._errors import EstimWarning, InputError
 from .._run.ranges import check_prior
 from .._run.run import Run
 from .._store.checkpoints import checkpoints
 from .._store.fingerprint import fingerprint
+from .._store.resuming import POINTS, Resumption
 from .._store.root import Claim
 from .._workers.placement import local_capacity
 from .._workers.pool import Pool
@@ -62,6 +65,26 @@ def sample(
     for reason, count in posterior.crashes.most_common(3):
         warnings.warn(f"{count} proposals crashed: {reason}", EstimWarning, 3)
     return store
+
+
+def check_chain(run: Run, pool: Pool, store: FitStore, resumption: Resumption) -> None:
+    """Refuse a chain whose last walkers have other likelihoods now."""
+    chain, moved = store.read(), []
+    if chain.done:
+        posterior = Posterior(store.coordinates, pool, run.settings.sampler.time_limit)
+        # The best ones: a walker still far out in the tails says little of the posterior.
+        walkers = np.argsort(-chain.log_density[-1], kind="stable")[:POINTS]
+        positions, stored = chain.position[-1, walkers], chain.loglik[-1, walkers]
+        now, values = posterior(positions), store.coordinates.natural(positions)
+        for row, old, new, status in zip(values, stored, now.loglik, now.status, strict=True):
+            if resumption.loglik_moved(old, new):
+                at = ", ".join(f"{k} = {x:.6g}" for k, x in zip(store.priors, row, strict=True))
+                found = f"{new:.10g}" if status == Status.OK else f"lost ({Status(int(status))})"
+                moved.append(f"at {at}, loglik was {old:.10g} and is now {found}")
+    resumption.judge(moved)
+    if resumption.edits:
+        discard_results(store.path)  # They show more of the model than its likelihood does.
+        resumption.record(run.portable(False))
 
 
 def check_run(run: Run) -> None:

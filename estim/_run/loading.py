@@ -1,7 +1,9 @@
 """From what a user hands to a command, a run file or a model, to a run."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import solver
 import solver.models
@@ -11,15 +13,26 @@ from solver._errors import unknown
 
 from .._data.cells import tell
 from .._data.encoding import decode, read_bytes
+from .._errors import InputError
+from .._settings.mapping import from_mapping
 from .._settings.parsing import parse, validate
 from .model_source import ModelSource, load_model
 from .run import Run, Values
 
-ModelOrRun = Run | solver.Model | str | Path
+RunLike = Run | str | Path | Mapping[str, Any]
+ModelOrRun = RunLike | solver.Model
 
 
-def load(path: str | Path, parameters: Values = None) -> Run:
-    """Read a run file. `parameters` overrides its [parameters]."""
+def load(path: str | Path | Mapping[str, Any], parameters: Values = None) -> Run:
+    """Read a run file, or a mapping with its keys. `parameters` overrides its [parameters].
+
+    In a mapping, `model` may be a model itself, and any `file` a DataFrame.
+    """
+    if isinstance(path, Mapping):
+        return _from_mapping(path, parameters)
+    if not isinstance(path, str | os.PathLike):
+        given = type(path).__name__
+        raise InputError(f"A run is a run file's path, or a mapping with its keys, not a {given}.")
     path = Path(path)
     text = decode(read_bytes(path, "run file"), path.name)
     settings = parse(text, path.name)
@@ -27,7 +40,16 @@ def load(path: str | Path, parameters: Values = None) -> Run:
     return Run(text, settings, source, parameters, path.absolute())
 
 
-def as_run(run: Run | str | Path, parameters: Values = None) -> Run:
+def _from_mapping(tables: Mapping[str, Any], parameters: Values) -> Run:
+    if isinstance(model := tables.get("model"), solver.Model):
+        return Run(*from_mapping({**tables, "model": model.name}), load_model(model), parameters)
+    if callable(model):
+        raise InputError("The run's model is a plain function: put @model above it.")
+    text, settings = from_mapping(tables)
+    return Run(text, settings, load_model(settings.model), parameters)
+
+
+def as_run(run: RunLike, parameters: Values = None) -> Run:
     """What the argument RUN stands for."""
     if not isinstance(run, Run):
         return load(run, parameters)
@@ -64,8 +86,8 @@ def model_as_run(
 
 def _from_model(model: ModelOrRun, parameters: Mapping[str, float] | None) -> Run:
     if isinstance(model, solver.Model):
-        source = ModelSource(model, "", model.name)
-    elif isinstance(model, Run) or _names_a_run(str(model)):
+        source = ModelSource(model, model.text, model.name)
+    elif isinstance(model, Run | Mapping) or _names_a_run(str(model)):
         return as_run(model, parameters)
     else:
         source = load_model(str(model))

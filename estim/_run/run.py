@@ -56,20 +56,17 @@ class Run:
     ) -> None:
         self.text, self.settings, self.source, self.path = text, settings, source, path
         self.model, self.model_source = source.model, source.text
-        self.name = path.name if path else "the run file"
+        self.name = path.name if path else "the run"
+        #: What its paths are relative to.
+        self.folder = path.parent if path else Path.cwd()
         self.observables = spelled_out(settings.observables)
         check_axes(settings, self.model, self.name)
         self.parameters = starting_values(settings, self.model, self.name)
         self.parameters = {key: float(value) for key, value in self._all(parameters).items()}
         check_ranges(self.parameters, self.model)
         self.counterparts = Counterparts(
-            self.model, self.observables, self.grids, self.name, not self.differentiable
+            source.solved, self.observables, self.grids, self.name, not self.differentiable
         )
-
-    @property
-    def folder(self) -> Path:
-        """What the run file's paths are relative to."""
-        return self.path.parent if self.path else Path()
 
     @property
     def grids(self) -> dict[str, dict[str, Any]]:
@@ -202,18 +199,20 @@ class Run:
         """A copy, which shares the data if they have been read."""
         values = {**self.parameters, **(parameters or {})}
         run = Run(self.text, settings or self.settings, self.source, values, self.path)
+        run.folder = self.folder
         if "data" in vars(self):
             run.data = self.data
         return run
 
-    def portable(self, data: bool = True) -> dict[str, Any]:
+    def portable(self, data: bool = True, for_workers: bool = False) -> dict[str, Any]:
         """Plain data from which `from_portable` rebuilds this run without any file.
 
-        With `data=False` the data files are not read, and the copy has no likelihood.
+        With `data=False` the data files are not read, and the copy has no likelihood. Only what
+        is `for_workers` may hold a pickle.
         """
         return {
             "text": self.text,
-            "model": self.source.portable(),
+            "model": self.source.portable(for_workers),
             "parameters": dict(self.parameters),
             "grids": self.grids,
             "data": self.data.portable() if data and self.observables else None,

@@ -3,6 +3,8 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
+from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -16,7 +18,7 @@ def digest(content: str | bytes) -> str:
 
 
 def fingerprint(run: "Run", with_data: bool, **own: Any) -> dict[str, Any]:
-    """The run's part, with `own` for the command's. File names and comments do not count."""
+    """The run's part, with `own` for the command's. A data file's name does not count."""
     tables = run.settings.model_dump(
         exclude={"model", "parameters", "data", "sampler", "results", "sweep"},
         exclude_defaults=True,
@@ -24,7 +26,12 @@ def fingerprint(run: "Run", with_data: bool, **own: Any) -> dict[str, Any]:
     for observable in tables.get("observables", {}).values():
         observable.pop("file", None)
     parts = {
-        "model": {"name": run.source.name, "source": digest(run.model_source)},
+        "model": {
+            "name": run.source.name,
+            "source": digest(run.model_source),
+            **{name: f"sha256:{found[:32]}" for name, found in run.source.digests().items()},
+        },
+        "code": _code(),
         "parameters": run.parameters,
         **tables,
         **own,
@@ -37,6 +44,14 @@ def fingerprint(run: "Run", with_data: bool, **own: Any) -> dict[str, Any]:
         }
     # Through JSON, as the stored one has been; infinity is no JSON number.
     return dict(json.loads(json.dumps(parts), parse_constant=str))
+
+
+@cache
+def _code() -> str:
+    """Of the parts of estim that compute. A version's number need not change with them."""
+    top = Path(__file__).parents[2]
+    files = [*top.glob("solver/**/*.py"), *top.glob("estim/_likelihood/*.py")]
+    return digest("".join(sorted(digest(file.read_text(encoding="utf-8")) for file in files)))
 
 
 def changes(stored: Mapping[str, Any], current: Mapping[str, Any]) -> list[str]:

@@ -1,7 +1,6 @@
 """What every store has: a format, the run that made it, and its fingerprint."""
 
 import json
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -9,12 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import zarr
 
-from .._errors import EstimWarning, InputError
-from .._workers.versions import differences, versions
+from .._errors import InputError
+from .._workers.versions import versions
 from .arrays import attributes_at
 from .disk import DurableStore, drafting
 from .files import remove_partial_files, writing
-from .fingerprint import changes
 from .lock import locked
 
 if TYPE_CHECKING:
@@ -75,21 +73,6 @@ class Claim:
             with writing(path):
                 remove_partial_files(path)
             self.root = self._open()
-
-    def check(self, fingerprint: Mapping[str, Any]) -> None:
-        """Refuse to mix the stored results with those of another run."""
-        if self.root is None:
-            return
-        header = read_header(self.path)
-        if found := changes(header["fingerprint"], fingerprint):
-            listed = "".join(f"\n  {change}" for change in found)
-            raise InputError(
-                f"{self.path} holds a different {self.kind}:{listed}\n"
-                "Undo the change to resume it, or choose another --out."
-            )
-        if drift := differences(versions(), header["versions"]):
-            message = f"Resuming {self.path} with {drift}: last digits may differ."
-            warnings.warn(message, EstimWarning, 2)
 
     def create(
         self,

@@ -45,7 +45,7 @@ def lay_out_sweep(root: zarr.Group, design: Design, pool: Pool, folder: Path) ->
     _write_points(group, design)
     points = Points(root)
     asked = each_point(design, points)
-    described = _describe(design, points, asked, pool) if asked.solves else []
+    described = describe(design, points, asked, pool) if asked.solves else []
     fields = _widest(described)
     _check_names(design, fields)
     fields |= ALWAYS
@@ -82,7 +82,7 @@ def resumed(asked: EachPoint, store: SweepStore, design: Design, pool: Pool) -> 
     stored = attributes_at(store.root, "sweep/solution")["layouts"]
     methods = {number: each["layout"]["method"] for number, each in enumerate(stored) if each}
     asked = replace(asked, methods=methods)
-    described = _describe(design, Points(store.root), asked, pool)
+    described = describe(design, Points(store.root), asked, pool)
     for old, new in zip(stored, map(_solution_layout, described), strict=True):
         if new and (not old or _meaning(old) != _meaning(new)):
             raise InputError(
@@ -100,7 +100,7 @@ def _meaning(described: Any) -> list[Any]:
     return [*named, list(layout["dimensions"].items()), described["shapes"]]
 
 
-def _describe(design: Design, points: Points, asked: EachPoint, pool: Pool) -> Descriptions:
+def describe(design: Design, points: Points, asked: EachPoint, pool: Pool) -> Descriptions:
     """Ask at the run's own parameters; if they fail, at the sweep's points until one solves."""
     job = Job(asked.describe, asked.prepare, design.settings.time_limit)
     anchor = [design.run.parameters[name] for name in points.names]

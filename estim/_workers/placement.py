@@ -69,6 +69,6 @@ class Placement:
             elif self.scheduler is not None:
                 client = stack.enter_context(remote_client(self.scheduler))
             assert client is not None
-            pool = DaskPool(run.portable(with_data), client)
+            pool = DaskPool(run.portable(with_data, for_workers=True), client)
             stack.callback(pool.close)
             yield pool

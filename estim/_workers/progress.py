@@ -1,5 +1,6 @@
-"""Progress on standard error: a bar on a terminal, an occasional line in a log."""
+"""Progress on standard error: a bar on a terminal or in a notebook, and lines in a log."""
 
+import html
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -20,7 +21,10 @@ def progress_bar(unit: str, done: int, total: int, shown: bool) -> Iterator[Call
     console = Console(stderr=True)
     if not shown:
         yield lambda _: None
-    elif console.is_terminal or console.is_jupyter:
+    elif console.is_jupyter:
+        with unwatched():
+            yield _in_notebook(unit, done, total)
+    elif console.is_terminal:
         columns = (
             progress.MofNCompleteColumn(),
             progress.TextColumn(unit),
@@ -35,18 +39,38 @@ def progress_bar(unit: str, done: int, total: int, shown: bool) -> Iterator[Call
         yield _lines(unit, done, total)
 
 
+def _in_notebook(unit: str, first: int, total: int) -> Callable[[int], None]:
+    """One output that is replaced. It needs no widgets, and stays in a saved notebook."""
+    from IPython.display import display
+
+    def bundle(done: int, text: str) -> dict[str, str]:
+        bar = f'<progress value="{done}" max="{total}"></progress> {html.escape(text)}'
+        return {"text/plain": text, "text/html": bar}
+
+    output = display(bundle(first, f"{first}/{total} {unit}"), raw=True, display_id=True)
+    return _updates(
+        unit, first, total, 0.5, lambda done, text: output.update(bundle(done, text), raw=True)
+    )
+
+
 def _lines(unit: str, first: int, total: int) -> Callable[[int], None]:
-    started = printed = time.monotonic()
     print(f"{first}/{total} {unit}", file=sys.stderr)
+    return _updates(unit, first, total, LINE_SECONDS, lambda _, text: print(text, file=sys.stderr))
+
+
+def _updates(
+    unit: str, first: int, total: int, seconds: float, show: Callable[[int, str], None]
+) -> Callable[[int], None]:
+    started = shown = time.monotonic()
 
     def update(done: int) -> None:
-        nonlocal printed
+        nonlocal shown
         now = time.monotonic()
         if done == total:
-            print(f"{done}/{total} {unit} in {_span(now - started)}", file=sys.stderr)
-        elif now - printed >= LINE_SECONDS and done > first:
-            printed, left = now, (now - started) * (total - done) / (done - first)
-            print(f"{done}/{total} {unit}, about {_span(left)} to go", file=sys.stderr)
+            show(done, f"{done}/{total} {unit} in {_span(now - started)}")
+        elif now - shown >= seconds and done > first:
+            shown, left = now, (now - started) * (total - done) / (done - first)
+            show(done, f"{done}/{total} {unit}, about {_span(left)} to go")
 
     return update
 

@@ -13,8 +13,9 @@ from .structure import Structure, analyse
 class Model:
     """Made by decorating a function with `model`."""
 
-    def __init__(self, name: str, description: str, declared: Declarations) -> None:
+    def __init__(self, name: str, description: str, declared: Declarations, text: str = "") -> None:
         self.name = name
+        self.text = text  # Of its function, where Python still has that.
         self.description = description
         self.declared = declared
         self.structure: Structure = analyse(declared)
@@ -76,7 +77,7 @@ class Model:
             raise ModelError(f"The model has a quantity called '{name}' already.")
         added = {name: as_expression(value) for name, value in outputs.items()}
         declared = replace(self.declared, outputs=self.declared.outputs | added)
-        return Model(self.name, self.description, declared)
+        return Model(self.name, self.description, declared, self.text)
 
     def check_name(self, name: str) -> None:
         """Raise unless `name` is a parameter that can be set."""
@@ -113,4 +114,8 @@ def model(function: Callable[[Builder], object]) -> Model:
         ).with_traceback(error.__traceback__) from None
     if returned is not None:
         raise ModelError("A model's function returns nothing: state equations with m.equation.")
-    return Model(function.__name__, inspect.getdoc(function) or "", builder.declared)
+    try:
+        text = inspect.getsource(function)
+    except (OSError, TypeError):
+        text = ""
+    return Model(function.__name__, inspect.getdoc(function) or "", builder.declared, text)

@@ -28,7 +28,7 @@ def trapped(evaluate):
     calls = itertools.count()
 
     def evaluate_or_fail(run, values=None, solution=None):
-        if run.model is asset:
+        if run.model.name == "asset":
             at = run.parameters | dict(values or {})
             if at["rho"] in (at["deadly"], at["endless"]):
                 distributed.get_worker()  # Outside a worker this raises, which is harm enough.
@@ -39,7 +39,8 @@ def trapped(evaluate):
                 time.sleep(0.002 if next(calls) < int(os.environ["ASSET_CALLS"]) else 3600)
         return evaluate(run, values, solution)
 
+    evaluate_or_fail.plain = evaluate
     return evaluate_or_fail
 
 
-Run.evaluate = trapped(Run.evaluate)
+Run.evaluate = trapped(getattr(Run.evaluate, "plain", Run.evaluate))

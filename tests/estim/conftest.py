@@ -117,7 +117,7 @@ def _engines_are_shared():
     def engine(model, *settings, **options):
         if model.name != "asset":
             return build(model, *settings, **options)
-        key = repr((model.name, model.parameters, model.outputs, settings, options))
+        key = repr((model.text, model.parameters, model.outputs, settings, options))
         if key not in engines:
             engines[key] = build(model, *settings, **options)
         return engines[key]

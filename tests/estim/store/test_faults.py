@@ -142,7 +142,7 @@ def test_a_finished_run_is_left_alone(project, unbroken, command, monkeypatch):
 
 
 CHANGES = [
-    ("asset.py", "p.level + z", "p.level - z", "model.source changed"),
+    ("asset.py", "sd=p.sigma", "sd=2 * p.sigma", "model.source changed"),
     ("run.toml", "mean = 1,", "mean = 2,", "priors.sigma.mean was 1.0 and is now 2.0"),
     ("run.toml", "beta = 0.9", "beta = 0.8", "parameters.beta was 0.9 and is now 0.8"),
     ("run.toml", 'variable = "z"', 'variable = "price"', "observables.dividend.variable was"),
