@@ -16,7 +16,7 @@ from . import delimited, frames, workbooks
 from .body import Body, body_of
 from .cells import Sheet, key, listed
 from .encoding import decode, read_bytes
-from .header import header_row, table_of
+from .layout import header_row, table_of
 from .paths import locate
 from .table import Table
 
