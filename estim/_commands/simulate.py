@@ -13,10 +13,9 @@ from solver import Status, perturb
 
 from .._analysis.simulation import draw, draw_observables, spans_without_data
 from .._data.cells import tell
-from .._data.paths import locate
+from .._data.encoding import locate
 from .._data.periods import MONTHS, label, read_period, sample_months
-from .._data.raw import raw_columns
-from .._data.writing import to_csv
+from .._data.writing import raw_columns, to_csv
 from .._errors import InputError, NoSolutionError
 from .._run.loading import as_run
 from .._run.run import Run

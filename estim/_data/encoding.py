@@ -1,6 +1,7 @@
-"""Text from the bytes of a file, however an editor or a spreadsheet saved it."""
+"""Finding a file, and its text, however an editor or a spreadsheet saved it."""
 
 import codecs
+import os
 import re
 import warnings
 from pathlib import Path
@@ -60,3 +61,9 @@ def _unmarked(content: bytes, name: str) -> str:
             warnings.warn(message, EstimWarning, stacklevel=2)
         return "latin-1" if set(content) & {0x81, 0x8D, 0x8F, 0x90, 0x9D} else "cp1252"
     return "utf-8"
+
+
+def locate(file: str, folder: Path) -> Path:
+    """The path, relative to `folder`; backslashes from a Windows run file are understood."""
+    path = folder / os.path.expanduser(file)
+    return path if os.path.exists(path) else folder / os.path.expanduser(file.replace("\\", "/"))

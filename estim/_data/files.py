@@ -14,11 +14,9 @@ from .._errors import InputError
 from .._settings.data import DataSettings, FileSettings
 from . import delimited, frames, workbooks
 from .body import Body, body_of
-from .cells import Sheet, key, listed
-from .encoding import decode, read_bytes
+from .cells import Sheet, Table, key, listed
+from .encoding import decode, locate, read_bytes
 from .layout import header_row, table_of
-from .paths import locate
-from .table import Table
 
 _SIGNATURES = {
     b"PK\x03\x04": "xlsx",

@@ -5,8 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .cells import Cell
-from .table import Table
+from .cells import Cell, Table
 from .workbooks import as_cell
 
 

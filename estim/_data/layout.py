@@ -1,10 +1,9 @@
 """Where the table starts in a sheet that may have titles above it."""
 
 from .._errors import InputError
-from .cells import Cell, Sheet, key, tell, text_of
+from .cells import Cell, Sheet, Table, key, tell, text_of
 from .date_forms import looks_like_date
 from .numbers import looks_like_number
-from .table import Table
 
 
 def header_row(sheet: Sheet, column: str) -> tuple[int, int] | None:

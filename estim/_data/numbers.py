@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from .._errors import InputError
 from .._settings.data import FileSettings
-from .cells import Cell, tell, text_of
-from .table import Table
+from .cells import Cell, Table, tell, text_of
 
 GAPS = {"", ".", "..", "...", ":", "na", "n/a", "#n/a", "#na", "n.a.", "nan", "null", "none"}
 GAPS |= {"nd", "<na>", "#nv", "#n/d", "\u2026"}

@@ -13,8 +13,7 @@ from .body import Body
 from .cells import listed, tell
 from .dates import Dates
 from .files import Files
-from .frequency import DAILY, day_numbers, own_span
-from .periods import FREQUENCIES, MONTHS, label, sample_months
+from .periods import DAILY, FREQUENCIES, MONTHS, day_numbers, label, own_span, sample_months
 
 
 @dataclass(frozen=True)

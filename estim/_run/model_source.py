@@ -18,8 +18,7 @@ import solver
 import solver.models
 from solver._errors import unknown
 
-from .._data.encoding import decode, read_bytes
-from .._data.paths import locate
+from .._data.encoding import decode, locate, read_bytes
 from .._errors import InputError
 
 

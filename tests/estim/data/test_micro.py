@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from estim import InputError
-from estim._data.influence import estimate
+from estim._data.micro import estimate
 from estim._data.observations import Observations
 from estim._settings.observable import Observable
 
