@@ -1,5 +1,7 @@
 """What estim raises and warns of."""
 
+import warnings
+
 
 class InputError(ValueError):
     """Bad input: a run file, data file, option or store. The command exits with status 2."""
@@ -15,3 +17,8 @@ class EstimWarning(UserWarning):
 
 class FailedSolveWarning(EstimWarning):
     """For Python callers. The command says the same as an error."""
+
+
+def warn(message: str) -> None:
+    """Say what was skipped or assumed."""
+    warnings.warn(message, EstimWarning, stacklevel=3)

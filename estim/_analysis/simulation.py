@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 from solver import Perturbation, StateSpace
 from solver._state_space import stationary_covariance
 
-from .._data.cells import tell
 from .._data.observations import span_in_periods
 from .._data.periods import MONTHS
 from .._errors import InputError, NoSolutionError
+from .._errors import warn as tell
 from .._likelihood import kalman
 from .._likelihood.measurement import Row, observed_space
 from .._run.run import Run

@@ -9,8 +9,8 @@ import solver
 from solver._nonlinear.equations import require_scalars
 
 from .._analysis.accuracy import accuracy
-from .._data.cells import tell
 from .._errors import InputError
+from .._errors import warn as tell
 from .._run.loading import ModelOrRun, model_as_run
 
 

@@ -8,8 +8,8 @@ import xarray as xr
 
 from solver import Status
 
-from .._data.cells import tell
 from .._errors import InputError
+from .._errors import warn as tell
 from .._estimation.posterior import Gradient
 from .._run.loading import as_run
 from .._run.run import Run

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from solver import Status, perturb
 
 from .._analysis.simulation import draw, draw_observables, spans_without_data
-from .._data.cells import tell
 from .._data.encoding import locate
 from .._data.periods import MONTHS, label, read_period, sample_months
 from .._data.writing import raw_columns, to_csv
 from .._errors import InputError, NoSolutionError
+from .._errors import warn as tell
 from .._run.loading import as_run
 from .._run.run import Run
 from .._store.files import replace_file, writing
@@ -98,7 +98,7 @@ def _check_target(run: Run, out: Path, overwrite: bool) -> None:
     if out.is_dir() != (out.suffix.lower() == ".zarr") or (out.is_dir() and not _is_ours(out)):
         raise InputError(f"{out} exists and is not a simulation; choose another name.")
     sources = [run.settings.data, *run.observables.values()]
-    files = [locate(source.file, run.folder) for source in sources if source and source.file]
+    files = [locate(s.file, run.folder) for s in sources if s and isinstance(s.file, str)]
     if not overwrite and any(file.exists() and file.samefile(out) for file in files):
         raise InputError(f"{out} holds the data of {run.name}. To replace them, add --overwrite.")
 

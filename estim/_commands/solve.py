@@ -11,8 +11,8 @@ import solver
 from solver._nonlinear.equations import require_scalars
 
 from .._analysis.labelled import MARK, labelled, second_order
-from .._data.cells import tell
 from .._errors import FailedSolveWarning, InputError
+from .._errors import warn as tell
 from .._report import figure_files
 from .._run.loading import ModelOrRun, model_as_run
 from .._store import whole

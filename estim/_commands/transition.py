@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 import solver
 
 from .._analysis.labelled import labelled_path
-from .._data.cells import tell
 from .._errors import InputError
+from .._errors import warn as tell
 from .._run.loading import ModelOrRun, model_as_run
 
 

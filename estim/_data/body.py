@@ -2,44 +2,55 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from solver._errors import unknown
 
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._settings.data import FileSettings
-from .cells import Cell, Table, key, listed, tell, text_of
-from .date_forms import form_of, looks_like_date, month_number
+from .cells import Cell, Table, key, listed, text_of
+from .date_forms import is_spelled, looks_like_date
+from .date_labels import Group, labels
 from .dates import Dates, read_dates
 from .numbers import is_gap, looks_like_number, read_numbers
-from .periods import MONTHS, read_period
+from .periods import FREQUENCIES, MONTHS, read_period
 
-_DATE = re.compile(
-    r"(.*[ _])?dates?([ _].*)?|sasdate|time([ _]period)?|period|datum|fecha|[qm]date"
-)
-_YEAR = re.compile(r"year|yr|jahr|année|annee|año|anno")
-_QUARTER = re.compile(r"quarter|qtr|quartal|trimestre|q")
-_MONTH = re.compile(r"month|mon|monat|mois|mes")
+_SUMMARY = re.compile(r"(grand )?total|sum|mean|average")
+_YEAR = re.compile(r"(?<![\d.,])(?:1[89]|20)\d\d(?![.,]?\d)")
 
 
 @dataclass(eq=False)
 class Body:
-    """`dates` has an entry for each of `rows`. Without date columns they all equal the start."""
+    """`dates` has an entry for each of `rows`. Without date columns they all equal the start.
+
+    `undated` has the labels of rows that are neither data nor notes. They stop only a series
+    that has a value in them.
+    """
 
     table: Table
     options: FileSettings
     rows: NDArray[np.int64]
     dates: Dates
-    date_columns: list[int]
+    date_columns: Group
+    undated: dict[int, str] = field(default_factory=dict)
 
     def numbers(self, column: str, which: NDArray[np.int64]) -> NDArray[np.float64]:
         """The column's numbers at these positions of `rows`."""
+        position = self.table.column(column)
+        for row, label in self.undated.items():
+            if not is_gap(self.table.read(position, slice(row, row + 1))[0], self.options):
+                problem = f"'{label[:60]}' is not a date" if label else "the date is missing"
+                raise InputError(
+                    f"{self.table.place(row, self.date_columns[0])}: {problem}. To leave the row "
+                    f"out, set skip = {self.table.lines[row]}."
+                )
         return read_numbers(
             self.table,
-            self.table.column(column),
+            position,
             self.rows[which].tolist(),
             self.options,
             self.date_columns,
@@ -65,141 +76,122 @@ class Body:
             raise InputError(f"{self.table.name}: no row has {wanted} all at once.")
         return np.flatnonzero(chosen)
 
+    def of_one_frequency(self, which: NDArray, declared: str | None, target: int) -> NDArray:
+        """Where years, quarters and months share a table: those declared, or the model's."""
+        spans = np.maximum(self.dates.spans[which], 1)
+        kinds = np.unique(spans).tolist()
+        if len(kinds) == 1:
+            return which
+        if declared and MONTHS[declared] in kinds:
+            return which[spans == MONTHS[declared]]
+        # A hole in one kind may be a row that is mislabelled as another.
+        periods = (np.unique(self.dates.months[which[spans == kind]] // kind) for kind in kinds)
+        has_holes = any(np.any(np.diff(some) > 1) for some in periods)
+        if declared or has_holes or kinds[0] > target:
+            choices = " or ".join(f'"{FREQUENCIES[kind]}"' for kind in kinds)
+            raise InputError(
+                f"{self.place(which[np.argmax(spans != spans[0])])}: this is another kind of "
+                f"period than the first. To keep one kind, give the series frequency = {choices}."
+            )
+        kept = max(kind for kind in kinds if kind <= target)
+        warn(
+            f"{self.table.name} has {' and '.join(FREQUENCIES[kind] for kind in kinds)} figures, "
+            f"and the {FREQUENCIES[kept]} ones are read. The series' frequency can choose others."
+        )
+        return which[spans == kept]
+
     def place(self, position: int, column: str | None = None) -> str:
         """Where a cell is; by default, the date's."""
         where = self.table.column(column) if column else (self.date_columns or [0])[0]
         return self.table.place(int(self.rows[position]), where)
 
 
-def body_of(table: Table, options: FileSettings, wanted: int, frequency: str) -> Body:
-    """`wanted` is a column of numbers, and so not the dates."""
-    columns = _date_columns(table, options, wanted)
-    if not columns:
-        if options.start is None:
-            raise InputError(
-                f"{table.name} has no column of dates that can be recognised. Name it, as in "
-                'date = "when", or give the first period, as in start = "1990Q1".'
-            )
-        rows = undated_rows(table, options)
-        month, _ = read_period(options.start, "start", frequency, options.date_order)
-        start = Dates(np.full(len(rows), month), np.ones(len(rows), int), MONTHS[frequency])
-        return Body(table, options, np.array(rows), start, [])
-    cells = table.cells(columns[0]) if len(columns) == 1 else _joined(table, *columns)
-    rows = dated_rows(table, cells, columns, options)
+def dated_body(table: Table, options: FileSettings, columns: Group, frequency: str) -> Body:
+    """The rows that these columns date."""
+    cells = labels(table, columns)
+    rows, undated = _dated_rows(table, cells, options)
     dates = read_dates(
-        [cells[row] for row in rows], lambda i: table.place(rows[i], columns[0]), options.date_order
+        [cells[row] for row in rows],
+        lambda i: table.place(rows[i], columns[0]),
+        options.date_order,
+        options.split_years,
     )
     if options.start:
         month, span = read_period(options.start, "start", frequency, options.date_order)
         if not month <= dates.months.min() < month + max(span, MONTHS[frequency]):
-            tell(f"{table.name} has its own dates, so start is not used for it; sample cuts data.")
-    return Body(table, options, np.array(rows), dates, columns)
+            warn(f"{table.name} has its own dates, so start is not used for it; sample cuts data.")
+    return Body(table, options, np.array(rows), dates, columns, undated)
 
 
-def _date_columns(table: Table, options: FileSettings, wanted: int) -> list[int]:
-    if options.date:
-        return [table.column(name) for name in options.date]
-    candidates = [c for c in range(len(table.header)) if c != wanted]
-
-    def named(pattern: re.Pattern[str]) -> list[int]:
-        return [c for c in candidates if pattern.fullmatch(key(table.header[c]))]
-
-    def mostly_dates(column: int, numbers: bool = True) -> bool:
-        forms = [form_of(cell) for cell in table.cells(column)[:500] if cell != ""]
-        dates = [form for form in forms if form and (numbers or form.kind != "number")]
-        return len(dates) > len(forms) / 3
-
-    dated = [c for c in named(_DATE) + named(_MONTH) + named(_QUARTER) if mostly_dates(c)]
-    plain = [c for c in dated if " " not in key(table.header[c]).replace("_", " ")]
-    if len(dated) > 1 and not plain and table.cells(dated[0]) != table.cells(dated[1]):
-        one, other = (table.header[c] for c in dated[:2])
+def counted_body(table: Table, options: FileSettings, frequency: str) -> Body:
+    """The rows of a table without dates, oldest first."""
+    if options.start is None:
         raise InputError(
-            f"{table.name}: both '{one}' and '{other}' hold dates. Choose one: date = \"{one}\"."
+            f"{table.name} has no column of dates that can be recognised. Name it, as in "
+            'date = "when", or give the first period, as in start = "1990Q1".'
         )
-    if dated:
-        return (plain or dated)[:1]
-    if years := [c for c in named(_YEAR) if mostly_dates(c)]:
-        parts = named(_MONTH) + named(_QUARTER) + named(re.compile("period"))
-        return years[:1] + [c for c in parts if _counts_parts(table.cells(c))][:1]
-    if spelled := [c for c in candidates if mostly_dates(c, numbers=False)]:
-        return spelled[:1]
-    # Bare numbers under an unknown name are dates only if they lead the table and step like dates.
-    leading = [c for c in candidates[:2] if c < wanted and _steps_like_dates(table.cells(c))]
-    # Failing that, a column named like dates is taken, so that the error shows what is in it.
-    return [] if options.start else (leading or named(_DATE) or named(_YEAR))[:1]
+    rows = _counted_rows(table, options)[:: -1 if options.date_order == "newest_first" else 1]
+    month, _ = read_period(options.start, "start", frequency, options.date_order)
+    _check_against_years(table, rows, month // 12)
+    start = Dates(*(np.full(len(rows), value) for value in (month, 1, MONTHS[frequency])))
+    return Body(table, options, np.array(rows), start, [])
 
 
-def _steps_like_dates(cells: Sequence[Cell]) -> bool:
-    forms = [form for form in map(form_of, cells[:500]) if form]
-    steps = np.diff(np.unique([form.year for form in forms]))
-    usual = np.array([1 / 12, 0.01, 0.1, 0.25, 1, 2, 3, 5, 7, 31, 91, 100, 300, 365])
-    if not steps.size or len(forms) < sum(cell != "" for cell in cells[:500]) / 3:
-        return False
-    typical = np.median(steps)
-    regular = np.mean(np.abs(steps / typical - 1) < 0.15) > 0.6
-    return bool(regular and np.any(np.abs(typical / usual - 1) < 0.05))
+def _check_against_years(table: Table, rows: list[int], start: int) -> None:
+    """Labels that cannot be read as dates may still show that counting rows would be wrong."""
+    for column in range(min(2, len(table.header) - 1)):
+        cells = table.read(column, slice(max(rows[:500]) + 1))
+        found = [_YEAR.search(text_of(cells[row])) for row in rows[:500]]
+        years = [int(year[0]) for year in found if year]
+        steps = set(np.diff(years).tolist())
+        if len(years) > len(found) / 5 and -1 in steps and steps <= {0, -1}:
+            raise InputError(
+                f"{table.name}: column {column + 1} holds years that run backwards, so start "
+                "would date the rows wrongly. If the newest is on top, set date_order = "
+                '"newest_first".'
+            )
+        if found[0] and years[0] != start and 1 in steps and steps <= {0, 1}:
+            warn(f"{table.name}: start dates the rows from {start}, but the first says {years[0]}.")
 
 
-def _counts_parts(cells: Sequence[Cell]) -> bool:
-    texts = [key(cell) for cell in cells[:500] if cell != ""]
-    counted = [t for t in texts if re.fullmatch(r"[qmtk]?\d\d?|i{1,3}|iv", t) or month_number(t)]
-    return len(counted) > len(texts) / 2
-
-
-def _joined(table: Table, years: int, parts: int) -> list[Cell]:
-    """Year and quarter, or year and month, as one label; a year may stand only on its first row."""
-    name = key(table.header[parts])
-    letter = "Q" if _QUARTER.fullmatch(name) else "M" if _MONTH.fullmatch(name) else ""
-    labels: list[Cell] = []
-    year = ""
-    for cell, part in zip(table.cells(years), map(text_of, table.cells(parts)), strict=True):
-        year = text_of(cell) or (year if part else "")
-        labels.append(f"{year} {letter if part.isdigit() else ''}{part}".strip())
-        year = year if looks_like_date(year) else ""
-    return labels
-
-
-_SUMMARY = re.compile(r"(grand )?total|sum|mean|average")
-
-
-def dated_rows(
-    table: Table, dates: Sequence[Cell], columns: list[int], options: FileSettings
-) -> list[int]:
-    """The rows that have a date. Any other is blank, a note, or an error."""
+def _dated_rows(
+    table: Table, dates: Sequence[Cell], options: FileSettings
+) -> tuple[list[int], dict[int, str]]:
+    """The rows that have a date, and the labels of those others that are no notes."""
     if table.rows is None:
-        return _some(table, list(range(len(dates))))
-    dated = [row for row, cell in enumerate(dates) if looks_like_date(cell)]
+        return list(range(len(dates))) or _refuse_empty(table), {}
+    rows = range(table.first, len(dates))
+    dated = [row for row in rows if looks_like_date(dates[row])]
     # With no date at all, every row with a number is passed on, to be refused by its date.
-    dated = dated or [r for r, row in enumerate(table.rows) if any(map(looks_like_number, row))]
-    dated = _some(table, dated)
-    notes = []
+    dated = dated or [row for row in rows if any(map(looks_like_number, table.rows[row]))]
+    dated = dated or _refuse_empty(table)
+    notes, undated = [], {}
     for row in sorted(set(range(len(dates))) - set(dated)):
         filled = [cell for cell in table.rows[row] if not is_gap(cell, options)]
-        if not filled:
-            continue
         label = "" if is_gap(dates[row], options) else text_of(dates[row])
         has_numbers = any(map(looks_like_number, filled[1:] if label else filled))
+        if not filled:
+            continue
         if dated[0] < row < dated[-1]:
             is_note = (len(filled) == 1 and not has_numbers) or _repeats_header(table, row)
             is_note |= text_of(filled[0]).startswith("#")
         else:
-            is_note = (
-                not has_numbers or _is_prose(label) or bool(_SUMMARY.fullmatch(key(filled[0])))
-            )
+            is_note = not has_numbers or _is_prose(label)
+            is_note |= bool(_SUMMARY.fullmatch(key(filled[0])))
         if not is_note:
-            problem = f"'{label[:60]}' is not a date" if label else "the date is missing"
-            raise InputError(f"{table.place(row, columns[0])}: {problem}.")
-        notes.append(row)
+            undated[row] = label
+        if is_note or label or not any(map(is_spelled, filled)):  # Else a longer table beside it.
+            notes.append(row)
     _report(table, notes)
     _check_widths(table, dated)
-    return dated
+    return dated, undated
 
 
-def undated_rows(table: Table, options: FileSettings) -> list[int]:
+def _counted_rows(table: Table, options: FileSettings) -> list[int]:
     """Every row from the first of data to the last, since each one counts a period."""
     rows = table.rows
     if rows is None:
-        return _some(table, list(range(len(table.lines))))
+        return list(range(len(table.lines))) or _refuse_empty(table)
 
     def is_data(row: int) -> bool:
         filled = [cell for cell in rows[row] if cell != ""]
@@ -207,7 +199,7 @@ def undated_rows(table: Table, options: FileSettings) -> list[int]:
             return False
         return any(looks_like_number(cell) or is_gap(cell, options) for cell in filled)
 
-    data = _some(table, [row for row in range(len(rows)) if is_data(row)])
+    data = [row for row in range(len(rows)) if is_data(row)] or _refuse_empty(table)
     kept: list[int] = []
     notes: list[int] = []
     for row, cells in enumerate(rows[: data[-1] + 1]):
@@ -216,7 +208,7 @@ def undated_rows(table: Table, options: FileSettings) -> list[int]:
         elif cells or len(table.header) == 1 or table.delimiter is None:
             raise InputError(
                 f"{table.name}, row {table.lines[row]}: without dates, an empty row may be a gap "
-                "or nothing. Write NA in it, or remove it."
+                f"or nothing. Write NA in it, or set skip = {table.lines[row]}."
             )
     notes += [row for row in range(data[-1] + 1, len(rows)) if any(c != "" for c in rows[row])]
     _report(table, notes)
@@ -224,10 +216,8 @@ def undated_rows(table: Table, options: FileSettings) -> list[int]:
     return kept
 
 
-def _some(table: Table, rows: list[int]) -> list[int]:
-    if not rows:
-        raise InputError(f"{table.name} has no rows of data under its header.")
-    return rows
+def _refuse_empty(table: Table) -> NoReturn:
+    raise InputError(f"{table.name} has no rows of data under its header.")
 
 
 def _is_prose(label: str) -> bool:
@@ -244,7 +234,7 @@ def _report(table: Table, notes: list[int]) -> None:
         first = next(text_of(cell) for cell in table.rows[notes[0]] if cell != "")[:50]
         lines = listed([table.lines[row] for row in notes])
         rows = "row" if len(notes) == 1 else "rows"
-        tell(f"{table.name}: skipped {rows} {lines}, taken for notes ('{first}').")
+        warn(f"{table.name}: skipped {rows} {lines}, taken for notes ('{first}').")
 
 
 def _check_widths(table: Table, rows: list[int]) -> None:
@@ -265,7 +255,7 @@ def _check_widths(table: Table, rows: list[int]) -> None:
     if short and table.delimiter == " ":
         raise InputError(f"{table.name}, row {short[0]}: a cell is missing; write NA for a gap.")
     if short:
-        tell(
+        warn(
             f"{table.name}: there are fewer cells than in the header in row {listed(short)}; "
             "the last columns are taken for gaps there."
         )

@@ -2,17 +2,19 @@
 
 import datetime
 import re
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from .cells import Cell, text_of
 
-Kind = Literal["number", "year", "quarter", "day", "part", "either"]
+Kind = Literal["number", "year", "quarter", "day", "part", "either", "split"]
 
 
 class Form(NamedTuple):
     """By kind: a bare `number` in `year`; a `quarter` or an unnamed `part` of the year in
     `first`; a `day` as month and day in `first` and `second`; `either` has them in some order.
+    A `split` year runs from `year` into the next.
     """
 
     kind: Kind
@@ -20,6 +22,7 @@ class Form(NamedTuple):
     first: int = 0
     second: int = 0
     short: bool = False  # The year has two digits.
+    marked: bool = False  # A footnote's mark has been left out.
 
 
 _NAMES = (
@@ -41,8 +44,8 @@ _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _S = r"[\s\-/.,:_']*"
 _YEAR = r"(?P<year>\d{4})"
 _ANY_YEAR = r"(?P<year>\d{4}|\d\d)"
-_QUARTER = r"(?:q|qtr|quarter|quartal|t|trim|trimestre|k|kv|kw)"
-_NTH = r"(?:st|nd|rd|th)?"
+_QUARTER = r"(?:q|qtr|quarter|quartal|quart|t|trim|trimestre|k|kv|kw|vj|vierteljahr)"
+_NTH = r"(?:st|nd|rd|th|er|e|ème)?"
 _MONTH = r"(?P<name>[^\W\d_]{3,})"
 _DAY = rf"(?P<second>\d\d?){_NTH}"
 _TIME = re.compile(r"[t\s]+\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|[+-][\d:]+)?$")
@@ -54,7 +57,7 @@ _PATTERNS: list[tuple[Kind, str]] = [
     ("quarter", rf"(?P<year>\d{{4,6}}|\d\d){_S}{_QUARTER}{_S}0?(?P<first>[1-4])"),
     ("quarter", rf"{_QUARTER}{_S}0?(?P<first>[1-4]){_S}{_ANY_YEAR}"),
     ("quarter", rf"(?P<first>[1-4]){_NTH}{_S}{_QUARTER}{_S}{_ANY_YEAR}"),
-    ("quarter", rf"{_YEAR}{_S}(?P<first>[1-4]){_NTH}{_S}{_QUARTER}"),
+    ("quarter", rf"{_YEAR}{_S}(?P<first>[1-4]){_NTH}{_S}{_QUARTER}\.?"),
     ("quarter", rf"{_YEAR}{_S}q?(?P<roman>i{{1,3}}|iv)"),
     ("quarter", rf"q?(?P<roman>i{{1,3}}|iv){_S}{_YEAR}"),
     ("day", rf"(?P<year>\d{{4,6}}){_S}m{_S}(?P<first>\d\d?)"),
@@ -66,8 +69,25 @@ _PATTERNS: list[tuple[Kind, str]] = [
     ("day", rf"{_MONTH}{_S}{_DAY}[\s\-/.,]+{_ANY_YEAR}"),
     ("day", rf"{_DAY}{_S}{_MONTH}{_S}{_ANY_YEAR}"),
     ("year", r"(?:y|yr|cy)?\s*(?P<year>\d{4})(?:a|y|a1|-a1|\s*\[yr\d{4}\])?"),
+    ("split", r"fy\s*(?P<year>\d{4})\s*[-/]\s*(?:\d\d){1,2}"),
+    ("split", r"(?P<year>\d{4})\s*[-/]\s*(?P<next>\d{4})"),
 ]
 _COMPILED = [(kind, re.compile(pattern)) for kind, pattern in _PATTERNS]
+# Periods named by their first and last months: 1994/ 1- 3., 1994 Jan-Mar, Jan-Mar 1994.
+_MONTHS = r"(?P<first>\d\d?|[^\W\d_]{3,})\.?\s*(?:-|to)\s*(?P<last>\d\d?|[^\W\d_]{3,})\.?"
+_RANGES = [re.compile(rf"{_YEAR}\s*[/ :]\s*{_MONTHS}"), re.compile(rf"(?=\D){_MONTHS}\s+{_YEAR}")]
+
+# A footnote's mark or a flag: *, ¹, (p), [note 2], 1/, \2\, 3, 4, r, provisional, and dot leaders.
+_STATUS = r"(?:[befpr]|pr|rp|(?:prel|prov|rev|est|forec|proj|vorl)[^\W\d]*\.?)"
+_MARK = re.compile(
+    rf"(?:[*†‡#§¹²³⁰⁴-⁹ᵉᵖʳ…:,.]|[(\[\\](?:{_STATUS}|[a-z]|(?:note )?\d\d?(?:, ?\d\d?)*)[)\]\\]"
+    rf"|(?<![^\W\d]){_STATUS}|(?<=[ ,])\d\d?[/)]?)$"
+)
+_CHARACTERS = str.maketrans(
+    {"\u2013": "-", "\u2011": "-", "\u00a0": " ", "\n": " ", "~": "-", "年": "/", "期": None}
+    | {"\u2160": "i", "\u2161": "ii", "\u2162": "iii", "\u2163": "iv"}
+)
+_WHOLE_YEAR = re.compile(r"annual(?: av[a-z]*\.?)?|year|jahr|année|m13|q05|a01")
 
 
 def month_number(name: str) -> int | None:
@@ -81,12 +101,71 @@ def month_number(name: str) -> int | None:
     return found[0] if len(found) == 1 else None
 
 
+def _readings(cell: Cell) -> Iterator[str]:
+    """The cell's text, and then what is left as marks are taken off, one at a time."""
+    text = text_of(cell).translate(_CHARACTERS).casefold().lstrip("'")
+    if not text.isascii():  # Japanese and Chinese dates name their units.
+        text = re.sub(r"月(\d+)日", r"/\1", text).replace("月", "").rstrip("/")
+    yield text
+    text = re.sub(r"^\*+ ?|(?: ?\.){2,}$", "", text)
+    for _ in range(8 if len(text) < 60 else 0):
+        yield text
+        text, count = _MARK.subn("", text.rstrip(), count=1)
+        text = text.rstrip()
+        if not count:
+            break
+
+
 @lru_cache(maxsize=4096)
 def form_of(cell: Cell) -> Form | None:
     """What the cell alone says, or None if it is no date."""
     if isinstance(cell, datetime.date):
         return Form("day", cell.year, cell.month, cell.day)
-    text = text_of(cell).casefold().translate({0x2013: "-", 0x2011: "-", 0xA0: " "}).lstrip("'")
+    if isinstance(cell, float):
+        return Form("number", cell) if 1000 <= cell < 1e8 else None
+    if not re.search(r"\d\d", cell) or re.fullmatch(r"-?\d{1,3}(?:\.(?!\d{4}$)\d*)?", cell):
+        return None  # Most cells, spared the rest.
+    for marks, text in enumerate(_readings(cell)):
+        if form := _range(text) or _spelled(text):
+            return form._replace(marked=marks > 0)
+    return None
+
+
+@lru_cache(maxsize=4096)
+def part_of(cell: Cell) -> str | None:
+    """Q2 or M5 for a cell that names a part of a year and no year; "" for the whole of it."""
+    if not isinstance(cell, str) or re.search(r"\d{3}", cell):
+        return None
+    for text in _readings(cell):
+        if _WHOLE_YEAR.fullmatch(text):
+            return ""
+        if not text or text[0].isdigit() and not re.search(r"[^\d.,]", text):
+            return None
+        text = re.sub(r"^(?:monat|month ?)(?=\d)", "m", text)
+        form = _range(f"2000/{text}") or _spelled(f"2000 {text}")
+        if form and form.kind == "quarter":
+            return f"Q{form.first}"
+        is_month = re.fullmatch(r"m\d\d?|\D+", text) is not None
+        if form and form.kind == "day" and is_month and 1 <= form.first <= 12:
+            return f"M{form.first}"
+    return None
+
+
+def _range(text: str) -> Form | None:
+    for found in filter(None, (pattern.fullmatch(text) for pattern in _RANGES)):
+        ends = (found["first"], found["last"])
+        first, last = (int(end) if end.isdigit() else month_number(end) for end in ends)
+        year = int(found["year"])
+        if first in (1, 4, 7, 10) and last == first + 2:
+            return Form("quarter", year, first // 3 + 1, 1)
+        if (first, last) == (1, 12):
+            return Form("year", year)
+        if first and last == first - 1:
+            return Form("split", year)
+    return None
+
+
+def _spelled(text: str) -> Form | None:
     if re.fullmatch(r"\d{4,8}(?:[.,]\d*)?|\d{1,2},\d{3}", text, re.ASCII):
         number = float(text.replace(",", "" if text.find(",") < 3 else "."))
         return Form("number", number) if number >= 1000 else None
@@ -95,6 +174,8 @@ def form_of(cell: Cell) -> Form | None:
         if not (found := pattern.fullmatch(text)):
             continue
         parts = found.groupdict()
+        if "next" in parts and int(parts["next"]) != int(parts["year"]) + 1:
+            return None
         first: int | None = int(parts.get("first") or _ROMAN.get(parts.get("roman", ""), 0))
         if "name" in parts:
             first = month_number(parts["name"])
@@ -107,3 +188,22 @@ def form_of(cell: Cell) -> Form | None:
 def looks_like_date(cell: Cell) -> bool:
     """Whether the cell could be a date."""
     return form_of(cell) is not None
+
+
+def is_spelled(cell: Cell) -> bool:
+    """Whether the cell is a date that no one could take for a number."""
+    form = form_of(cell)
+    return bool(form and form.kind != "number" and not re.fullmatch(r"\d+\.\d+", str(cell)))
+
+
+def year_in(cell: Cell) -> int | None:
+    """The year, if the cell is one of modern times and no more, but for a footnote."""
+    form = form_of(cell)
+    if form and (form.kind in ("number", "year") or may_be_footnoted(cell)):
+        return int(form.year) if form.year % 1 == 0 and 1500 <= form.year <= 2200 else None
+    return None
+
+
+def may_be_footnoted(cell: Cell) -> bool:
+    """Whether a date such as "2007 2" may also be a year and the number of a footnote."""
+    return bool(re.fullmatch(r"\d{4}(?:\s+\d\d?(?:[\s,/]+\d\d?)*|\s*\(\d\d?\))", str(cell)))

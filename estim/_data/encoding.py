@@ -58,6 +58,7 @@ def _unmarked(content: bytes, name: str) -> str:
     except UnicodeDecodeError:
         if b"\0" not in content:
             message = f"{name} is not UTF-8; it is read as Windows-1252."
+            message += ' If that is wrong, set encoding, as in "cp1250" or, for Japan, "cp932".'
             warnings.warn(message, EstimWarning, stacklevel=2)
         return "latin-1" if set(content) & {0x81, 0x8D, 0x8F, 0x90, 0x9D} else "cp1252"
     return "utf-8"

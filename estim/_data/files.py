@@ -1,7 +1,18 @@
-"""The tables in a run's data files, each file read once."""
+"""The tables in a run's data files, each file read once.
+
+A series goes through these stages:
+
+1. A file becomes sheets of cells (`delimited`, `printed`, `workbooks`), or, if its columns have
+   names, a table at once (`frames`, `matlab`).
+2. `layout` finds the series' table in a sheet, and `across` turns it if its periods run across.
+3. `date_columns` chooses the columns that date it, and `date_labels` joins them.
+4. `body` tells data from notes, and reads its `dates` and `numbers`.
+5. `series` or `micro` brings it to the model's period, and `observations` transforms it.
+"""
 
 import os
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,12 +22,14 @@ import pyarrow.parquet
 from solver._errors import unknown
 
 from .._errors import InputError
-from .._settings.data import DataSettings, FileSettings
-from . import delimited, frames, workbooks
-from .body import Body, body_of
+from .._settings.data import DataSettings, FileSettings, Frame
+from . import delimited, frames, matlab, matlab_script, printed, workbooks
+from .across import across
+from .body import Body, counted_body, dated_body
 from .cells import Sheet, Table, key, listed
+from .date_columns import date_columns
 from .encoding import decode, locate, read_bytes
-from .layout import header_row, table_of
+from .layout import numbers_by, spots_of, table_of
 
 _SIGNATURES = {
     b"PK\x03\x04": "xlsx",
@@ -24,9 +37,16 @@ _SIGNATURES = {
     b"PAR1": "Parquet",
     b"<stata_dta>": "Stata",
     b"\x1f\x8b": "gzip",
+    b"MATLAB 5.0 MAT": "MATLAB",
+    b"MATLAB 7.3 MAT": "MATLAB",
 }
+# Scripts, and the older formats of Stata and MATLAB, have no signature.
+_SUFFIXES = {".dta": "Stata", ".mat": "MATLAB", ".m": "MATLAB script"}
 # Memory per byte of file (of its XML for xlsx), for narrow tables of short numbers.
-_EXPANSION = {"text": 35, "xlsx": 5, "xls": 15, "Stata": 15, "gzip": 0}
+_EXPANSION = {"text": 35, "xlsx": 5, "xls": 15, "Stata": 15, "MATLAB": 15, "MATLAB script": 350}
+
+# Text, sheets by title, a table, or MATLAB's variables.
+Content = str | dict[str, Sheet] | Table | matlab.Workspace
 
 
 class Files:
@@ -34,49 +54,94 @@ class Files:
 
     def __init__(self, settings: DataSettings, folder: Path) -> None:
         self.settings, self.folder = settings, folder
-        self._tables: dict[tuple[Path, str | None, str | None], list[Table]] = {}
+        self._contents: dict[tuple[str | Frame, str | None], Content] = {}
+        self._splits: dict[str, list[Sheet]] = defaultdict(list)
+        self._trimmed: dict[tuple[Sheet, str], Sheet] = {}
+        self._tables: dict[Sheet, dict[int, Table]] = defaultdict(dict)
         self._bodies: dict[tuple[Table, str], Body] = {}
-        self._books: dict[Path, dict[str, Sheet]] = {}
 
-    def body(self, source: FileSettings, column: str) -> Body:
-        """The dated rows of the table that holds `column`."""
-        options = source.over(self.settings)
-        if options.file is None:
-            raise InputError(f"No file holds '{column}': give file under [data] or the observable.")
-        path = locate(options.file, self.folder)
-        known = self._tables.setdefault(
-            (Path(os.path.realpath(path)), options.sheet, options.encoding), []
-        )
-        table = next((table for table in known if table.find(column)), None)
-        if table is None:
-            known.append(table := self._read(path, options, column))
+    def body(self, source: FileSettings, column: str, records: bool = False) -> Body:
+        """The dated rows of the table that holds `column`. Micro data have `records`."""
+        options, frequency = source.over(self.settings), self.settings.frequency
+        table = self._table(options, column, bool(getattr(source, "where", None)))
         position = table.column(column)
-        identity = (table, options.model_dump_json(exclude={"file"}))
+        dating = [0] if table.across else date_columns(table, options, position, records)
+        identity = (table, f"{dating}{options.model_dump_json(exclude={'file'})}")
         if identity not in self._bodies:
-            self._bodies[identity] = body_of(table, options, position, self.settings.frequency)
+            self._bodies[identity] = (
+                dated_body(table, options, dating, frequency)
+                if dating
+                else counted_body(table, options, frequency)
+            )
         return self._bodies[identity]
 
-    def _read(self, path: Path, options: FileSettings, column: str) -> Table:
+    def _table(self, options: FileSettings, column: str, picked: bool) -> Table:
+        name, content = self._content(options, column)
+        if isinstance(content, str):
+            sheet = self._split(content, name, column)
+        elif isinstance(content, dict):
+            sheet = _choose(content, options.sheet, column, name)
+        elif options.skip:
+            raise InputError(f"skip is for text files and workbooks, and {name} is neither.")
+        elif isinstance(content, matlab.Workspace):
+            return content.table(column)
+        elif content.find(column) or not (turned := frames.sheet_if_dated_across(content)):
+            return content
+        else:
+            return across(turned, spots_of(turned, column), column, options, picked) or content
+        if options.skip:
+            if (identity := (sheet, str(options.skip))) not in self._trimmed:
+                self._trimmed[identity] = sheet.without(options.skip)
+            sheet = self._trimmed[identity]
+        return table_of(sheet, column, options, picked, self._tables[sheet])
+
+    def _content(self, options: FileSettings, column: str) -> tuple[str, Content]:
+        file = options.file
+        if file is None:
+            raise InputError(f"No file holds '{column}': give file under [data] or the observable.")
+        if isinstance(file, Frame):
+            if (file, None) not in self._contents:
+                self._contents[file, None] = frames.read_frame(file)
+            return str(file), self._contents[file, None]
+        path = locate(file, self.folder)
+        if (identity := (os.path.realpath(path), options.encoding)) not in self._contents:
+            self._contents[identity] = self._read(path, options.encoding)
+        return path.name, self._contents[identity]
+
+    def _split(self, text: str, name: str, column: str) -> Sheet:
+        """The name of the column helps to tell how a text divides into cells."""
+        known = self._splits[f"{name}\n{hash(text)}"]
+        for sheet in known:
+            if spots_of(sheet, column):
+                return sheet
+        sheet = delimited.split(text, name, delimited.delimiter_of(text, column))
+        if sheet.delimiter == " " or not spots_of(sheet, column):
+            aligned = printed.split(text, name, column)
+            if aligned and (spots_of(aligned, column) or not spots_of(sheet, column)):
+                sheet = aligned
+        known.append(sheet)
+        return sheet
+
+    def _read(self, path: Path, encoding: str | None) -> Content:
         head = read_bytes(path, "data file", 16)
-        kind = next((kind for mark, kind in _SIGNATURES.items() if head.startswith(mark)), "text")
-        if kind == "text" and path.suffix.lower() == ".dta":
-            kind = "Stata"  # Its older formats have no signature.
+        marked = (kind for mark, kind in _SIGNATURES.items() if head.startswith(mark))
+        kind = next(marked, _SUFFIXES.get(path.suffix.lower(), "text"))
         with _damage_reported(path, kind):
             self._check_size(path, kind)
             if kind == "Stata":
                 return frames.read_stata(path)
             if kind == "Parquet":
                 return frames.read_parquet(path)
-            if kind in ("xlsx", "xls") and path not in self._books:
-                read = workbooks.read_xlsx if kind == "xlsx" else workbooks.read_xls
-                self._books[path] = read(path)
-        if kind != "text":
-            return table_of(_choose(self._books[path], options.sheet, column, path.name), column)
-        text = decode(read_bytes(path, "data file"), path.name, options.encoding)
+            if kind == "MATLAB":
+                return matlab.read_mat(path)
+            if kind in ("xlsx", "xls"):
+                return (workbooks.read_xlsx if kind == "xlsx" else workbooks.read_xls)(path)
+        text = decode(read_bytes(path, "data file"), path.name, encoding)
+        if kind == "MATLAB script":
+            return matlab.Workspace(path.name, matlab_script.read(text, path.name))
         if text.lstrip()[:1] == "<":
             raise InputError(f"{path.name} is a web page or XML, not a table; save it as CSV.")
-        sheet = delimited.split(text, path.name, delimited.delimiter_of(text, column))
-        return table_of(sheet, column)
+        return text
 
     def _check_size(self, path: Path, kind: str) -> None:
         size = path.stat().st_size
@@ -93,6 +158,8 @@ class Files:
         if kind == "Parquet":
             shape = pyarrow.parquet.read_metadata(path)
             needed = shape.num_rows * (16 * shape.num_columns + 400) / 1e9
+        elif kind == "MATLAB":
+            needed = max(size, 8 * matlab.count_numbers(path)) * _EXPANSION[kind] / 1e9
         else:
             needed = size * _EXPANSION[kind] / 1e9
         if needed > self.settings.max_memory_gb:
@@ -122,8 +189,8 @@ def _choose(sheets: dict[str, Sheet], title: str | None, column: str, name: str)
             if key(known) == key(title):
                 return sheet
         raise InputError(f"{name}: {unknown('sheet', title, sheets)}")
-    found = {known: header_row(sheet, column) for known, sheet in sheets.items()}
-    counts = {known: place[1] for known, place in found.items() if place}
+    found = {known: spots_of(sheet, column) for known, sheet in sheets.items()}
+    counts = {known: numbers_by(sheets[known], spots) for known, spots in found.items() if spots}
     holders = [known for known, count in counts.items() if count > 1] or list(counts)
     if len(holders) > 1:
         raise InputError(

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._settings.observable import Observable
 from .body import Body
-from .cells import listed, tell, text_of
+from .cells import listed, text_of
 from .files import Files
 from .periods import MONTHS, label, own_span
 from .series import Series, selections, within_sample
@@ -37,15 +37,17 @@ class Survey:
 def read_survey(files: Files, observable: Observable, name: str) -> Survey:
     """The records of a period are pooled; the groups in `where` too."""
     column = observable.column or name
-    body = files.body(observable, column)
+    body = files.body(observable, column, records=True)
     which = np.unique(np.concatenate([body.matching(wanted) for wanted in selections(observable)]))
+    target = MONTHS[files.settings.frequency]
+    which = body.of_one_frequency(which, observable.frequency, target)
     x = body.numbers(column, which)
     weights = body.numbers(observable.weight, which) if observable.weight else np.ones(len(x))
     for i in np.flatnonzero(weights < 0)[:1]:
         raise InputError(f"{body.place(which[i], observable.weight)}: the weight is negative.")
     missing = np.isnan(x) | np.isnan(weights)
     if missing.any():
-        tell(f"{name}: {missing.sum()} of {len(x)} records lack a value or a weight; left out.")
+        warn(f"{name}: {missing.sum()} of {len(x)} records lack a value or a weight; left out.")
     used = ~missing & (weights > 0)
     if not used.any():
         raise InputError(f"{body.table.name}, column '{column}': no record has a value and weight.")
@@ -55,7 +57,7 @@ def read_survey(files: Files, observable: Observable, name: str) -> Survey:
             raise InputError(f"{body.place(which[i], column)}: cannot take the log of {x[i]:g}.")
         x = np.log(x)
 
-    dates, target = body.dates.take(which), MONTHS[files.settings.frequency]
+    dates = body.dates.take(which)
     seen = np.ones(len(x), dtype=bool)
     span = own_span(dates, seen, observable.frequency, observable.aggregation, target, name)
     span = max(span, target)
@@ -69,7 +71,7 @@ def read_survey(files: Files, observable: Observable, name: str) -> Survey:
         if 1 / (shares @ shares) < _SMALL:
             small.append(label(period, span))
     if small:
-        tell(f"{name}: {listed(small)} has an effective size under {_SMALL}; its error is rough.")
+        warn(f"{name}: {listed(small)} has an effective size under {_SMALL}; its error is rough.")
     return Survey(Series(waves, span), errors, body, observable.cluster)
 
 

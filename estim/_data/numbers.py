@@ -2,17 +2,18 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._settings.data import FileSettings
-from .cells import Cell, Table, tell, text_of
+from .cells import Cell, Table, listed, text_of
 
 GAPS = {"", ".", "..", "...", ":", "na", "n/a", "#n/a", "#na", "n.a.", "nan", "null", "none"}
-GAPS |= {"nd", "<na>", "#nv", "#n/d", "\u2026"}
+GAPS |= {"nd", "<na>", "#nv", "#n/d", "\u2026", "(na)", "(d)", "n.d.", "no data", "***", "---"}
+GAPS |= {"....", ".....", "[x]", "[c]", "[z]", "[u]"}
 _SENTINELS = (-99.99, -999.0, -9999.0, -99999.0)
 
 
@@ -30,10 +31,26 @@ _PLAIN = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 _UNIT = re.compile(r"\s*([%$\u20ac\u00a3\u00a5])\s*")
 
 
+# Statistics offices' flags (break, estimate, provisional, revised...) and footnotes. Letters that
+# may be a multiplier, as in 5k, 5m, 5b and 5 bn, are not among them.
+_FLAG = re.compile(
+    r"(?<=[\d%):.])(?:\s*(?:[*†‡#¹²³⁰⁴-⁹ᵉᵖʳ]+|[(\[](?:[A-Za-z]{1,2}|(?:note )?\d\d?)[)\]])"
+    r"|\s+(?:(?!bn)[bcdefinprsuvz]{1,3}|[A-FPR]|@[A-Z]|\d\d?[/)])|[eiprEPR])+$"
+    r"|^(?:\([eprEPR]\)\s*|[epr]\s+|\*+\s*)(?=[-+]?\d)"
+)
+
+
+def _unflagged(text: str, flags: Sequence[str] | None = None) -> str:
+    for flag in sorted(flags or (), key=len, reverse=True):
+        text = text.removesuffix(flag).removeprefix(flag).strip() or text
+    return text if text[:1].isdigit() and text.replace(".", "").isdecimal() else _FLAG.sub("", text)
+
+
 def _bare(text: str) -> str:
-    """Without a unit, and with an ordinary sign."""
-    if text.replace(".", "").isdigit():  # The usual case, spared the rest.
+    """Without a flag or a unit, and with an ordinary sign."""
+    if text.replace(".", "").isdecimal():  # The usual case, spared the rest.
         return text
+    text = _unflagged(text)
     text = _UNIT.sub("", text.translate(_PLAIN), count=1).removeprefix("'").strip()
     if text.startswith("(") and text.endswith(")"):
         return "-" + text[1:-1].strip()
@@ -56,7 +73,8 @@ def looks_like_number(cell: Cell) -> bool:
 def is_gap(cell: Cell, options: FileSettings) -> bool:
     """Whether the cell stands for a missing value."""
     text = text_of(cell)
-    return text.casefold() in GAPS or text in (options.gaps or ())
+    plain = _unflagged(text, options.flags)
+    return text.casefold() in GAPS or plain.casefold() in GAPS or text in (options.gaps or ())
 
 
 def _proofs(cells: Iterable[tuple[int, Cell]]) -> dict[str, int]:
@@ -71,9 +89,8 @@ def _proofs(cells: Iterable[tuple[int, Cell]]) -> dict[str, int]:
 
 
 def _decimal_mark(
-    table: Table, column: int, rows: Sequence[int], others: Iterable[int], body: Sequence[int]
+    table: Table, column: int, cells: list[Cell], rows: Sequence[int], others: Iterable[list[Cell]]
 ) -> str:
-    cells = table.cells(column)
     proofs = _proofs((row, cells[row]) for row in rows)
     if len(proofs) == 2:
         first, second = sorted(proofs.values())
@@ -91,20 +108,23 @@ def _decimal_mark(
     # Every number is like 1.234 or 1,234: ask the other columns, and then the delimiter.
     example, place = str(cells[marked[0]]), table.place(marked[0], column)
     shown: set[str] = set()
-    for other in map(table.cells, others):
-        shown |= set(_proofs((row, other[row]) for row in body[:2000]))
+    whole = False
+    for other in others:
+        shown |= set(_proofs(enumerate(other)))
+        whole |= any(str(cell).isdecimal() for cell in other)
     if len(shown) == 1:
         if "." in example and "," in shown:
-            tell(
+            warn(
                 f"{place}: the point in '{example}' marks thousands, as decimals have commas here."
             )
         return shown.pop()
     if "." in example and table.delimiter != ";":
         return "."
-    if "," in example and table.delimiter in (",", ";"):
-        mark, other_mark = (".", ",") if table.delimiter == "," else (",", ".")
+    # A printed table that has whole numbers beside these is taken to group its thousands.
+    if "," in example and (table.delimiter in (",", ";") or (table.delimiter == " " and whole)):
+        mark, other_mark = (",", ".") if table.delimiter == ";" else (".", ",")
         reading = text_of(_read(_bare(example), mark) or 0.0)
-        tell(f"{place}: '{example}' is read as {reading}; if not, set decimal = \"{other_mark}\".")
+        warn(f"{place}: '{example}' is read as {reading}; if not, set decimal = \"{other_mark}\".")
         return mark
     raise InputError(
         f"{place}: '{example}' may have a decimal mark or a thousands separator. "
@@ -123,8 +143,15 @@ def read_numbers(
     """The numbers in `rows`, with NaN for a gap. `body` lists all the rows of data."""
     cells = table.cells(column)
     filled = [row for row in rows if not is_gap(cells[row], options)]
-    others = [c for c in range(len(table.header)) if c not in date_columns]
-    decimal = options.decimal or _decimal_mark(table, column, filled, others, body)
+    flagged = {}
+    for row in filled:
+        if (
+            isinstance(cell := cells[row], str)
+            and (plain := _unflagged(cell, options.flags)) != cell
+        ):
+            flagged[row], cells[row] = cell, plain
+    others = _other_cells(table, date_columns, body[:2000])
+    decimal = options.decimal or _decimal_mark(table, column, cells, filled, others)
     values = np.full(len(cells), np.nan)
     for row in filled:
         cell = cells[row]
@@ -134,14 +161,26 @@ def read_numbers(
         values[row] = value
     for gap in options.gaps or ():
         values[values == _read(gap, ".")] = np.nan
+    if flagged:
+        texts = listed([f"'{text}'" for text in flagged.values()], 3)
+        warn(f"{table.place(min(flagged), column)}: the flags on {texts} are left out.")
     _report_units(table, column, [(row, cells[row]) for row in filled])
     for row in np.flatnonzero(np.isin(values, _SENTINELS))[:1]:
         code = text_of(float(values[row]))
-        tell(
+        warn(
             f"{table.place(int(row), column)}: {code} is read as a number; "
             f'if it marks a gap, set gaps = ["{code}"].'
         )
     return values[list(rows)]
+
+
+def _other_cells(table: Table, dates: Sequence[int], rows: Sequence[int]) -> Iterator[list[Cell]]:
+    if table.across:
+        yield list(table.neighbours)
+        return
+    for column in set(range(len(table.header))) - set(dates):
+        cells = table.read(column, slice(rows[-1] + 1))
+        yield [cells[row] for row in rows]
 
 
 def _complaint(cell: Cell, decimal: str) -> str:
@@ -150,6 +189,9 @@ def _complaint(cell: Cell, decimal: str) -> str:
         return f"the formula {text} has no saved value; open the file and save it again."
     if isinstance(cell, str) and looks_like_number(cell) and _read(_bare(cell), decimal) is None:
         return f"'{text}' is not a number with the decimal mark \"{decimal}\"."
+    if found := re.fullmatch(r"[-+]?[\d.,]*\d\s*(\D.{0,11})|([^\d<>=]{1,5}?)\s*-?\d[\d.,]*", text):
+        flag = found[1] or found[2]
+        return f"'{text}' is not a number. If '{flag}' is only a flag, set flags = [\"{flag}\"]."
     return f"'{text}' is not a number. If it marks a gap, set gaps = [\"{text}\"]."
 
 
@@ -166,6 +208,6 @@ def _report_units(table: Table, column: int, cells: list[tuple[int, Cell]]) -> N
         )
     for unit, row in units.items():
         if unit:
-            tell(
+            warn(
                 f"{table.place(row, column)}: the {unit} signs are left out; 5{unit} is read as 5."
             )

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._errors import InputError
-from .._settings.data import DataSettings, Source
+from .._errors import InputError, warn
+from .._settings.data import DataSettings, Frame, Source
 from .._settings.observable import Observable
-from .cells import listed, tell
+from .cells import listed
 from .files import Files
 from .micro import Survey, covariance, read_survey
 from .periods import FREQUENCIES, MONTHS, label, period_index, sample_months
@@ -65,16 +65,17 @@ def read_observations(
 ) -> Observations:
     """Aggregate each series to the model's period, cut it to the sample, and transform it."""
     if settings.prepared:  # The other keys describe the files that it stands in for.
-        kept = settings.model_dump(
-            include={"file", "frequency", "sample", "prepared", "max_memory_gb"}
-        )
-        settings = DataSettings.model_validate(kept)
+        kept = ("file", "frequency", "sample", "prepared", "max_memory_gb")
+        settings = DataSettings.model_validate({key: getattr(settings, key) for key in kept})
     files, period = Files(settings, folder), MONTHS[settings.frequency]
     columns, spans = {}, {}
     surveys: dict[str, tuple[Survey, pd.Series]] = {}
     for name, observable in observables.items():
         if settings.prepared:
             observable = _as_prepared(observable, name)
+        file = observable.file or (settings.file if len(observables) == 1 else None)
+        if isinstance(file, Frame) and file.column and observable.column in (None, name):
+            observable = observable.model_copy(update={"column": file.column})
         survey = read_survey(files, observable, name) if observable.micro else None
         series = (
             survey.series
@@ -124,7 +125,7 @@ def _report_short_sample(settings: DataSettings, first: int, last: int, period: 
     sample = sample_months(settings)
     # One period's grace, which a difference takes.
     if sample and (first > sample[0] // period + 1 or last < sample[1] // period):
-        tell(
+        warn(
             f"The data cover only {label(first, period)} to {label(last, period)} of the sample, "
             f"{label(sample[0] // period, period)} to {label(sample[1] // period, period)}."
         )
@@ -188,12 +189,17 @@ def _need(values: pd.Series, count: int, step: str, name: str) -> None:
 def _divisor(
     series: Series, source: Source, observable: Observable, files: Files, name: str
 ) -> pd.Series:
-    """The other series, from the observable's own file unless it names one."""
+    """The other series, from the observable's own file and rows unless it names others."""
     if source.file is None:
-        inherited = dict(observable.over(files.settings))
+        # Whether a divisor is added up over a list of groups, as people are and prices are not,
+        # is the user's to say.
+        where = {column: values for column, values in observable.where.items() if len(values) == 1}
+        inherited = dict(observable.over(files.settings), where=where)
         source = source.model_copy(
             update={k: v for k, v in inherited.items() if not getattr(source, k)}
         )
+    if isinstance(source.file, Frame) and source.column is None:
+        source = source.model_copy(update={"column": source.file.column})
     title = f"{name}'s divisor {source.column}"
     how = "last" if observable.aggregation == "last" else None
     other = read_series(files, source, title, how, series.span)
@@ -207,5 +213,5 @@ def _divisor(
     if zeros := [label(p, series.span) for p in divisor.index[seen & (divisor == 0)]]:
         raise InputError(f"observables.{name}: '{source.column}' is 0 in {listed(zeros)}.")
     if lost := [label(p, series.span) for p in divisor.index[seen & divisor.isna()]]:
-        tell(f"{title} is missing in {listed(lost)}, which is left as a gap.")
+        warn(f"{title} is missing in {listed(lost)}, which is left as a gap.")
     return divisor

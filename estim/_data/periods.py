@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._settings.data import DataSettings
-from .cells import tell
 from .date_forms import form_of
-from .dates import Dates, read_dates
+from .dates import Dates, read_dates, spacing
 
 MONTHS = {"annual": 12, "quarterly": 3, "monthly": 1}
 FREQUENCIES = {span: name for name, span in MONTHS.items()}
@@ -85,9 +84,9 @@ def own_span(
         steps = np.diff(np.unique(day_numbers(dates.months[seen], dates.days[seen])))
         if steps.size and np.median(steps) <= 16:
             return DAILY
-    rows = dates.span or _spacing(dates.months) or target
+    rows = dates.span or spacing(dates.months) or target
     # Two values show a spacing only if the series is said to be aggregated.
-    values = _spacing(months) if len(months) > 2 or aggregation else rows
+    values = spacing(months) if len(months) > 2 or aggregation else rows
     if not values and rows == target < 12 and aggregation != "last":
         raise InputError(f"observables.{name} has one value; set the frequency that it stands for.")
     if values <= rows:
@@ -99,7 +98,7 @@ def own_span(
         return values
     if aggregation is None:
         if (at_start or at_end) and target == rows:
-            tell(
+            warn(
                 f"{name} has a value in one quarter of the year only, which is taken to be that "
                 "quarter's own. If it covers the year, set its aggregation."
             )
@@ -112,9 +111,3 @@ def own_span(
         f"observables.{name}: its values may stand for the periods they are dated in, or for "
         f'longer ones. Set frequency = "{FREQUENCIES[rows]}" or "{FREQUENCIES[values]}" for it.'
     )
-
-
-def _spacing(months: NDArray) -> int:
-    """The longest period that every step is a multiple of; 0 for a single date."""
-    common = int(np.gcd.reduce(np.diff(np.unique(months))))
-    return common and next(span for span in (12, 3, 1) if common % span == 0)

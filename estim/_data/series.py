@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._errors import InputError
-from .._settings.data import Source
+from .._errors import InputError, warn
+from .._settings.data import Frame, Source
+from .._settings.observable import Observable
 from .body import Body
-from .cells import listed, tell
+from .cells import listed, text_of
 from .dates import Dates
 from .files import Files
+from .numbers import looks_like_number
 from .periods import DAILY, FREQUENCIES, MONTHS, day_numbers, label, own_span, sample_months
 
 
@@ -38,7 +40,7 @@ def read_series(
     target = target or MONTHS[files.settings.frequency]
     parts = []
     for wanted in selections(source):
-        which = body.matching(wanted)
+        which = body.of_one_frequency(body.matching(wanted), source.frequency, target)
         values = body.numbers(column, which)
         if np.isnan(values).all():
             raise InputError(f"{body.table.name}, column '{column}': every value is a gap.")
@@ -79,21 +81,50 @@ def _dates(body: Body, which: NDArray, frequency: str | None) -> Dates:
     dates = body.dates.take(which)
     if body.date_columns:
         return dates
+    steps = np.diff(body.table.lines) if isinstance(body.options.file, Frame) else np.ones(1)
+    if steps.size and steps.min() < max(steps.max(), 1) and len(which) == len(body.rows):
+        raise InputError(
+            f"{body.table.name} has no dates, and its index shows that rows were dropped or moved. "
+            "Give it dates, or, if its rows are consecutive periods, use reset_index(drop=True)."
+        )
     span = MONTHS[frequency] if frequency else dates.span or 1
-    return Dates((dates.months // span + np.arange(len(which))) * span, dates.days, span)
+    months = (dates.months // span + np.arange(len(which))) * span
+    return Dates(months, dates.days, np.full(len(which), span))
 
 
 def _refuse_repeats(body: Body, which: NDArray, periods: NDArray, source: Source) -> None:
     repeats = np.flatnonzero(pd.Index(periods).duplicated())
-    if repeats.size:
-        first = which[np.flatnonzero(periods == periods[repeats[0]])[0]]
-        hint = ""
-        if repeats.size >= len(periods) / 2:
-            hint = ' In a long table, pick the rows of one series: where = { COLUMN = "VALUE" }.'
-        if source.frequency:
-            hint += f' The series is declared with frequency = "{source.frequency}".'
-        line = f"{'column' if body.table.turned else 'row'} {body.table.lines[body.rows[first]]}"
-        raise InputError(f"{body.place(which[repeats[0]])}: this repeats the date of {line}.{hint}")
+    if not repeats.size:
+        return
+    table, position = body.table, which[repeats[0]]
+    first, second = body.rows[[which[np.argmax(periods == periods[repeats[0]])], position]]
+    hint = ""
+    if repeats.size >= len(periods) / 2 or table.across:
+        hint = f" {_how_to_pick(body, first, second, source)}"
+    if source.frequency:
+        hint += f' The series is declared with frequency = "{source.frequency}".'
+    line = f"row {table.lines[first]}"
+    if table.across and table.lines[first] == table.lines[second]:
+        line = f"column {table.across[first] + 1}"
+    raise InputError(f"{body.place(position)}: this repeats the date of {line}.{hint}")
+
+
+def _how_to_pick(body: Body, first: int, second: int, source: Source) -> str:
+    """The key that tells two rows of one date apart."""
+    table = body.table
+    whose = "" if isinstance(source, Observable) else ", giving the ratio its own where"
+    for column in sorted(set(range(len(table.header))) - {*body.date_columns}):
+        one, other = (table.read(column, slice(row, row + 1))[0] for row in (first, second))
+        if (
+            one not in (other, "")
+            and not looks_like_number(one)
+            and column not in table.found.values()
+        ):
+            example = f'where = {{ "{table.name_of(column)}" = "{text_of(one)}" }}'
+            return f"Pick the rows of one series{whose}, as in {example}."
+    if table.rows is not None or table.across:
+        whose += " (or leave the others out with skip)"
+    return f'In a long table, pick the rows of one series{whose}: where = {{ COLUMN = "VALUE" }}.'
 
 
 def _report_absent(periods: NDArray, span: int, file: str) -> None:
@@ -101,7 +132,7 @@ def _report_absent(periods: NDArray, span: int, file: str) -> None:
     if len(present) > 2 and np.median(np.diff(present)) == 1:
         absent = np.setdiff1d(np.arange(present[0], present[-1]), present)
         if absent.size:
-            tell(f"{file} has no row for {listed([label(p, span) for p in absent])}: a gap.")
+            warn(f"{file} has no row for {listed([label(p, span) for p in absent])}: a gap.")
 
 
 def _at_target(
@@ -136,7 +167,7 @@ def _at_target(
         )
     if partial.size:
         labels = listed([label(period, target) for period in partial])
-        tell(f"{name}: some {parts} are missing in {labels}, which is left as a gap.")
+        warn(f"{name}: some {parts} are missing in {labels}, which is left as a gap.")
     return Series(result[complete], target)
 
 

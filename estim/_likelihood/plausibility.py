@@ -11,7 +11,7 @@ from solver import StateSpace, Status
 from solver._compile import Compiled
 from solver._state_space import stationary_covariance
 
-from .._data.cells import tell
+from .._errors import warn
 from .exact import ExactLikelihood
 from .measurement import Row, observed_space
 
@@ -35,12 +35,12 @@ def warn_of_misfit(
         if data.sampling is not None:
             own[0] += data.sampling[~np.isnan(data.values[:, i]), i, i].mean()
         if faults := _faults(data.values[:, i], means[i], own):
-            tell(
+            warn(
                 f"{name} is far from the model at its starting values: {'; '.join(faults)}. "
                 "Check its transform, its measure and its units."
             )
     if exact and likelihood(space, errors)[1] == Status.SINGULAR_LIKELIHOOD:
-        tell(explain_singularity(likelihood, space, errors))
+        warn(explain_singularity(likelihood, space, errors))
 
 
 def explain_singularity(likelihood: ExactLikelihood, space: StateSpace, errors: NDArray) -> str:

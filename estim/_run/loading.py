@@ -9,8 +9,8 @@ from solver._diagnostics.refinement import refinable
 from solver._engine import METHODS
 from solver._errors import unknown
 
-from .._data.cells import tell
 from .._data.encoding import decode, read_bytes
+from .._errors import warn as tell
 from .._settings.parsing import parse, validate
 from .model_source import ModelSource, load_model
 from .run import Run, Values

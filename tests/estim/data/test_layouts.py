@@ -77,12 +77,12 @@ def test_says_what_it_skips(read, content, message):
 
 
 REFUSED = {
-    "text": (CLEAN.replace(",7,", ",7p,"), r"data.csv, row 5, column 'x': '7p' is not a number"),
+    "text": (CLEAN.replace(",7,", ",7k,"), r"data.csv, row 5, column 'x': '7k' is not a number"),
     "infinity": (CLEAN.replace(",7,", ",1e999,"), "row 5, column 'x'"),
     "a dash": (CLEAN.replace(",7,", ",-,"), r'row 5.*gaps = \["-"\]'),
     "a repeated date": (CLEAN.replace("1991Q2", "1990Q4"), "row 5, column 'date'.* of row 3"),
     "a broken date": (CLEAN.replace("1991Q2", "1991Q5"), "row 5, column 'date': '1991Q5'"),
-    "a broken last date": (CLEAN.replace("1991Q3", "1991Q3*"), "row 6, column 'date'"),
+    "a broken last date": (CLEAN.replace("1991Q3", "1991Q33"), "row 6, column 'date'"),
     "no date": (CLEAN.replace("1991Q3", ""), "row 6, column 'date': the date is missing"),
     "a year among quarters": (CLEAN.replace("1991Q2", "1991"), "row 5.*another kind"),
     "unquoted comma": (CLEAN.replace("1234.5", "1234,5"), "row 2, column 4.*needs quotes"),
