@@ -13,7 +13,7 @@ from jax import Array
 from ._arrays import on_host
 from ._compile import Compiled
 from ._errors import ModelError, SolutionError, require_memory, unknown
-from ._grid_checks import grid_concerns
+from ._grid_checks import grid_concerns, unresolved
 from ._jacobian.economy import Economy
 from ._language.expression import Interpolate
 from ._language.graph import walk
@@ -148,7 +148,8 @@ class Engine:
         if not anchor.found or impropriety(self.search, anchor):
             return None
         report("derivatives")
-        return self.dynamics.linearise(anchor.x, anchor.theta)
+        at = self.dynamics.linearise(anchor.x, anchor.theta)
+        return None if unresolved(self.economy, np.asarray(at.monitors)) else at
 
     @cached_property
     def tuned(self) -> Reduced | None:
@@ -191,6 +192,8 @@ class Engine:
             return _Attempt(point, Status.NO_STEADY_STATE)
         report("derivatives")
         at = dynamics.linearise(point.x, theta)
+        if unresolved(self.economy, np.asarray(at.monitors)):
+            return _Attempt(point, Status.NO_STEADY_STATE, at)
         solved = reduced.solve(at, moved=True) if reduced else dynamics.solve(at, self.method)
         return _Attempt(point, solved.status, at, solved)
 
@@ -299,6 +302,8 @@ class Engine:
         point, status, at, solved = attempt
         if not np.isfinite(point.theta).all():
             return "A parameter is not a finite number."
+        if at is not None and (narrow := unresolved(self.economy, np.asarray(at.monitors))):
+            return narrow
         if at is None or solved is None:
             return impropriety(self.search, point) or explain_failure(self.search, point)
         if status == Status.NONFINITE:

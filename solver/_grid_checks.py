@@ -12,6 +12,9 @@ from ._status import Concern
 
 #: Measured by experiments/papers/thresholds.py; docs/diagnostics.md has the figures.
 THRESHOLDS = {"edge": 1e-5, "quadrature": 1e-3, "roughness": 0.4, "kink": 0.08, "truncation": 0.01}
+#: A kernel that misses this much of its mass falls between the grid's points.
+UNRESOLVED = 0.9
+_NARROW = 'For a shock that is narrower than a cell, give the Transition method="interpolation".'
 
 
 class Reading(NamedTuple):
@@ -57,6 +60,17 @@ def grid_concerns(economy: Economy, values: np.ndarray) -> Iterator[tuple[Concer
             yield _concern(economy, reading)
 
 
+def unresolved(economy: Economy, values: np.ndarray) -> str | None:
+    """A message if the grid cannot see some kernel, so that its steady state is an accident."""
+    for kind, axis, _, value in grid_readings(economy, values):
+        if kind == "quadrature" and value > UNRESOLVED:
+            return (
+                f"No steady state on this grid: the transition's kernel on '{axis}' falls between "
+                f"the points, and misses unit mass by {value:.2g}. {_NARROW}"
+            )
+    return None
+
+
 def _concern(economy: Economy, reading: Reading) -> tuple[Concern, str]:
     kind, axis, subject, value = reading
     if kind == "truncation":
@@ -80,4 +94,4 @@ def _concern(economy: Economy, reading: Reading) -> tuple[Concern, str]:
     return Concern.COARSE, (
         f"The '{axis}' grid is too coarse: on {basis.size} points {cause}. Results may be "
         "inaccurate; use a larger size, or narrower bounds."
-    )
+    ) + (f" {_NARROW}" if kind == "quadrature" else "")

@@ -25,27 +25,49 @@ class Form(NamedTuple):
     marked: bool = False  # A footnote's mark has been left out.
 
 
+# An abbreviation is looked up in the first list, and then in the second: "mar" is March, and not
+# Finland's marraskuu.
 _NAMES = (
     "january januar janvier enero jän",
-    "february februar février febrero",
-    "march märz mrz mars marzo",
+    "february februar février fevrier febrero",
+    "march märz maerz mrz mars marzo",
     "april avril abril",
     "may mai mayo",
     "june juni juin junio",
     "july juli juillet julio",
-    "august août agosto",
+    "august août aout agosto",
     "september septembre septiembre",
     "october oktober octobre octubre",
     "november novembre noviembre",
-    "december dezember décembre diciembre",
+    "december dezember décembre decembre diciembre",
+)
+# Italian, Portuguese, Dutch, the Nordic languages, Polish, Czech, Hungarian, Romanian, Turkish,
+# Indonesian and Russian.
+_OTHER_NAMES = (
+    "gennaio janeiro januari tammikuu styczeń leden január ianuarie ocak январь января",
+    "febbraio fevereiro februari helmikuu luty únor február februarie şubat февраль февраля",
+    "março maart mrt marts maaliskuu marzec březen március martie maret марта",
+    "aprile huhtikuu kwiecień duben április aprilie nisan апрель апреля",
+    "maggio maio mei maj toukokuu květen május may\u0131s mayis май мая",
+    "giugno junho kesäkuu czerwiec červen június iunie haziran июнь июня",
+    "luglio julho heinäkuu lipiec červenec július iulie temmuz июль июля",
+    "augustus augusti elokuu sierpień srpen augusztus ağustos agustus августа",
+    "settembre setembro setiembre syyskuu wrzesień září szeptember septembrie eylül сентябрь",
+    "ottobre outubro lokakuu październik říjen október octombrie ekim октябрь октября",
+    "novembro marraskuu listopad noiembrie kas\u0131m kasim ноябрь ноября",
+    "dicembre dezembro desember joulukuu grudzień prosinec decembrie aral\u0131k aralik декабрь",
 )
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 
 _S = r"[\s\-/.,:_']*"
 _YEAR = r"(?P<year>\d{4})"
 _ANY_YEAR = r"(?P<year>\d{4}|\d\d)"
-_QUARTER = r"(?:q|qtr|quarter|quartal|quart|t|trim|trimestre|k|kv|kw|vj|vierteljahr)"
-_NTH = r"(?:st|nd|rd|th|er|e|ème)?"
+_QUARTER = (
+    r"(?:q|qtr|qrt|quarter|quartal|quart|t|tr|tri|trim|trimestre|k|kv|kw|vj|vierteljahr"
+    r"|kvartal|kwartaal|kwartał|кв|квартал)"
+)
+_NTH = r"(?:st|nd|rd|th|er|e|ème|º|°|\.º)?"
+_ROMAN_QUARTER = rf"(?:{_QUARTER}{_S})?(?P<roman>i{{1,3}}|iv)(?:{_S}{_QUARTER})?"
 _MONTH = r"(?P<name>[^\W\d_]{3,})"
 _DAY = rf"(?P<second>\d\d?){_NTH}"
 _TIME = re.compile(r"[t\s]+\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|[+-][\d:]+)?$")
@@ -58,9 +80,9 @@ _PATTERNS: list[tuple[Kind, str]] = [
     ("quarter", rf"{_QUARTER}{_S}0?(?P<first>[1-4]){_S}{_ANY_YEAR}"),
     ("quarter", rf"(?P<first>[1-4]){_NTH}{_S}{_QUARTER}{_S}{_ANY_YEAR}"),
     ("quarter", rf"{_YEAR}{_S}(?P<first>[1-4]){_NTH}{_S}{_QUARTER}\.?"),
-    ("quarter", rf"{_YEAR}{_S}q?(?P<roman>i{{1,3}}|iv)"),
-    ("quarter", rf"q?(?P<roman>i{{1,3}}|iv){_S}{_YEAR}"),
-    ("day", rf"(?P<year>\d{{4,6}}){_S}m{_S}(?P<first>\d\d?)"),
+    ("quarter", rf"{_YEAR}{_S}{_ROMAN_QUARTER}\.?"),
+    ("quarter", rf"{_ROMAN_QUARTER}{_S}{_YEAR}"),
+    ("day", rf"(?P<year>\d{{4,6}}){_S}mm?{_S}(?P<first>\d\d?)"),
     ("day", rf"m(?P<first>\d\d?)[\s\-/]+{_YEAR}"),
     ("part", r"(?P<year>\d{4,6})\s*[-/:_ (]\s*(?P<first>\d\d?)\)?"),
     ("part", rf"(?P<first>\d\d?)\s*[-/.: ]\s*{_YEAR}"),
@@ -68,7 +90,7 @@ _PATTERNS: list[tuple[Kind, str]] = [
     ("day", rf"{_MONTH}{_S}{_ANY_YEAR}"),
     ("day", rf"{_MONTH}{_S}{_DAY}[\s\-/.,]+{_ANY_YEAR}"),
     ("day", rf"{_DAY}{_S}{_MONTH}{_S}{_ANY_YEAR}"),
-    ("year", r"(?:y|yr|cy)?\s*(?P<year>\d{4})(?:a|y|a1|-a1|\s*\[yr\d{4}\])?"),
+    ("year", r"(?:y|yr|cy|x)?\s*(?P<year>\d{4})(?:a|y|a1|-a1|jj00|\s*\[yr\d{4}\])?"),
     ("split", r"fy\s*(?P<year>\d{4})\s*[-/]\s*(?:\d\d){1,2}"),
     ("split", r"(?P<year>\d{4})\s*[-/]\s*(?P<next>\d{4})"),
 ]
@@ -90,21 +112,29 @@ _CHARACTERS = str.maketrans(
 _WHOLE_YEAR = re.compile(r"annual(?: av[a-z]*\.?)?|year|jahr|année|m13|q05|a01")
 
 
+@lru_cache(maxsize=4096)
 def month_number(name: str) -> int | None:
     """The month that this name or abbreviation stands for."""
     name = name.casefold().rstrip(".")
-    found = [
-        number
-        for number, names in enumerate(_NAMES, 1)
-        if len(name) >= 3 and any(known.startswith(name) for known in names.split())
-    ]
-    return found[0] if len(found) == 1 else None
+    if len(name) < 3:
+        return None
+    for names, whole in (_OTHER_NAMES, True), (_NAMES, False), (_OTHER_NAMES, False):
+        found = [
+            number
+            for number, known in enumerate(names, 1)
+            if any(x == name if whole else x.startswith(name) for x in known.split())
+        ]
+        if found:
+            return found[0] if len(found) == 1 else None
+    return None
 
 
 def _readings(cell: Cell) -> Iterator[str]:
     """The cell's text, and then what is left as marks are taken off, one at a time."""
     text = text_of(cell).translate(_CHARACTERS).casefold().lstrip("'")
     if not text.isascii():  # Japanese and Chinese dates name their units.
+        text = re.sub(r"第?([1-4])(?:季度?|四半)", r"q\1", text)
+        text = re.sub(r"^(\d\d?)月$", r"m\1", text)
         text = re.sub(r"月(\d+)日", r"/\1", text).replace("月", "").rstrip("/")
     yield text
     text = re.sub(r"^\*+ ?|(?: ?\.){2,}$", "", text)
@@ -169,7 +199,7 @@ def _spelled(text: str) -> Form | None:
     if re.fullmatch(r"\d{4,8}(?:[.,]\d*)?|\d{1,2},\d{3}", text, re.ASCII):
         number = float(text.replace(",", "" if text.find(",") < 3 else "."))
         return Form("number", number) if number >= 1000 else None
-    text = _WEEKDAY.sub("", _TIME.sub("", text))
+    text = _WEEKDAY.sub("", _TIME.sub("", text)).replace(" de ", " ").replace(" of ", " ")
     for kind, pattern in _COMPILED:
         if not (found := pattern.fullmatch(text)):
             continue

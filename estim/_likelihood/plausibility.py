@@ -1,5 +1,6 @@
 """Warnings about series that the model, at its starting values, could hardly have produced."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -12,8 +13,9 @@ from solver._compile import Compiled
 from solver._state_space import stationary_covariance
 
 from .._errors import warn
+from .._settings.observable import Observable
 from .exact import ExactLikelihood
-from .measurement import Row, observed_space
+from .measurement import Row, has_log, observed_space
 
 # Wide, because starting values are rough: the aim is to catch percentages and forgotten logs.
 _STANDARD_ERRORS = 6
@@ -21,9 +23,13 @@ _SCALE = 8
 
 
 def warn_of_misfit(
-    likelihood: ExactLikelihood, space: StateSpace, errors: NDArray, exact: bool
+    likelihood: ExactLikelihood,
+    observables: Mapping[str, Observable],
+    space: StateSpace,
+    errors: NDArray,
+    exact: bool,
 ) -> None:
-    """Name each series whose mean, scale or trend is far from the model's.
+    """Name each series that is far from the model's, or whose transform contradicts its measure.
 
     If the run uses the `exact` likelihood, also name a series that makes it singular.
     """
@@ -34,6 +40,11 @@ def warn_of_misfit(
         own[0] += errors[i] ** 2
         if data.sampling is not None:
             own[0] += data.sampling[~np.isnan(data.values[:, i]), i, i].mean()
+        row = likelihood.rows[i]
+        steady = float(space.mean[row.scalar]) if has_log(space, row.scalar) else 0.0
+        as_stated = partial(_persists_as_stated, data.values[:, i], own, data.spans[i])
+        if fault := _contradiction(observables[name], steady, as_stated):
+            warn(f"observables.{name}: {fault}.")
         if faults := _faults(data.values[:, i], means[i], own):
             warn(
                 f"{name} is far from the model at its starting values: {'; '.join(faults)}. "
@@ -41,6 +52,56 @@ def warn_of_misfit(
             )
     if exact and likelihood(space, errors)[1] == Status.SINGULAR_LIKELIHOOD:
         warn(explain_singularity(likelihood, space, errors))
+
+
+def _contradiction(
+    observable: Observable, steady: float, as_stated: Callable[[int], bool]
+) -> str | None:
+    """What the transform does and the measure does not. `steady` is 0 if it has no log.
+
+    None of this is certain, since the variable may itself be a log or a rate of growth.
+    """
+    steps = {step.name for step in observable.transform}
+    measure, variable = observable.measure, observable.variable
+    stated, logged = f'measure is "{measure}"', "log" in steps and not observable.of_log
+    of_changes = measure in ("growth", "change")
+    if "difference" in steps and not of_changes and not as_stated(1):
+        better = "growth" if steady and (logged or measure == "log_deviation") else "change"
+        return (
+            f"the transform takes a difference, but {stated}. Unless '{variable}' is itself a "
+            f'rate of change, set measure = "{better}"'
+        )
+    if of_changes and logged and "difference" not in steps and not as_stated(-1):
+        return (
+            f"{stated}, but the transform takes a log and no difference. Unless the data are "
+            'gross rates of growth, add "difference" to it'
+        )
+    # Near a steady state of 1, a deviation and a log deviation are the same.
+    in_units = measure in (
+        ("change",) if "difference" in steps else ("deviation", "level", "change")
+    )
+    if logged and in_units and steady and abs(steady - 1) > 0.05:
+        return (
+            f"the transform takes a log, but {stated}. Unless '{variable}' is itself a log or a "
+            f'rate, set measure = "{"growth" if of_changes else "log_deviation"}"'
+        )
+    if measure == "level" and steady and steps & {"demean", "detrend"} and "shift" not in steps:
+        return f'the transform removes the mean, but {stated}. Set measure = "deviation"'
+    return None
+
+
+def _persists_as_stated(series: NDArray, covariances: NDArray, span: int, order: int) -> bool:
+    """Whether the series' autocorrelation is clearly the model's, and not that with one
+    difference more (`order` 1) or less (-1).
+    """
+    pairs = np.array([series[span:], series[:-span]])
+    pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
+    if pairs.shape[1] < 30 or not pairs.std(axis=1).all() or not covariances[span] < covariances[0]:
+        return False
+    seen = np.corrcoef(pairs)[0, 1]
+    first, second = covariances[[span, 2 * span]] / covariances[0]
+    rival = (2 * first - 1 - second) / (2 - 2 * first) if order == 1 else 1.0
+    return bool(abs(seen - first) < abs(seen - rival) / 2)
 
 
 def explain_singularity(likelihood: ExactLikelihood, space: StateSpace, errors: NDArray) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import solver
 
-from .._errors import InputError
+from .._errors import InputError, warn
 from .run import Run
 
 #: A normal prior on a positive parameter is usual, and its far tail is no mistake.
@@ -30,6 +30,8 @@ def check_prior(run: Run, name: str) -> None:
         advice = f" The prior has {outside:.0%} of its mass outside."
         advice += " Choose another dist, or cut this one with lower and upper."
         check_range(run, f"priors.{name}", name, *prior.support, advice)
+    if prior.asymptote:
+        warn(f"priors.{name}: {prior.asymptote}, so the posterior may have no mode. Lower its sd.")
 
 
 def range_of(run: Run, name: str) -> tuple[float, float]:

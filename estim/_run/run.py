@@ -185,7 +185,8 @@ class Run:
         if space is not None and status == Status.OK:
             self.counterparts.check(space, rows)
             errors = np.array(self.counterparts.errors(self.parameters))
-            warn_of_misfit(ExactLikelihood(rows, self.data), space, errors, self.differentiable)
+            exact = ExactLikelihood(rows, self.data)
+            warn_of_misfit(exact, self.observables, space, errors, self.differentiable)
 
     def with_grids(self, grids: Mapping[str, Mapping[str, Any]]) -> "Run":
         """This run with some keys of [grids] changed, and anchored anew."""

@@ -5,7 +5,6 @@ import datetime
 import os
 import re
 import sys
-import unicodedata
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -19,7 +18,7 @@ from pydantic import (
 
 from solver._errors import unknown
 
-from .section import Section
+from .section import Section, keyword
 
 Frequency = Literal["annual", "quarterly", "monthly"]
 Aggregation = Literal["mean", "sum", "last"]
@@ -29,12 +28,6 @@ def _as_text(value: Any) -> Any:
     """TOML has its own dates and numbers; 1960 and 1960-01-01 need no quotes."""
     is_plain = isinstance(value, int | datetime.date) and not isinstance(value, bool)
     return str(value) if is_plain else value
-
-
-def keyword(text: str) -> str:
-    """A word of the run file's own, however it was typed: "Log deviation." is log_deviation."""
-    plain = unicodedata.normalize("NFKC", text).casefold().strip().rstrip(".")
-    return re.sub(r"[\s-]+", "_", plain)
 
 
 def _as_list(value: Any) -> Any:

@@ -27,12 +27,20 @@ _EXPECTED = {
     "bool_type": "true or false",
     "bool_parsing": "true or false",
 }
+# What comes along from a web page or a chat, outside quotes: odd spaces, and a code fence.
+_PASTED = re.compile(
+    r"""(?P<kept>"{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)"""
+    r"|[\u00a0\u2000-\u200b\u202f\u3000\ufeff]|^```\w* *$",
+    re.MULTILINE,
+)
 
 
 def parse(text: str, name: str) -> RunSettings:
     """Validate a run file, reporting all of its mistakes at once."""
+    if not text.strip():
+        raise InputError(f'{name} is empty. It needs at least a model, as in model = "aiyagari".')
     try:
-        tables = tomllib.loads(text)
+        tables = tomllib.loads(_PASTED.sub(lambda found: found["kept"] or " ", text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{name} is not valid TOML: {error}.{_hint(text, str(error))}") from None
     return validate(tables, name)
@@ -57,12 +65,18 @@ def _hint(text: str, message: str) -> str:
     advice = ""
     if re.search("[\u201c\u201d\u2018\u2019]", line):
         advice = '\nUse straight quotes (").'
-    elif re.search("[\u00a0\u200b]", line):
-        advice = "\nThe line has a no-break or zero-width space; type it again."
+    elif re.search("[\u2212\u2013]", line):
+        advice = "\nUse a plain minus sign (-)."
     elif "\\" in line:
         advice = "\nWrite paths with / or in 'single quotes'."
     elif re.search(r"=\s*-?\d+,\d+\s*$", line):
         advice = "\nWrite decimals with a point."
+    elif re.search(r"=\s*-?\.\d|\d\.\s*(?:[,}\]]|$)", line):
+        advice = "\nWrite a digit on both sides of the point, as in 0.5."
+    elif re.search(r"=\s*(?:True|False|TRUE|FALSE)\b", line):
+        advice = "\nWrite true and false in small letters."
+    elif re.search(r"=\s*(?!true|false|inf)(?:[A-Za-z]|\d+[QM:]\d)", line):
+        advice = "\nPut text in quotes."
     return f"\n    {line.strip()[:200]}{advice}"
 
 
@@ -81,9 +95,11 @@ def _describe(problem: Mapping[str, Any], tables: Mapping[str, Any]) -> str:
     if kind == "value_error":
         reason = str(problem["ctx"]["error"]).rstrip(".")
     elif kind in _EXPECTED:
-        reason = f"expected {_EXPECTED[kind]}, not {given!r}"
+        reason = f"expected {_EXPECTED[kind]}, not {given!r:.80}"
+        if isinstance(given, str) and re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", given):
+            reason += "; write it without quotes" * ("number" in _EXPECTED[kind])
     else:
-        reason = f"{problem['msg'].removeprefix('Input ')} (it is {given!r})"
+        reason = f"{problem['msg'].removeprefix('Input ')} (it is {given!r:.80})"
     return f"{key}: {reason}." if key else f"{reason}."
 
 

@@ -1,4 +1,4 @@
-"""Priors, stated by mean and standard deviation."""
+"""Priors, stated by mean and standard deviation, or an inverse gamma by s and nu."""
 
 import math
 from functools import cache
@@ -26,6 +26,9 @@ class Prior(Section):
     sd: Annotated[float, Field(gt=0, allow_inf_nan=True)] | None = None
     lower: float | None = None
     upper: float | None = None
+    # For inv_gamma, in place of mean and sd: the square has shape nu / 2 and scale nu s^2 / 2.
+    s: float | None = Field(None, gt=0)
+    nu: float | None = Field(None, gt=0)
 
     @model_validator(mode="after")
     def _exists(self) -> Self:
@@ -40,11 +43,28 @@ class Prior(Section):
 
     @property
     def mean_value(self) -> float:
-        """The mean, after any cut."""
+        """The mean, after any cut; the median, if there is no mean."""
         shape = _shape(self)
         if shape.mass < 1:
             return float(shape.whole.expect(lb=shape.low, ub=shape.high, conditional=True))
+        if self.s is not None and self.nu is not None:
+            if self.nu <= 1:
+                return float(self.quantile(0.5))
+            gammas = math.lgamma((self.nu - 1) / 2) - math.lgamma(self.nu / 2)
+            return shape.low + self.s * math.sqrt(self.nu / 2) * math.exp(gammas)
         return self.mean if self.mean is not None else (shape.low + shape.high) / 2
+
+    @property
+    def asymptote(self) -> str | None:
+        """Where the density is infinite, in words; None if it is bounded."""
+        if self.dist not in ("beta", "gamma"):
+            return None
+        shapes = _shape(self).whole.args[: 2 if self.dist == "beta" else 1]
+        ends = [f"{end:g}" for end, x in zip(self.support, shapes, strict=False) if x < 1 - 1e-9]
+        sizes = f"shape{'s' * (len(shapes) - 1)} {' and '.join(f'{x:.2f}' for x in shapes)}"
+        return (
+            f"the prior's density is infinite at {' and '.join(ends)} ({sizes})" if ends else None
+        )
 
     def log_density(self, x: float) -> float:
         """The normalised log density; minus infinity outside the support."""
@@ -87,7 +107,10 @@ def _shape(prior: Prior) -> _Shape:
     lower, upper = prior.lower, prior.upper
     if lower is not None and upper is not None and lower >= upper:
         raise ValueError(f"lower ({lower:g}) must be below upper ({upper:g})")
-    whole = _distribution(prior.dist, prior.mean, prior.sd, lower, upper)
+    if prior.s is None and prior.nu is None:
+        whole = _distribution(prior.dist, prior.mean, prior.sd, lower, upper)
+    else:
+        whole = _by_s_and_nu(prior)
     start, end = map(float, whole.support())
     low, high = start if lower is None else lower, end if upper is None else upper
     if low >= high:
@@ -97,6 +120,16 @@ def _shape(prior: Prior) -> _Shape:
     if mass < 1e-6:
         raise ValueError("lower and upper cut off all but a millionth of the distribution")
     return _Shape(whole, low, high, below, mass)
+
+
+def _by_s_and_nu(prior: Prior) -> Any:
+    from scipy import stats
+
+    if prior.dist != "inv_gamma":
+        raise ValueError('s and nu are for dist = "inv_gamma"; others take mean and sd')
+    if prior.s is None or prior.nu is None or (prior.mean, prior.sd) != (None, None):
+        raise ValueError("an inv_gamma prior takes either mean and sd, or s and nu")
+    return stats.gengamma(prior.nu / 2, -2, prior.lower or 0.0, prior.s * math.sqrt(prior.nu / 2))
 
 
 def _distribution(

@@ -8,7 +8,7 @@ from jax import Array
 
 from .._jacobian.chain_rule import Jacobian
 from .._jacobian.economy import Economy
-from .._language.expression import Density, Parameter
+from .._language.expression import Density, Parameter, Variable
 from .search import Point, Search
 
 #: Chances and masses may be this far from one.
@@ -33,6 +33,8 @@ def explain_failure(search: Search, point: Point) -> str:
                 f"No steady state: the guess for '{name}' is not a number"
                 f"{place(economy, name, index)} with these parameters."
             )
+    if trend := _trend(search, point):
+        return trend
     residual = np.asarray(search.residual(point.x, point.theta))
     for name, part in economy.slices.items():
         for index in np.flatnonzero(~np.isfinite(residual[part])):
@@ -54,6 +56,35 @@ def explain_failure(search: Search, point: Point) -> str:
         f"by {worst[index]:.3g}{place(economy, name, index)}. There may be none with these "
         "parameters; else try better guesses, above all of prices, or wider bounds."
     )
+
+
+def _trend(search: Search, point: Point) -> str | None:
+    """A message if a scalar follows only its own past and shocks, and grows or drifts."""
+    economy = search.economy
+    equations, labels = economy.structure.equations, economy.structure.labels
+    read = {
+        name: {(leaf.name, date) for leaf, date in equation.leaves if isinstance(leaf, Variable)}
+        for name, equation in equations.items()
+        if not economy.axes(name)
+    }
+    alone = {name for name, dated in read.items() if {other for other, _ in dated} == {name}}
+    for name, dated in read.items():
+        if sum(other == name for other, _ in dated) < 2 or {o for o, _ in dated} - alone - {name}:
+            continue
+        index, x = economy.slices[name].start, np.array(point.guess)
+        level, misses = x[index], []
+        for multiple in (1, 2, 3):
+            x[index] = multiple * (level or 1)
+            misses.append(float(search.residual(x, point.theta)[index]))
+        ratios = np.array(misses) / (misses[0] if abs(misses[0]) > 1e-12 else np.nan)
+        # With a guess of zero, a miss in proportion to the level is an ordinary autoregression.
+        if np.allclose(ratios, 1) or (level and np.allclose(ratios, [1, 2, 3])):
+            return (
+                f"No steady state was found: by the equation '{labels[name]}', '{name}' has a "
+                "trend, and stays at no level away from zero. Write the model in detrended "
+                "variables, with the growth rate in place of the trend."
+            )
+    return None
 
 
 def impropriety(search: Search, point: Point) -> str | None:
