@@ -11,9 +11,8 @@ from solver._diagnostics.refinement import refinable
 from solver._engine import METHODS
 from solver._errors import unknown
 
-from .._data.cells import tell
 from .._data.encoding import decode, read_bytes
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._settings.mapping import from_mapping
 from .._settings.parsing import parse, validate
 from .model_source import ModelSource, load_model
@@ -74,7 +73,7 @@ def model_as_run(
         return run
     axes = {name: axis for name, axis in run.model.axes.items() if refinable(axis)}
     if not axes:
-        tell(f"{run.model.name} has no continuous axis, so its size and basis change nothing.")
+        warn(f"{run.model.name} has no continuous axis, so its size and basis change nothing.")
     grids = {}
     for name, axis in axes.items():
         # Checked here, so that the message speaks of the grid and not of a run file.

@@ -5,7 +5,6 @@ import hashlib
 import inspect
 import pickle
 import traceback
-import warnings
 import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import chdir, contextmanager, nullcontext
@@ -19,9 +18,8 @@ import solver
 import solver.models
 from solver._errors import unknown
 
-from .._data.encoding import read_bytes
-from .._data.paths import locate
-from .._errors import EstimWarning, InputError
+from .._data.encoding import locate, read_bytes
+from .._errors import InputError, warn
 from .model_files import ModelFiles
 from .model_imports import LABEL, ModelImports
 from .model_object import frozen
@@ -169,8 +167,7 @@ def _from_file(path: Path, name: str) -> FileSource:
             raise
         return FileSource.run(ModelFiles(folder, folder), path.name, name)
     for read, twin in source.files.twins():
-        message = f"{path.name} read {read}, and not {twin}, which is beside it and differs."
-        warnings.warn(message, EstimWarning, 2)
+        warn(f"{path.name} read {read}, and not {twin}, which is beside it and differs.")
     return source
 
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
+from .data import File
 from .section import Section
 
 Item = Literal["steady_state", "loglik", "irf", "moments", "solution", "simulation"]
@@ -49,7 +50,7 @@ class SweepSettings(Section):
     design: Literal["sobol", "latin_hypercube", "prior"] | None = None
     ranges: dict[str, tuple[float, float]] = Field(default_factory=dict)
     points: int | None = Field(default=None, ge=1)
-    table: str | None = None
+    table: File = None
     seed: int = Field(default=0, ge=0)
     horizon: int = Field(default=40, ge=0)
     periods: int = Field(default=200, ge=1)

@@ -133,6 +133,11 @@ def project(tmp_path):
 
 
 @pytest.fixture(scope="session")
+def make_project():
+    return Project
+
+
+@pytest.fixture(scope="session")
 def unbroken(tmp_path_factory):
     """The stores of the project as it comes, each made in one go in process."""
     project = Project(tmp_path_factory.mktemp("unbroken"))
