@@ -5,6 +5,8 @@ import shlex
 import sys
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 
 import estim
@@ -72,3 +74,25 @@ def test_the_readme_lists_every_page():
 def test_every_name_is_described(page, names):
     text = (ROOT / "docs" / page).read_text()
     assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
+
+
+def test_the_notebook_runs(tmp_path):
+    """In a real kernel, but with a short chain, a small grid and no workers."""
+    notebook = nbformat.read(ROOT / "docs/notebook.ipynb", as_version=4)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert all(cell.execution_count for cell in cells)
+    shorter = {
+        '"steps": 300, "seed": 1}': '"steps": 8}, "results": {"mode": False, "draws": 4}',
+        "size=96": "size=32",
+        "workers=2": "workers=0",
+    }
+    for old, new in shorter.items():
+        (cell,) = (cell for cell in cells if old in cell.source)
+        cell.source = cell.source.replace(old, new)
+    notebook.cells.append(nbformat.v4.new_code_cell('estim.report("fit.zarr", "fit.html")'))
+    nbclient.execute(notebook, cwd=str(tmp_path), timeout=1200)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    pages = "".join(output.get("data", {}).get("text/html", "") for output in outputs)
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
+    assert '<progress value="8" max="8">' in pages and "r_hat" in pages
+    assert re.search("<iframe sandbox srcdoc=.*Fit of economy", pages, re.DOTALL)

@@ -16,9 +16,9 @@ from .._errors import EstimWarning
 from .._run.loading import RunLike, as_run
 from .._store.resuming import Resumption
 from .._store.root import claim, open_tree
-from .._sweep.agreement import moved_points
+from .._sweep.agreement import resumed
 from .._sweep.design import Design
-from .._sweep.layout import each_point, lay_out_sweep, resumed
+from .._sweep.layout import each_point, lay_out_sweep
 from .._sweep.solutions import stored_solution
 from .._sweep.store import Points, SweepStore, count_points, sweep_cautions
 from .._sweep.sweeping import Stream, compute
@@ -72,10 +72,7 @@ def sweep(
         asked = replace(each_point(design, points), fields=store.fields)
         if resumption and (stream.left or resumption.edits):
             pool = start(stream.left)
-            asked = resumed(asked, store, design, pool)
-            resumption.judge(moved_points(store, asked, design, pool, resumption))
-            if resumption.edits:
-                resumption.record(run.portable(False))
+            asked = resumed(store, asked, design, pool, resumption)
         if pool and stream.left:
             compute(store, stream, asked, pool, design.settings, progress)
     for caution in sweep_cautions(count_points(store)):

@@ -81,7 +81,7 @@ def check_chain(run: Run, pool: Pool, store: FitStore, resumption: Resumption) -
                 at = ", ".join(f"{k} = {x:.6g}" for k, x in zip(store.priors, row, strict=True))
                 found = f"{new:.10g}" if status == Status.OK else f"lost ({Status(int(status))})"
                 moved.append(f"at {at}, loglik was {old:.10g} and is now {found}")
-    resumption.judge(moved)
+    resumption.judge(moved, min(POINTS, store.walkers))
     if resumption.edits:
         discard_results(store.path)  # They show more of the model than its likelihood does.
         resumption.record(run.portable(False))

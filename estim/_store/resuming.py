@@ -5,11 +5,10 @@ a few stored points are evaluated again.
 """
 
 import json
-import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from .._errors import EstimWarning, InputError
+from .._errors import InputError, warn
 from .._workers.versions import differences, versions
 from .arrays import attributes_at
 from .files import writing
@@ -18,13 +17,24 @@ from .root import Claim, read_header
 
 #: How many stored points are evaluated again.
 POINTS = 8
-#: How far they may move: where only the model's text differs, by little more than rounding, and
-#: otherwise by what two sound approximations differ. Log likelihoods are in log points, and the
-#: rest as a share of an array's largest entry.
-STRICT = {"loglik": 1e-5, "array": 1e-6}
-LOOSE = {"loglik": 0.05, "array": 0.01}
-#: Far out in the tails a log likelihood is large, and its error with it.
-LOGLIK_SCALE = 100
+
+
+class Tolerance(NamedTuple):
+    """How far stored results may move."""
+
+    log_points: float
+    #: Of a log likelihood's size, where that allows more: far in the tails its error grows with it.
+    of_loglik: float
+    #: Of an array's largest entry.
+    of_array: float
+    #: Of the points, which may move further.
+    of_points: float
+
+
+#: Where only the model's text differs: little more than rounding.
+STRICT = Tolerance(1e-5, 1e-7, 1e-6, 0)
+#: Otherwise what two sound approximations differ by, which at a few remote points is much.
+LOOSE = Tolerance(0.5, 1e-3, 0.01, 0.4)
 
 
 class Resumption:
@@ -43,33 +53,25 @@ class Resumption:
         self._drift = differences(versions(), header["versions"])
         if not self._drift and stored.get("code") != fingerprint["code"]:
             self._drift = "another build of estim"
-        self._tolerance = STRICT if self.edits and not self._drift else LOOSE
+        self.tolerance = STRICT if self.edits and not self._drift else LOOSE
 
     def loglik_moved(self, stored: float, now: float) -> bool:
         """Whether two log likelihoods at one point differ by more than is allowed."""
-        allowed = self._tolerance["loglik"] * max(1, abs(stored) / LOGLIK_SCALE)
+        allowed = max(self.tolerance.log_points, self.tolerance.of_loglik * abs(stored))
         return not abs(now - stored) <= allowed
 
-    @property
-    def share(self) -> float:
-        """How far an array may move, as a share of its largest entry."""
-        return self._tolerance["array"]
-
-    @property
-    def is_strict(self) -> bool:
-        """Whether the same estim computed the stored points, so that even failures must recur."""
-        return self._tolerance is STRICT
-
-    def judge(self, moved: Sequence[str]) -> None:
-        """Refuse to mix the stored results with others. `moved` says how those differ."""
-        if moved:
+    def judge(self, moved: Sequence[str], points: int = 0) -> None:
+        """Refuse to mix the stored results with others. `moved` has a phrase for each that did."""
+        if len(moved) > self.tolerance.of_points * points:
             causes = [*self.edits, *[f"it now runs with {self._drift}"] * bool(self._drift)]
             unseen = "its files are unchanged, so look at the packages that the model imports"
             cure = "Undo the change" if self.edits or not self._drift else "Go back to that version"
             raise self._refusal([*moved[:3], *(causes or [unseen])], f"{cure} to resume it")
+        path = self._held.path
         if self._drift:
-            message = f"Resuming {self._held.path} with {self._drift}: last digits may differ."
-            warnings.warn(message, EstimWarning, 2)
+            warn(f"Resuming {path} with {self._drift}: last digits may differ.")
+        if moved:
+            warn(f"{len(moved)} of {points} points of {path} came out otherwise now: {moved[0]}.")
 
     def record(self, portable: Mapping[str, Any]) -> None:
         """Let the store name the edited model, which has been found to compute the same."""

@@ -1,40 +1,76 @@
-"""Whether a few of a sweep's stored points come out the same when they are computed again."""
+"""Going on with a sweep: its results must fit the store, and a few stored ones must recur."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from solver import Solution, Status
 
+from .._errors import InputError
 from .._store.arrays import attributes_at, read
-from .._store.resuming import POINTS, Resumption
+from .._store.resuming import POINTS, STRICT, Resumption
 from .._workers.pool import Crash, Job, Pool
 from .design import Design
 from .each_point import Description, EachPoint
-from .layout import describe
+from .layout import describe, solution_layout
 from .store import ALWAYS, Points, SweepStore
 
 #: An array this much smaller than the largest of its kind may be nothing but rounding.
 NEGLIGIBLE = 1e-4
 
 
-def moved_points(
+def resumed(
     store: SweepStore, asked: EachPoint, design: Design, pool: Pool, resumption: Resumption
-) -> list[str]:
-    """A phrase for each result that has moved."""
-    points = Points(store.root)
-    if resumption.edits and asked.solves:
+) -> EachPoint:
+    """What to ask of the workers, if their results fit the store and agree with those in it."""
+    points, layouts = Points(store.root), _layouts(store)
+    # Solutions keep the store's method, which another version may have chosen.
+    methods = {number: each["layout"]["method"] for number, each in enumerate(layouts) if each}
+    asked = replace(asked, methods=methods)
+    if layouts or (resumption.edits and asked.solves):
         described = describe(design, points, asked, pool)
-        if found := [said for d in described if d for said in _other_form(store, d)]:
-            return found
+        if resumption.edits and (found := [s for d in described if d for s in _misfits(store, d)]):
+            resumption.judge(found)
+        for old, new in zip(layouts, map(solution_layout, described), strict=False):
+            if new and (not old or _meaning(old) != _meaning(new)):
+                raise InputError(
+                    f"{store.path} cannot be resumed: the solution is now arranged otherwise, "
+                    "by an edit of the model or by this version of estim. The points that are "
+                    "done still load. Finish it as it was begun, or sweep into a new store."
+                )
+    job = Job(asked.record, asked.prepare, design.settings.time_limit)
+    _check_points(store, points, partial(pool.map, job), resumption)
+    if resumption.edits:
+        resumption.record(design.run.portable(False))
+    return asked
+
+
+def _layouts(store: SweepStore) -> list[Any]:
+    """Of the saved solutions, by resolution."""
+    saved = "solution" in store.notes["save"]
+    return list(attributes_at(store.root, "sweep/solution")["layouts"]) if saved else []
+
+
+def _meaning(described: Any) -> list[Any]:
+    """What decides how a solution's arrays are read back. Some are numbered, so order counts."""
+    layout = described["layout"]
+    named = (layout[key] for key in ("method", "scalars", "parameters", "operators"))
+    return [*named, list(layout["dimensions"].items()), described["shapes"]]
+
+
+def _check_points(
+    store: SweepStore, points: Points, compute: Callable[[list], list], resumption: Resumption
+) -> None:
     stored = _stored(store, Status.OK, POINTS)
-    if resumption.is_strict:
+    if resumption.tolerance is STRICT:  # The same solver must also fail alike.
         for status in set(Status) - {Status.OK, Status.PENDING, Status.CRASHED}:
             stored |= _stored(store, status, 1)
     places = [points.at([flat])[0].tolist() for flat in stored]
-    job, moved = Job(asked.record, asked.prepare, design.settings.time_limit), []
-    for place, old, result in zip(places, stored.values(), pool.map(job, places), strict=True):
+    moved: list[str] = []
+    for place, old, result in zip(places, stored.values(), compute(places), strict=True):
         at = ", ".join(f"{name} = {x:.6g}" for name, x in zip(points.names, place[1:], strict=True))
         if isinstance(result, Crash):
             said = [f"the solve now crashes ({result.reason})"]
@@ -42,10 +78,10 @@ def moved_points(
             new = np.frombuffer(result, store.record)[0]
             said = list(_differences(store, int(place[0]), old, new, resumption))
         moved += [f"at {at or 'a stored point'}, {phrase}" for phrase in said[:1]]
-    return moved
+    resumption.judge(moved, len(places))
 
 
-def _other_form(store: SweepStore, now: Description) -> Iterator[str]:
+def _misfits(store: SweepStore, now: Description) -> Iterator[str]:
     """Results that the store has no place for, or would label wrongly."""
     stored = {name: field for name, field in store.fields.items() if name not in ALWAYS}
     for name in sorted(stored.keys() ^ now.fields.keys()):
@@ -95,7 +131,7 @@ def _differences(
         kind = name.rpartition("/")[0]
         floor = NEGLIGIBLE * max(peak for key, peak in peaks.items() if key.startswith(kind))
         gaps = np.abs(np.nan_to_num(after[name]) - np.nan_to_num(array))
-        if gaps.max(initial=0) > resumption.share * max(peaks[name], floor):
+        if gaps.max(initial=0) > resumption.tolerance.of_array * max(peaks[name], floor):
             worst = np.unravel_index(gaps.argmax(), gaps.shape)
             yield f"{name} was {array[worst]:.8g} and is now {after[name][worst]:.8g}"
 
@@ -103,9 +139,9 @@ def _differences(
 def _arrays(store: SweepStore, resolution: int, record: np.void) -> Mapping[str, np.ndarray]:
     """A solution counts by its steady state and responses: its own arrays are in any basis."""
     arrays = {name: np.asarray(record[name]) for name in store.fields if name not in ALWAYS}
-    if "solution" not in store.notes["save"]:
+    if not (layouts := _layouts(store)):
         return arrays
-    stored = attributes_at(store.root, "sweep/solution")["layouts"][resolution]
+    stored = layouts[resolution]
     own = {
         name.removeprefix("solution/"): np.asarray(arrays[name][tuple(map(slice, shape))])
         for name, shape in stored["shapes"].items()

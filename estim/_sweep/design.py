@@ -132,7 +132,7 @@ class Design:
         if self.settings.design == "prior":
             check_prior(self.run, name)
             return
-        place = self.settings.table or f"sweep.ranges.{name}"
+        place = str(self.settings.table or f"sweep.ranges.{name}")
         self._check_parameter(name, place)
         values = np.asarray((self._table or self.settings.ranges)[name])
         check_range(self.run, place, name, values.min(), values.max())

@@ -1,11 +1,10 @@
-"""Laying out the store of a new sweep, and fitting the rest of an unfinished one into it."""
+"""Laying out the store of a new sweep."""
 
 import math
 import shutil
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +18,13 @@ from .._settings.sweep import SweepSettings
 from .._store.arrays import (
     add_array,
     add_values,
-    attributes_at,
     concern_attributes,
     status_attributes,
 )
 from .._workers.pool import Job, Pool
 from .design import ROWS_AT_ONCE, Design, gigabytes
 from .each_point import LAG, PERIOD, TIME, Description, EachPoint
-from .store import ALWAYS, POINT, Blocks, Field, Points, SweepStore
+from .store import ALWAYS, POINT, Blocks, Field, Points
 
 Descriptions = Sequence[Description | None]
 
@@ -73,31 +71,6 @@ def lay_out_sweep(root: zarr.Group, design: Design, pool: Pool, folder: Path) ->
     group.update_attributes(
         notes | ({"coordinates": " ".join(design.drawn)} if design.drawn else {})
     )
-
-
-def resumed(asked: EachPoint, store: SweepStore, design: Design, pool: Pool) -> EachPoint:
-    """Make solutions in the store's layout, which another version may have chosen."""
-    if "solution" not in asked.save:
-        return asked
-    stored = attributes_at(store.root, "sweep/solution")["layouts"]
-    methods = {number: each["layout"]["method"] for number, each in enumerate(stored) if each}
-    asked = replace(asked, methods=methods)
-    described = describe(design, Points(store.root), asked, pool)
-    for old, new in zip(stored, map(_solution_layout, described), strict=True):
-        if new and (not old or _meaning(old) != _meaning(new)):
-            raise InputError(
-                f"{store.path} cannot be resumed: this version of estim arranges this model's "
-                "solution differently from the one that began it. The points that are done still "
-                "load. Finish it with that version, or sweep into a new store."
-            )
-    return asked
-
-
-def _meaning(described: Any) -> list[Any]:
-    """What decides how a solution's arrays are read back. Some are numbered, so order counts."""
-    layout = described["layout"]
-    named = (layout[key] for key in ("method", "scalars", "parameters", "operators"))
-    return [*named, list(layout["dimensions"].items()), described["shapes"]]
 
 
 def describe(design: Design, points: Points, asked: EachPoint, pool: Pool) -> Descriptions:
@@ -174,7 +147,7 @@ def _add_item(
         elif name in known[0].grids:
             _add_axis(group, name, length, design, described)
     if item == "solution":
-        group.update_attributes({"layouts": [_solution_layout(d) for d in described]})
+        group.update_attributes({"layouts": [solution_layout(d) for d in described]})
 
 
 def _add_axis(
@@ -190,7 +163,8 @@ def _add_axis(
     add_values(group, f"{axis}.points", padded.reshape(shape), [*design.resolutions, axis])
 
 
-def _solution_layout(description: Description | None) -> dict[str, object] | None:
+def solution_layout(description: Description | None) -> dict[str, Any] | None:
+    """What is needed, besides its arrays, to load a solution back."""
     if description is None:
         return None
     shapes = {

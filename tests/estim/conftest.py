@@ -13,6 +13,7 @@ from scipy import stats
 
 import estim
 import solver
+from solver._language.graph import walk
 
 RUN = """
 model = "asset.py:asset"
@@ -115,9 +116,11 @@ def _engines_are_shared():
     engines, build = ENGINES, solver.Engine
 
     def engine(model, *settings, **options):
-        if model.name != "asset":
+        if model.name not in ("asset", "share"):
             return build(model, *settings, **options)
-        key = repr((model.text, model.parameters, model.outputs, settings, options))
+        roots = [*model.declared.equations.values(), *model.declared.outputs.values()]
+        graph = [[vars(node).get(k) for k in ("name", "value", "function")] for node in walk(roots)]
+        key = repr((graph, model.parameters, model.outputs, settings, options))
         if key not in engines:
             engines[key] = build(model, *settings, **options)
         return engines[key]

@@ -39,6 +39,14 @@ SCALE = 2.0  # A comment.
 def dividend(m, persistence, sd):
     return m.ar1("z", shock="news", persistence=persistence, sd=sd)
 """
+CELL = """
+from solver import model, pointwise
+
+@model
+def typed(m):
+    p = m.parameters(rho=0.5, sigma=1.0, beta=0.9)
+    m.ar1("z", shock="news", persistence=p.rho, sd=pointwise(lambda s: 2 * HALF * s)(p.sigma))
+"""
 
 
 @pytest.fixture(scope="module")
@@ -73,7 +81,7 @@ def test_edits_that_change_no_number_are_let_through(half, command, unbroken):
     half.edit("level=1.0", "level=1.0, unused=3.0", "share.py")
     half.edit("SCALE * LEVEL", "LEVEL * SCALE", "share.py")
     if command == "sweep":  # A solution lists its parameters, so the store has no room for it.
-        with pytest.raises(estim.InputError, match="cannot be resumed"):
+        with pytest.raises(estim.InputError, match="solution/parameters had the shape"):
             half.call(command)
         half.edit(", unused=3.0", "", "share.py")
     tree = half.call(command)
@@ -104,6 +112,12 @@ def test_a_changed_constant_is_refused_with_what_moved(half, command, file, old,
     [
         ("share.py", "p.level + z", "p.level + 1.001 * z", "irf/price was 10? and is now 1.001"),
         ("dividends.py", '"news"', '"tidings"', "the coordinate shock of irf has changed"),
+        (
+            "share.py",
+            "    price =",
+            "    m.outputs(y=2 * z)\n    price =",
+            "irf/y is now",
+        ),
     ],
 )
 def test_a_sweep_is_judged_by_all_that_it_saves(half, command, file, old, new, said):
@@ -137,24 +151,23 @@ def test_a_finished_fit_does_not_keep_the_results_of_an_earlier_model(half, comm
     half.edit("p.level + z", "p.level + 2 * z", "share.py")  # The price is not observed.
     after = half.call("fit")
     xr.testing.assert_equal(after["posterior"], before["posterior"])
-    old, new = (tree["results/responses/price"].values for tree in (before, after))
+    at = {"variable": "price", "statistic": "mean"}
+    old, new = (tree["results/responses/variables"].sel(at) for tree in (before, after))
+    assert old.min() > 0
     np.testing.assert_allclose(new, 2 * old, rtol=1e-8)
 
 
 def test_a_worker_needs_none_of_the_files_and_no_cell(begun, project, unbroken, fit, tmp_path):
     shutil.copytree(begun.folder, tmp_path / "gone")
     runs = {"files": estim.load(tmp_path / "gone/run.toml")}
+    assert len(runs["files"].observations) == 30
     shutil.rmtree(tmp_path / "gone")
 
     cell = {"__name__": "__main__", "HALF": 0.5}
-    source = MODEL[MODEL.index("@model") :].replace(
-        "dividend(m, p.rho, p.sigma * SCALE * LEVEL)",
-        'm.ar1("z", shock="news", persistence=p.rho, sd=pointwise(lambda s: 2 * HALF * s)(p.sigma))',
-    )
-    exec(f"from solver import model, pointwise\n{source}", cell)
+    exec(CELL, cell)
     years = pd.period_range("1990", periods=len(project.dividends), freq="Y")
     tables = runs["files"].settings.model_dump(exclude_unset=True) | {
-        "model": cell["share"],
+        "model": cell["typed"],
         "data": {"file": pd.DataFrame({"z": project.dividends}, years), "frequency": "annual"},
     }
     runs["cell"] = estim.load(tables)
