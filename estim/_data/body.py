@@ -241,11 +241,14 @@ def _check_widths(table: Table, rows: list[int]) -> None:
     """A delimiter too many or too few moves numbers into the wrong column."""
     if table.rows is None or table.delimiter is None:
         return
-    named = max(c for c, name in enumerate(table.header) if name) + 1
+    named = max((c + 1 for c, name in enumerate(table.header) if name), default=len(table.header))
     for row in rows:
         cells = table.rows[row]
         beyond = [c for c in range(named, len(cells)) if cells[c] != ""]
-        if any(c >= len(table.header) or str(cells[c]).isdigit() for c in beyond):
+        is_aside = len(cells) == len(table.header) and named not in beyond
+        if any(
+            c >= len(table.header) or (str(cells[c]).isdigit() and not is_aside) for c in beyond
+        ):
             raise InputError(
                 f"{table.name}, row {table.lines[row]}, column {beyond[0] + 1}: "
                 f"'{cells[beyond[0]]}' lies beyond the header's {named} columns. "

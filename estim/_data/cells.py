@@ -3,8 +3,10 @@
 import datetime
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from solver._errors import unknown
 
@@ -12,7 +14,11 @@ from .._errors import InputError
 
 # An empty cell is "".
 Cell = str | float | datetime.date
+# A row and a column of a sheet, counted from 0.
+Spot = tuple[int, int]
 
+# The rows in which names are looked for.
+_SEARCHED = 5000
 # Full-width forms become ASCII, and zero-width characters go.
 _PLAIN: dict[int, int | None] = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _PLAIN |= dict.fromkeys([*range(0x200B, 0x2010), 0xFEFF])
@@ -30,6 +36,31 @@ class Sheet:
     def at(self, row: int, column: int) -> Cell:
         cells = self.rows[row]
         return cells[column] if column < len(cells) else ""
+
+    @cached_property
+    def texts(self) -> dict[str, list[Spot]]:
+        """The cells that are not plain numbers, by their `key`."""
+        return self._index(range(min(_SEARCHED, len(self.rows))), None)
+
+    @cached_property
+    def later_texts(self) -> dict[str, list[Spot]]:
+        """`texts` further down, where a name can only be a row's label."""
+        return self._index(range(_SEARCHED, len(self.rows)), 12)
+
+    def _index(self, rows: range, width: int | None) -> dict[str, list[Spot]]:
+        found = defaultdict(list)
+        for r in rows:
+            for c, cell in enumerate(self.rows[r][:width]):
+                if cell != "" and not _is_plain_number(cell):
+                    found[key(cell)].append((r, c))
+        return dict(found)
+
+    def find(self, wanted: str) -> list[Spot]:
+        """The cells that have this `key`."""
+        if _is_plain_number(wanted):
+            cells = ((r, c) for r, row in enumerate(self.rows[:_SEARCHED]) for c in range(len(row)))
+            return [(r, c) for r, c in cells if key(self.rows[r][c]) == wanted]
+        return self.texts.get(wanted, [])
 
     def address(self, row: int, column: int) -> str:
         """As a spreadsheet has it: $B$7."""
@@ -50,6 +81,10 @@ class Sheet:
         blank = {c for c in range(width) if any(c in part for part in columns)}
         cells = [["" if c in blank else x for c, x in enumerate(self.rows[r])] for r in kept]
         return Sheet(self.name, cells, [self.lines[r] for r in kept], self.delimiter)
+
+
+def _is_plain_number(cell: Cell) -> bool:
+    return isinstance(cell, float) or str(cell).replace(".", "").lstrip("-").isdecimal()
 
 
 def letters(column: int) -> str:

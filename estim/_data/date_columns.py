@@ -11,7 +11,7 @@ from .._errors import InputError, warn
 from .._settings.data import FileSettings
 from .cells import Cell, Table, key, text_of
 from .date_forms import form_of, is_spelled, looks_like_date, part_of, year_in
-from .date_labels import MONTH, QUARTER, YEAR, Group, is_named, labels
+from .date_labels import MONTH, QUARTER, YEAR, Group, is_named, labels, with_roman_months
 from .dates import Dates, read_dates, spacing
 from .numbers import looks_like_number
 
@@ -137,7 +137,7 @@ def _with_parts(table: Table, column: int, wanted: int, records: bool) -> Group:
 
 
 def _counts_parts(cells: Sequence[Cell], numbered: bool) -> bool:
-    filled = [cell for cell in cells if cell != ""]
+    filled = with_roman_months([cell for cell in cells if cell != ""])
     if not numbered and "q5" in map(key, filled):
         return False  # Quintiles.
     count = sum(

@@ -67,7 +67,8 @@ _QUARTER = (
     r"|kvartal|kwartaal|kwartał|кв|квартал)"
 )
 _NTH = r"(?:st|nd|rd|th|er|e|ème|º|°|\.º)?"
-_ROMAN_QUARTER = rf"(?:{_QUARTER}{_S})?(?P<roman>i{{1,3}}|iv)(?:{_S}{_QUARTER})?"
+# Poland's "kwi" is April.
+_ROMAN_QUARTER = rf"(?!kwi)(?:{_QUARTER}{_S})?(?P<roman>i{{1,3}}|iv)(?:{_S}{_QUARTER})?"
 _MONTH = r"(?P<name>[^\W\d_]{3,})"
 _DAY = rf"(?P<second>\d\d?){_NTH}"
 _TIME = re.compile(r"[t\s]+\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|[+-][\d:]+)?$")
@@ -103,7 +104,7 @@ _RANGES = [re.compile(rf"{_YEAR}\s*[/ :]\s*{_MONTHS}"), re.compile(rf"(?=\D){_MO
 _STATUS = r"(?:[befpr]|pr|rp|(?:prel|prov|rev|est|forec|proj|vorl)[^\W\d]*\.?)"
 _MARK = re.compile(
     rf"(?:[*†‡#§¹²³⁰⁴-⁹ᵉᵖʳ…:,.]|[(\[\\](?:{_STATUS}|[a-z]|(?:note )?\d\d?(?:, ?\d\d?)*)[)\]\\]"
-    rf"|(?<![^\W\d]){_STATUS}|(?<=[ ,])\d\d?[/)]?)$"
+    rf"|(?<![^\W\d]){_STATUS}|(?<=[ ,])(?:\d\d?[/)]?|[a-z][/)]))$"
 )
 _CHARACTERS = str.maketrans(
     {"\u2013": "-", "\u2011": "-", "\u00a0": " ", "\n": " ", "~": "-", "年": "/", "期": None}

@@ -14,6 +14,7 @@ QUARTER = re.compile(r"(quarter|qtr|quartal|trimestre|kwartaal|kvartal|квар�
 MONTH = re.compile(
     r"(month|mon|monat|mois|mes|mês|mese|maand|månad|måned|miesiąc|месяц|月)(\.\d+)?"
 )
+_ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
 
 # One column of dates; or of years, then of their quarters or months, and then perhaps of days.
 Group = list[int]
@@ -25,9 +26,16 @@ def is_named(table: Table, column: int, *patterns: re.Pattern[str]) -> bool:
     return any(pattern.fullmatch(key(name)) for pattern in patterns for name in names)
 
 
+def with_roman_months(cells: list[Cell]) -> list[Cell]:
+    """I to IV are quarters, unless the numerals go on."""
+    if not {"V", "VI"} <= set(cells) and not {"XI", "XII"} <= set(cells):
+        return cells
+    return [f"M{_ROMAN.index(cell) + 1}" if cell in _ROMAN else cell for cell in cells]
+
+
 def labels(table: Table, group: Group, rows: slice = slice(None)) -> list[Cell]:
     """A label for each row. A year that is written once holds for the parts that follow it."""
-    years, *rest = (table.read(column, rows) for column in group)
+    years, *rest = (with_roman_months(table.read(column, rows)) for column in group)
     if not rest and not any(map(part_of, set(years))):
         return years
     letter = ""

@@ -92,7 +92,11 @@ class _Column:
             for i in unsure:
                 forms[i] = Form("number", forms[i].year, marked=True)
         for i, form in enumerate(forms):
-            if form.kind == "number" and form.year >= 10**4 and len(years) > len(forms) / 2:
+            if (
+                form.kind == "number"
+                and form.year >= 10**4
+                and len(years) + len(unsure) > len(forms) / 2
+            ):
                 year = int(str(form.year)[:4])  # A raised number, which a text file puts down.
                 if year not in years and {year - 1, year + 1} & years:
                     forms[i] = Form("number", year, marked=True)

@@ -8,6 +8,7 @@ from itertools import islice
 
 from .._errors import InputError
 from .cells import Cell, Sheet, key, tidy
+from .numbers import GAPS, looks_like_number
 
 # The comma comes last but for the space: both also occur inside numbers and titles.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
@@ -27,15 +28,24 @@ def delimiter_of(text: str, column: str) -> str:
             rows = [line.split(delimiter) for line in head.split("\n")]
         wide = [row for row in rows if len(row) > 1]
         named = any(key(cell) == key(column) for row in wide for cell in row)
+        named |= any("\\" in row[0] and "," in row[0] for row in wide[:1])  # Eurostat's corner.
         regular = max(Counter(map(len, wide)).values(), default=0)
         scores[delimiter] = (named and regular > 1, delimiter != " " and regular > 1, regular)
     best = max(_DELIMITERS, key=lambda delimiter: scores[delimiter])
-    alone = any(key(line.strip().strip('"')) == key(column) for line in head.split("\n"))
-    if alone and not (scores[best][0] and scores[best][1]):
+    if _heads_one_column(head, column) and not (scores[best][0] and scores[best][1]):
         return _NONE
     if best == " " and any(score[1] and score[2] >= scores[" "][2] for score in scores.values()):
         return max(_DELIMITERS[:-1], key=lambda delimiter: scores[delimiter])
     return best
+
+
+def _heads_one_column(text: str, column: str) -> bool:
+    """Whether the name has a line to itself, and is not just the title of a wider table."""
+    lines = [key(line.strip().strip('"')) for line in text.split("\n") if line.strip()]
+    if key(column) not in lines:
+        return False
+    under = lines[lines.index(key(column)) + 1 :]
+    return 2 * sum(looks_like_number(line) or line in GAPS for line in under) >= len(under)
 
 
 def split(text: str, name: str, delimiter: str) -> Sheet:

@@ -4,7 +4,8 @@ A series goes through these stages:
 
 1. A file becomes sheets of cells (`delimited`, `printed`, `workbooks`), or, if its columns have
    names, a table at once (`frames`, `matlab`).
-2. `layout` finds the series' table in a sheet, and `across` turns it if its periods run across.
+2. `layout` finds the series' table in a sheet: an `upright` one, or rows of one of the
+   `blocks` whose periods run across, which `across` turns.
 3. `date_columns` chooses the columns that date it, and `date_labels` joins them.
 4. `body` tells data from notes, and reads its `dates` and `numbers`.
 5. `series` or `micro` brings it to the model's period, and `observations` transforms it.
@@ -24,7 +25,6 @@ from solver._errors import unknown
 from .._errors import InputError
 from .._settings.data import DataSettings, FileSettings, Frame
 from . import delimited, frames, matlab, matlab_script, printed, workbooks
-from .across import across
 from .body import Body, counted_body, dated_body
 from .cells import Sheet, Table, key, listed
 from .date_columns import date_columns
@@ -55,7 +55,7 @@ class Files:
     def __init__(self, settings: DataSettings, folder: Path) -> None:
         self.settings, self.folder = settings, folder
         self._contents: dict[tuple[str | Frame, str | None], Content] = {}
-        self._splits: dict[str, list[Sheet]] = defaultdict(list)
+        self._splits: dict[tuple[str, str], list[Sheet]] = defaultdict(list)
         self._trimmed: dict[tuple[Sheet, str], Sheet] = {}
         self._tables: dict[Sheet, dict[int, Table]] = defaultdict(dict)
         self._bodies: dict[tuple[Table, str], Body] = {}
@@ -85,10 +85,10 @@ class Files:
             raise InputError(f"skip is for text files and workbooks, and {name} is neither.")
         elif isinstance(content, matlab.Workspace):
             return content.table(column)
-        elif content.find(column) or not (turned := frames.sheet_if_dated_across(content)):
-            return content
+        elif not content.find(column) and (cells := frames.sheet_if_dated_across(content)):
+            sheet = cells
         else:
-            return across(turned, spots_of(turned, column), column, options, picked) or content
+            return content
         if options.skip:
             if (identity := (sheet, str(options.skip))) not in self._trimmed:
                 self._trimmed[identity] = sheet.without(options.skip)
@@ -110,7 +110,7 @@ class Files:
 
     def _split(self, text: str, name: str, column: str) -> Sheet:
         """The name of the column helps to tell how a text divides into cells."""
-        known = self._splits[f"{name}\n{hash(text)}"]
+        known = self._splits[name, text]
         for sheet in known:
             if spots_of(sheet, column):
                 return sheet

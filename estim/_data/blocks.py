@@ -1,0 +1,215 @@
+"""Finding the parts of a sheet whose periods run across: a header of dates, and numbers under it.
+
+In a grid the header has only half of each date, months say, and a column has the other half.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .cells import Cell, Sheet, key, text_of
+from .date_forms import form_of, is_spelled, looks_like_date, part_of, year_in
+from .date_labels import QUARTER, with_roman_months
+from .numbers import GAPS, looks_like_number
+
+_MONTH_NUMBERS = {str(month) for month in range(1, 13)}
+
+
+@dataclass(eq=False)
+class Block:
+    """The rows of a header, the columns of its periods, and the row before which it ends."""
+
+    sheet: Sheet
+    header: range
+    periods: range
+    end: int
+
+    def line(self, row: int) -> list[Cell]:
+        """The row's cells under the periods."""
+        return [self.sheet.at(row, column) for column in self.periods]
+
+    def side(self, column: int) -> list[Cell]:
+        """Enough of a column's filled cells to tell what it holds."""
+        return [cell for row in self.data[:200] if (cell := self.sheet.at(row, column)) != ""]
+
+    def has_numbers(self, row: int) -> bool:
+        cells = self.sheet.rows[row][self.periods.start : self.periods.stop]
+        return any(map(looks_like_number, cells))
+
+    @cached_property
+    def data(self) -> list[int]:
+        """The rows that hold numbers."""
+        return [row for row in range(self.header.stop, self.end) if self.has_numbers(row)]
+
+    @cached_property
+    def sides(self) -> list[int]:
+        """The columns of labels."""
+        width = max(len(self.sheet.rows[row]) for row in (*self.header, *self.data[:50]))
+        return [column for column in range(width) if column not in self.periods]
+
+    @cached_property
+    def labels(self) -> dict[int, dict[int, Cell]]:
+        """Those of each row of data. An outer one that is written once holds for rows under it."""
+        labels: dict[int, dict[int, Cell]] = {}
+        above: dict[int, Cell] = {}
+        for row in self.data:
+            own = {c: self.sheet.at(row, c) for c in self.sides}
+            inner = next((c for c in range(self.periods.start) if own[c] != ""), None)
+            if inner is not None and above.get(inner, "") != "":
+                own |= {c: above[c] for c in range(inner)}
+            labels[row] = above = own
+        return labels
+
+    @cached_property
+    def is_dated(self) -> bool:
+        """Whether the header has years, and not just their parts."""
+        return any(looks_like_date(cell) for row in self.header for cell in self.line(row))
+
+    @cached_property
+    def parts(self) -> list[str | None]:
+        """The quarter or month of each column, by the header's last row."""
+        names = [cell for row in self.header for cell in self.line(row)]
+        return as_parts(self.line(self.header[-1]), names)
+
+    def parts_down(self, column: int) -> list[str | None]:
+        """The quarter or month of each row of data, by this column."""
+        cells = [self.sheet.at(row, column) for row in self.data]
+        return as_parts(cells, [self.sheet.at(self.header[-1], column)])
+
+    @cached_property
+    def complement(self) -> int | None:
+        """In a grid, the column with the years for the header's parts, or the reverse."""
+        dates = filter(looks_like_date, self.line(self.header[-1]))
+        if self.is_dated and not all(map(year_in, dates)):
+            return None
+        for column in range(self.periods.start):
+            cells = self.side(column)
+            if self.is_dated and fill_a_year(self.parts_down(column)):
+                return column
+            if not self.is_dated and sum(map(_is_year, cells)) > len(cells) / 2:
+                return column
+        return None
+
+    @cached_property
+    def is_grid(self) -> bool:
+        return self.complement is not None and (self.is_dated or fill_a_year(self.parts))
+
+    @cached_property
+    def has_series(self) -> bool:
+        """Whether rows are series, and not the dates of an upright table with vintages across."""
+        sides = [self.side(column) for column in range(self.periods.start)]
+        if not self.is_dated or any(sum(map(looks_like_date, x)) > len(x) / 2 for x in sides[:1]):
+            return False
+        return any(not looks_like_number(cell) for cells in sides for cell in cells)
+
+
+def _is_year(cell: Cell) -> bool:
+    return bool(year_in(cell) or re.fullmatch(r"\d{4}[-/](\d\d){1,2}", str(cell)))
+
+
+def as_parts(cells: list[Cell], names: list[Cell]) -> list[str | None]:
+    """Bare numbers are months only if they are all twelve, and quarters only if so named."""
+    texts, keys = [text_of(cell).lstrip("0") for cell in cells], set(map(key, names))
+    letter = "Q" if any(map(QUARTER.fullmatch, keys)) else ""
+    if set(filter(str.isdigit, texts)) == _MONTH_NUMBERS and not keys & {"line", "no", "no."}:
+        letter = "M"
+    return [
+        f"{letter}{text}" if letter and text.isdigit() else part_of(cell)
+        for cell, text in zip(with_roman_months(cells), texts, strict=True)
+    ]
+
+
+def fill_a_year(parts: list[str | None]) -> bool:
+    """Whether these are a year's quarters or months, and not the money stocks M1, M2 and M3."""
+    known = set(filter(None, parts))
+    return known >= {"Q1", "Q2", "Q3", "Q4"} or sum(part[0] == "M" for part in known) >= 6
+
+
+def are_gaps(cells: list[Cell]) -> bool:
+    """Whether there are marks for gaps, and nothing else."""
+    marks = {key(cell) for cell in cells} - {""}
+    return bool(marks) and marks <= GAPS | {"-", "--"}
+
+
+def blocks_of(sheet: Sheet, last: int) -> list[Block]:
+    """The sheet's blocks, if the first starts by the row `last`."""
+    blocks: list[Block] = []
+    first, row = True, 0
+    while row < len(sheet.rows) and row <= last + 2000 * bool(blocks):
+        if columns := _periods_in(sheet, row, first):
+            block = _block(sheet, row, columns, blocks[-1].header.stop if blocks else 0)
+            for before in blocks[-1:]:
+                before.end = block.header.start
+            blocks.append(block)
+            row, first = block.header.stop - 1, False
+        elif first:
+            first = sum(map(looks_like_number, sheet.rows[row])) < 2
+        row += 1
+    return [block for block in blocks if block.data]
+
+
+def _periods_in(sheet: Sheet, r: int, first: bool) -> list[int]:
+    """The columns that the row names periods for, if it is a header. No numbers precede `first`."""
+    row, above = sheet.rows[r], sheet.rows[r - 1] if r else []
+    dates = [c for c, cell in enumerate(row) if cell != "" and looks_like_date(cell)]
+    may_name = first or not any(map(looks_like_number, row[-3:]))
+    named = [c for c, part in enumerate(as_parts(row, above[1:]) if may_name else []) if part]
+    if len(named) > max(len(dates), 1) and "q5" not in map(key, row):  # Not quintiles.
+        columns = sorted({*named, *(c for c in dates if is_spelled(row[c]))})
+    elif len(dates) < 2:
+        return []
+    elif sum(is_spelled(row[c]) for c in dates) >= len(dates) / 2:
+        columns = sorted({*dates, *named})
+    elif _are_years([row[c] for c in dates], first, not any(map(looks_like_number, above))):
+        columns = dates
+    else:
+        return []
+    others = (row[c] for c in set(range(columns[0], len(row))) - set(columns))
+    return [] if any(map(looks_like_number, others)) else columns
+
+
+def _are_years(cells: list[Cell], first: bool, apart: bool) -> bool:
+    """Numbers have to step like dates, unless theirs is the first row that has any."""
+    years = np.array([form.year for form in map(form_of, cells) if form])
+    steps, modern = np.diff(years), years.min() >= 1500 and years.max() <= 2200
+    if first and (modern or np.all(steps > 0) or np.all(steps < 0)):
+        return True
+    regular = modern and np.any(steps) and np.mean(np.isin(abs(steps), (0, 0.25, 1))) > 0.7
+    return bool(regular and (len(years) > 2 or apart))
+
+
+def _block(sheet: Sheet, top: int, columns: list[int], earliest: int) -> Block:
+    """The header takes in the rows around `top` that name parts, years or measures."""
+    start, stop, left = top, top + 1, columns[0]
+    while start > max(earliest, top - 3) and _goes_with(sheet, start - 1, top, left):
+        start -= 1
+    while stop < min(len(sheet.rows), top + 6) and _goes_with(sheet, stop, top, left):
+        stop += 1
+    for r in range(start, stop):
+        row = sheet.rows[r]
+        for c, cell in enumerate(row):
+            is_dated = r != top and c > 0 and (year_in(cell) or part_of(cell))
+            is_measure = r > top and cell != "" and row.count(cell) > 1
+            if is_dated or (c >= left and (is_measure or looks_like_number(cell))):
+                columns.append(c)
+    return Block(sheet, range(start, stop), range(min(columns), max(columns) + 1), len(sheet.rows))
+
+
+def _goes_with(sheet: Sheet, row: int, top: int, left: int) -> bool:
+    """Whether the row belongs to the header that has periods in `top`, from the column `left`."""
+    cells, tops = ([x for x in sheet.rows[r][left:] if x != ""] for r in (row, top))
+    numbers = [cell for cell in cells if looks_like_number(cell)]
+    if row < top or not numbers:
+        return bool(cells) and all(map(year_in, numbers)) and not are_gaps(cells)
+    if row > top + 1:
+        return False
+    if years := {year_in(cell) for cell in tops} - {None}:
+        # Quarters or months by number, under years that stand for more than one column each.
+        counts = {text_of(cell).lstrip("0") for cell in numbers} <= _MONTH_NUMBERS
+        return counts and len(years) <= len(numbers) / 1.5
+    # Years under their parts.
+    if any(map(looks_like_date, [*tops, *sheet.rows[row][:left]])) or not all(map(year_in, cells)):
+        return False
+    return set(np.diff([year_in(cell) or 0 for cell in cells])) <= {-1, 0, 1}
