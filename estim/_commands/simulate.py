@@ -17,7 +17,7 @@ from .._data.periods import MONTHS, label, read_period, sample_months
 from .._data.writing import raw_columns, to_csv
 from .._errors import InputError, NoSolutionError
 from .._errors import warn as tell
-from .._run.loading import as_run
+from .._run.loading import RunLike, as_run
 from .._run.run import Run
 from .._store.files import replace_file, writing
 
@@ -26,7 +26,7 @@ _MARK = "estim simulate"
 
 
 def simulate(
-    run: Run | str | Path,
+    run: RunLike,
     periods: int,
     seed: int = 0,
     out: str | Path | None = None,

@@ -170,7 +170,7 @@ def part_of(cell: Cell) -> str | None:
     for text in _readings(cell):
         if _WHOLE_YEAR.fullmatch(text):
             return ""
-        if not text or text[0].isdigit() and not re.search(r"[^\d.,]", text):
+        if not text or (text[0].isdigit() and not re.search(r"[^\d.,]", text)):
             return None
         text = re.sub(r"^(?:monat|month ?)(?=\d)", "m", text)
         form = _range(f"2000/{text}") or _spelled(f"2000 {text}")

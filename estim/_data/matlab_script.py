@@ -159,7 +159,7 @@ def _picked(value: NDArray, picks: str | None) -> NDArray:
         return value.reshape(-1, 1)
     if len(parts) == 1 and 1 in value.shape:
         parts = [":", *parts] if len(value) == 1 else [*parts, ":"]
-    if len(parts) != 2 or value.dtype == object and len(picks.split(",")) > 1:
+    if len(parts) != 2 or (value.dtype == object and len(picks.split(",")) > 1):
         raise _UnreadError("only rows and columns of numbers can be picked, as in data(:, 2)")
     return value[_slice(parts[0], value.shape[0]), _slice(parts[1], value.shape[1])]
 

@@ -5,7 +5,8 @@ import math
 import warnings
 from array import array
 from collections.abc import Iterator
-from itertools import product
+from functools import partial
+from itertools import chain, product
 from pathlib import Path
 from typing import Any, get_args
 
@@ -16,6 +17,7 @@ from solver._errors import unknown
 from .._errors import EstimWarning, InputError
 from .._run.ranges import check_prior, check_range
 from .._run.run import Run
+from .._settings.data import Frame
 from .._settings.sweep import Item, Span, SweepSettings
 from .._store.fingerprint import digest, fingerprint
 from .._types import Floats
@@ -36,7 +38,7 @@ class Design:
         if settings is None or not (settings.grid or settings.design or settings.table):
             raise InputError(f"{run.name} has no points to sweep: add [sweep.grid] or a design.")
         self.run, self.settings = run, settings
-        self._table = _read_table(run.folder / settings.table, settings) if settings.table else {}
+        self._table = _read_table(run.folder, settings) if settings.table else {}
         self.drawn = list(self._table or settings.ranges)
         if settings.design == "prior":
             self.drawn = [name for name in run.settings.priors if name not in settings.grid]
@@ -182,32 +184,42 @@ class Design:
         return [int(value) for value in values]
 
 
-def _read_table(path: Path, settings: SweepSettings) -> dict[str, Floats]:
+def _read_table(folder: Path, settings: SweepSettings) -> dict[str, Floats]:
     """The columns by name. Every cell must be a finite number."""
-    _check_count(sum(1 for _ in _rows(path)) - 1, settings)
-    rows = _rows(path)
+    if isinstance(settings.table, Frame):
+        label, read = "The table of points", partial(_frame_rows, settings.table)
+    else:
+        path = folder / str(settings.table)
+        label, read = path.name, partial(_rows, path)
+    _check_count(sum(1 for _ in read()) - 1, settings)
+    rows = read()
     _, header = next(rows, (0, []))
     names = [name.strip() for name in header]
     for position, name in enumerate(names, 1):
         if not name or name in names[: position - 1]:
             problem = f"repeats the name '{name}'" if name else "has no name"
-            raise InputError(f"{path.name}: column {position} {problem}.")
+            raise InputError(f"{label}: column {position} {problem}.")
     values = array("d")
     for line, cells in rows:
         if len(cells) != len(names):
             raise InputError(
-                f"{path.name}, row {line}: {len(cells)} cells under {len(names)} names. "
+                f"{label}, row {line}: {len(cells)} cells under {len(names)} names. "
                 "A table of points has commas between its cells, and decimal points."
             )
         for name, cell in zip(names, cells, strict=True):
             if not math.isfinite(number := _number(cell)):
                 raise InputError(
-                    f"{path.name}, row {line}, column '{name}': '{cell[:40]}' is not a number."
+                    f"{label}, row {line}, column '{name}': '{cell[:40]}' is not a number."
                 )
             values.append(number)
     if not values:
-        raise InputError(f"{path.name} needs a row of parameter names and a row per point.")
+        raise InputError(f"{label} needs a row of parameter names and a row per point.")
     return dict(zip(names, np.frombuffer(values).reshape(-1, len(names)).T, strict=True))
+
+
+def _frame_rows(frame: Frame) -> Iterator[tuple[int, list[str]]]:
+    rows = chain([frame.table.columns], frame.table.itertuples(index=False))
+    return enumerate([str(cell) for cell in row] for row in rows)
 
 
 def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
