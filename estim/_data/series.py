@@ -82,7 +82,7 @@ def _dates(body: Body, which: NDArray, frequency: str | None) -> Dates:
     if body.date_columns:
         return dates
     steps = np.diff(body.table.lines) if isinstance(body.options.file, Frame) else np.ones(1)
-    if steps.size and steps.min() < max(steps.max(), 1) and len(which) == len(body.rows):
+    if np.any(steps != 1) and len(which) == len(body.rows):
         raise InputError(
             f"{body.table.name} has no dates, and its index shows that rows were dropped or moved. "
             "Give it dates, or, if its rows are consecutive periods, use reset_index(drop=True)."

@@ -21,7 +21,7 @@ def read(tmp_path):
             observable["frequency"] = observable.pop("own_frequency")
         tables = {
             "model": "any",
-            "data": {"file": str(file), "frequency": frequency, **(data or {})},
+            "data": {"file": file, "frequency": frequency, **(data or {})},
             "observables": {"x": observable, **(others or {})},
         }
         settings = validate(tables, "run.toml")

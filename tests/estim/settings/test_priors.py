@@ -85,3 +85,36 @@ def test_cut_and_wide_priors_are_normalised(prior):
 def test_impossible_priors_are_refused(entry, message):
     with pytest.raises(ValidationError, match=message):
         Prior(**entry)
+
+
+@pytest.mark.parametrize("nu", [0.5, 1, 4])
+def test_inverse_gamma_by_s_and_nu(nu):
+    prior, x, scale = Prior(dist="inv_gamma", s=0.02, nu=nu), 0.03, nu * 0.02**2 / 2
+    exact = 2 * scale ** (nu / 2) / math.gamma(nu / 2) * x ** (-nu - 1) * math.exp(-scale / x**2)
+    assert prior.log_density(x) == pytest.approx(math.log(exact), rel=1e-12)
+    if nu > 1:
+        assert prior.mean_value == pytest.approx(integral(prior, lambda x: x))
+    else:
+        assert prior.probability(prior.mean_value) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"s": 1}, {"s": 1, "nu": 2, "mean": 1}, {"s": 1, "nu": 2, "dist": "inv_gamma2"}]
+)
+def test_s_and_nu_go_together_and_alone(keys):
+    with pytest.raises(ValidationError, match="s and nu"):
+        Prior(**{"dist": "inv_gamma", **keys})
+
+
+@pytest.mark.parametrize(
+    ("keys", "place"),
+    [
+        ({"dist": "beta", "mean": 0.13, "sd": 0.22}, "at 0 (shapes 0.17 and 1.16)"),
+        ({"dist": "beta", "mean": 1, "sd": 0.5**0.5, "upper": 2}, "at 0 and 2 (shapes 0.50 and 0.50)"),
+        ({"dist": "gamma", "mean": 2, "sd": 2, "lower": 1}, "at 1 (shape 0.25)"),
+        ({"dist": "gamma", "mean": 0.3, "sd": 0.3}, None),
+        ({"dist": "beta", "mean": 0.5, "sd": 0.2}, None),
+    ],
+)
+def test_an_infinite_density_is_named(keys, place):
+    assert Prior(**keys).asymptote == (place and f"the prior's density is infinite {place}")
