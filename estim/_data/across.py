@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 from .._errors import InputError, warn
 from .._settings.data import FileSettings
-from .blocks import Block, fill_a_year
+from .blocks import Block, is_whole_year, numbered
 from .cells import Cell, Spot, Table, by_rows, letters, listed, text_of
 from .date_columns import date_columns
 from .date_forms import is_spelled, looks_like_date, year_in
@@ -118,7 +118,9 @@ def _grid_dates(block: Block, side: int, rows: list[int]) -> dict[Spot, Cell]:
     else:
         years = {r: block.sheet.at(r, side) for r in rows}
         parts = dict(zip(block.periods, block.parts, strict=True))
-    _check_order(block, [part for part in parts.values() if part])
+    _check_order(block, list(parts.values()))
+    if list(map(text_of, block.line(block.header[-1]))) == list("1234"):
+        warn(f"{block.sheet.name}: the columns headed 1 to 4 are taken for quarters.")
     dates: dict[Spot, Cell] = {}
     for r in rows:
         for c in block.periods:
@@ -156,9 +158,9 @@ def _header_dates(block: Block, options: FileSettings) -> list[Cell]:
     return tops
 
 
-def _check_order(block: Block, parts: list[str]) -> None:
+def _check_order(block: Block, parts: list[str | None]) -> None:
     for letter in "QM":
-        numbers = [int(part[1:]) for part in dict.fromkeys(parts) if part[0] == letter]
+        numbers = numbered(parts, letter)
         if numbers not in (sorted(numbers), sorted(numbers, reverse=True)):
             raise InputError(
                 f"{block.sheet.name}: the periods by row {block.sheet.lines[block.header[-1]]} do "
@@ -170,10 +172,10 @@ def _report_undated(block: Block, rows: list[int], dates: dict[Spot, Cell]) -> N
     """A column named in words, as totals are, is skipped, unless a grid lacks one of its months."""
     sheet, skipped = block.sheet, []
     dated_rows, dated_columns = {r for r, _ in dates}, {c for _, c in dates}
-    months = {part for part in block.parts if part and part[0] == "M"}
-    is_whole = block.is_dated or (fill_a_year(block.parts) and len(months) in (0, 12))
+    is_whole = block.is_dated or is_whole_year(block.parts)
     width = max(len(sheet.rows[r]) for r in rows)
-    for c in sorted(set(range(1, width)) - dated_columns - {block.complement}):
+    own = {*block.periods, *(c for c in block.sides if 0 < c < width)}
+    for c in sorted(own - dated_columns - {block.complement}):
         label = " ".join(text_of(x) for r in block.header if (x := sheet.at(r, c)) != "")
         is_label = c < block.periods.start and is_whole and not re.search(r"\d{4}", label)
         if is_label or not any(looks_like_number(sheet.at(r, c)) for r in rows):

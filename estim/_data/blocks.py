@@ -4,14 +4,14 @@ In a grid the header has only half of each date, months say, and a column has th
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from .cells import Cell, Sheet, key, text_of
 from .date_forms import form_of, is_spelled, looks_like_date, part_of, year_in
-from .date_labels import QUARTER, with_roman_months
+from .date_labels import QUARTER, YEAR, with_roman_months
 from .numbers import GAPS, looks_like_number
 
 _MONTH_NUMBERS = {str(month) for month in range(1, 13)}
@@ -71,7 +71,7 @@ class Block:
     def parts(self) -> list[str | None]:
         """The quarter or month of each column, by the header's last row."""
         names = [cell for row in self.header for cell in self.line(row)]
-        return as_parts(self.line(self.header[-1]), names)
+        return as_parts(self.line(self.header[-1]), [self.sheet.at(self.header[-1], 0), *names])
 
     def parts_down(self, column: int) -> list[str | None]:
         """The quarter or month of each row of data, by this column."""
@@ -85,12 +85,27 @@ class Block:
         if self.is_dated and not all(map(year_in, dates)):
             return None
         for column in range(self.periods.start):
-            cells = self.side(column)
-            if self.is_dated and fill_a_year(self.parts_down(column)):
-                return column
-            if not self.is_dated and sum(map(_is_year, cells)) > len(cells) / 2:
+            if fill_a_year(self.parts_down(column)) if self.is_dated else self.has_years(column):
                 return column
         return None
+
+    def has_years(self, column: int) -> bool:
+        cells = self.side(column)
+        return sum(map(_is_year, cells)) > len(cells) / 2
+
+    def narrowed(self, periods: range) -> "Block":
+        """The one of several side by side that lies in these columns, with any years of its own."""
+        narrow = replace(self, periods=periods)
+        named = [c for c, part in zip(periods, narrow.parts, strict=True) if part]
+        if self.is_grid and not self.is_dated and named:
+            narrow = replace(self, periods=range(named[0], named[-1] + 1))
+            unnamed = (c for c, part in zip(self.periods, self.parts, strict=True) if not part)
+            own = [c for c in unnamed if c < named[0] and self.has_years(c)]
+            narrow.complement = own[-1] if own else self.complement
+        else:
+            narrow.complement = self.complement
+        narrow.sides = self.sides
+        return narrow
 
     @cached_property
     def is_grid(self) -> bool:
@@ -110,10 +125,13 @@ def _is_year(cell: Cell) -> bool:
 
 
 def as_parts(cells: list[Cell], names: list[Cell]) -> list[str | None]:
-    """Bare numbers are months only if they are all twelve, and quarters only if so named."""
+    """Bare numbers are months only if they are all twelve, quarters if so named or beside years."""
     texts, keys = [text_of(cell).lstrip("0") for cell in cells], set(map(key, names))
     letter = "Q" if any(map(QUARTER.fullmatch, keys)) else ""
-    if set(filter(str.isdigit, texts)) == _MONTH_NUMBERS and not keys & {"line", "no", "no."}:
+    numbers = set(filter(str.isdigit, texts))
+    if numbers == set("1234") and any(map(YEAR.fullmatch, keys)):
+        letter = "Q"
+    if numbers == _MONTH_NUMBERS and not keys & {"line", "no", "no."}:
         letter = "M"
     return [
         f"{letter}{text}" if letter and text.isdigit() else part_of(cell)
@@ -123,8 +141,20 @@ def as_parts(cells: list[Cell], names: list[Cell]) -> list[str | None]:
 
 def fill_a_year(parts: list[str | None]) -> bool:
     """Whether these are a year's quarters or months, and not the money stocks M1, M2 and M3."""
-    known = set(filter(None, parts))
-    return known >= {"Q1", "Q2", "Q3", "Q4"} or sum(part[0] == "M" for part in known) >= 6
+    quarters, months = (numbered(parts, letter) for letter in "QM")
+    return len(quarters) >= 3 or len(months) >= 6 or is_whole_year(parts)
+
+
+def is_whole_year(parts: list[str | None]) -> bool:
+    """Whether no quarter or month is missing. One month may stand for each quarter."""
+    quarters, months = (numbered(parts, letter) for letter in "QM")
+    quarterly = len(months) == 4 and len({month % 3 for month in months}) == 1
+    return len(months) == 12 or quarterly or (len(quarters) == 4 and not months)
+
+
+def numbered(parts: list[str | None], letter: str) -> list[int]:
+    """The distinct quarters (Q) or months (M), in their order."""
+    return [int(part[1:]) for part in dict.fromkeys(parts) if part and part[0] == letter]
 
 
 def are_gaps(cells: list[Cell]) -> bool:
@@ -154,15 +184,17 @@ def _periods_in(sheet: Sheet, r: int, first: bool) -> list[int]:
     """The columns that the row names periods for, if it is a header. No numbers precede `first`."""
     row, above = sheet.rows[r], sheet.rows[r - 1] if r else []
     dates = [c for c, cell in enumerate(row) if cell != "" and looks_like_date(cell)]
+    spelled = [c for c in dates if is_spelled(row[c])]
     may_name = first or not any(map(looks_like_number, row[-3:]))
-    named = [c for c, part in enumerate(as_parts(row, above[1:]) if may_name else []) if part]
+    parts = as_parts(row, [*row[:1], *above[1:]]) if may_name else []
+    named = [c for c, part in enumerate(parts) if part]
     if len(named) > max(len(dates), 1) and "q5" not in map(key, row):  # Not quintiles.
-        columns = sorted({*named, *(c for c in dates if is_spelled(row[c]))})
-    elif len(dates) < 2:
+        columns = sorted({*named, *spelled})
+    elif len(dates) < 2 or any(_runs_down(sheet, r, c) for c in spelled):
         return []
-    elif sum(is_spelled(row[c]) for c in dates) >= len(dates) / 2:
+    elif len(spelled) > len(dates) / 2:
         columns = sorted({*dates, *named})
-    elif _are_years([row[c] for c in dates], first, not any(map(looks_like_number, above))):
+    elif _are_years(sheet, r, dates, first):
         columns = dates
     else:
         return []
@@ -170,14 +202,39 @@ def _periods_in(sheet: Sheet, r: int, first: bool) -> list[int]:
     return [] if any(map(looks_like_number, others)) else columns
 
 
-def _are_years(cells: list[Cell], first: bool, apart: bool) -> bool:
-    """Numbers have to step like dates, unless theirs is the first row that has any."""
-    years = np.array([form.year for form in map(form_of, cells) if form])
-    steps, modern = np.diff(years), years.min() >= 1500 and years.max() <= 2200
-    if first and (modern or np.all(steps > 0) or np.all(steps < 0)):
+def _runs_down(sheet: Sheet, row: int, column: int) -> bool:
+    """Whether the date is one of a column of them."""
+    if row + 1 < len(sheet.rows) and is_spelled(sheet.at(row + 1, column)):
         return True
-    regular = modern and np.any(steps) and np.mean(np.isin(abs(steps), (0, 0.25, 1))) > 0.7
-    return bool(regular and (len(years) > 2 or apart))
+    above = sheet.rows[row - 1] if row else []
+    return any(map(looks_like_number, above)) and is_spelled(sheet.at(row - 1, column))
+
+
+def _are_years(sheet: Sheet, r: int, columns: list[int], first: bool) -> bool:
+    """Whether these numbers are dates, and not a row of data that could pass for them."""
+    years = np.array([form.year for c in columns if (form := form_of(sheet.at(r, c)))])
+    steps, modern = np.diff(years), years.min() >= 1500 and years.max() <= 2200
+    consecutive = modern and len(set(steps)) == 1 and abs(steps[0]) in (0.25, 1)
+    if consecutive and len(years) > 3:
+        return True
+    for above in range(max(r - 12, 0), r):
+        names = {sheet.at(above, c) for c in columns} - {""}
+        if len(names) >= max(len(columns) - 1, 2) and not any(map(_may_date, names)):
+            return False  # Each column has a name of its own.
+        if consecutive and sheet.at(above, 0) == sheet.at(r, 0) != "" and not first:
+            return all(map(year_in, names))  # The header again, for other years.
+    if first:
+        return bool(modern or np.all(steps > 0) or np.all(steps < 0))
+    regular = modern and np.any(steps) and np.all(np.isin(abs(steps), (0, 0.25, 1)))
+    return bool(regular) and not any(map(_may_date, sheet.rows[r - 1]))
+
+
+def _has_dates(cells: list[Cell]) -> bool:
+    return any(map(looks_like_date, cells))
+
+
+def _may_date(cell: Cell) -> bool:
+    return looks_like_number(cell) or looks_like_date(cell)
 
 
 def _block(sheet: Sheet, top: int, columns: list[int], earliest: int) -> Block:
@@ -201,15 +258,18 @@ def _goes_with(sheet: Sheet, row: int, top: int, left: int) -> bool:
     """Whether the row belongs to the header that has periods in `top`, from the column `left`."""
     cells, tops = ([x for x in sheet.rows[r][left:] if x != ""] for r in (row, top))
     numbers = [cell for cell in cells if looks_like_number(cell)]
+    if row < top and _has_dates(cells) and _has_dates(tops) and len(cells) < len(tops):
+        return False  # A title that gives the first and last dates.
     if row < top or not numbers:
         return bool(cells) and all(map(year_in, numbers)) and not are_gaps(cells)
     if row > top + 1:
         return False
-    if years := {year_in(cell) for cell in tops} - {None}:
+    dates = list(filter(looks_like_date, tops))
+    if years := set(map(year_in, dates)):
         # Quarters or months by number, under years that stand for more than one column each.
         counts = {text_of(cell).lstrip("0") for cell in numbers} <= _MONTH_NUMBERS
-        return counts and len(years) <= len(numbers) / 1.5
+        return counts and len(years) <= len(numbers) / 1.5 and all(map(year_in, dates))
     # Years under their parts.
-    if any(map(looks_like_date, [*tops, *sheet.rows[row][:left]])) or not all(map(year_in, cells)):
+    if _has_dates(sheet.rows[row][:left]) or not all(map(year_in, cells)):
         return False
     return set(np.diff([year_in(cell) or 0 for cell in cells])) <= {-1, 0, 1}

@@ -13,7 +13,7 @@ from solver._errors import unknown
 from .._errors import InputError, warn
 from .._settings.data import FileSettings
 from .cells import Cell, Table, key, listed, text_of
-from .date_forms import is_spelled, looks_like_date
+from .date_forms import is_spelled, looks_like_date, part_of
 from .date_labels import Group, labels
 from .dates import Dates, read_dates
 from .numbers import is_gap, looks_like_number, read_numbers
@@ -141,7 +141,9 @@ def _check_against_years(table: Table, rows: list[int], start: int) -> None:
     """Labels that cannot be read as dates may still show that counting rows would be wrong."""
     for column in range(min(2, len(table.header) - 1)):
         cells = table.read(column, slice(max(rows[:500]) + 1))
-        found = [_YEAR.search(text_of(cells[row])) for row in rows[:500]]
+        texts = [text_of(cells[row]) for row in rows[:500]]
+        is_series = table.header[column] and sum(map(looks_like_number, texts)) > len(texts) / 2
+        found = [None if is_series else _YEAR.search(text) for text in texts]
         years = [int(year[0]) for year in found if year]
         steps = set(np.diff(years).tolist())
         if len(years) > len(found) / 5 and -1 in steps and steps <= {0, -1}:
@@ -221,6 +223,8 @@ def _refuse_empty(table: Table) -> NoReturn:
 
 
 def _is_prose(label: str) -> bool:
+    if part_of(label):
+        return False
     words = re.findall(r"[^\W\d_]{3,}", label)
     return len(words) > 1 or bool(label and not re.search(r"\d", label)) or label.startswith("#")
 

@@ -25,6 +25,8 @@ _REFERENCE = re.compile(r".*(quarter|qtr|month|period|year|ref|obs).*")
 _RELEASE = re.compile(
     r".*(releas|publi|vintage|updat|revis|realtime|retriev|download|announc|as[ _]of).*"
 )
+# The rank of years under an unknown name.
+_BARE = 6
 # The steps of years and of decimal dates, in hundredths of a year.
 _STEPS = ({0, 100}, {25}, {8, 9}, {10, 70}, {1, 89})
 
@@ -37,8 +39,9 @@ def date_columns(table: Table, options: FileSettings, wanted: int, records: bool
     if not groups:
         return [] if options.start else _last_resort(table, wanted)
     releases = [group for group in groups if _RELEASE.fullmatch(key(table.header[group[0]]))]
-    own = _beside(table, [group for group in groups if group not in releases], wanted) or releases
-    best = _settled(table, own, options, records)
+    periods = [group for group in groups if group not in releases]
+    own = _beside(table, periods, wanted) or periods or releases
+    best = _settled(table, own, options, wanted, records)
     passed = [group for group in groups if group not in own]
     dates = _read(table, best, options)
     if other := next((g for g in passed if _differ(dates, _read(table, g, options))), None):
@@ -63,25 +66,36 @@ def has_dates(table: Table) -> bool:
 def _candidates(table: Table, wanted: int, records: bool, counted: bool) -> list[Group]:
     """Every way to date the rows, the likeliest first."""
     ranked = []
-    for column in set(range(len(table.header))) - {wanted}:
+    for column in sorted(set(range(len(table.header))) - {wanted}):
         cells = [cell for cell in table.sample(column) if cell != ""]
-        named = [is_named(table, column, pattern) for pattern in (_DATE, MONTH, QUARTER, YEAR)]
-        if any(named):
-            if not _mostly_dates(cells, sum(map(looks_like_date, cells))):
-                continue
-            # "date", "month", "quarter", "end date", "year".
-            rank = (0 if _is_plain(table, column) else 3, 1, 2, 4)[named.index(True)]
-        elif _mostly_dates(cells[:100], sum(map(is_spelled, cells[:100]))):
-            rank = 5
-        elif _is_calendar(cells):
-            rank = 6
-        else:
+        rank = _rank(table, column, cells)
+        if rank is None:
             continue
         group = _with_parts(table, column, wanted, records)
-        # Under `start`, bare numbers count as dates only where counting rows would go wrong.
-        if not (counted and rank == 6 and len(group) == 1 and not _fall(cells)):
-            ranked.append((rank, group))
+        if rank == _BARE and len(group) == 1:
+            leads = column == 0 or not table.header[column] or _is_empty(table, column - 1)
+            # Under `start`, bare years count as dates only where counting rows would go wrong.
+            if not leads or (counted and not _fall(cells)):
+                continue
+        ranked.append((rank, group))
     return [group for _, group in sorted(ranked)]
+
+
+def _rank(table: Table, column: int, cells: list[Cell]) -> int | None:
+    """Lowest for "date"; then "month", "quarter", "end date", "year", and what only looks dated."""
+    spelled = _mostly_dates(cells[:100], sum(map(is_spelled, cells[:100])))
+    named = [is_named(table, column, pattern) for pattern in (_DATE, MONTH, QUARTER, YEAR)]
+    if any(named) and (key(table.header[column]) != "q" or spelled):  # Else Tobin's.
+        # A second column of the same name is dates too, even if they cannot be read.
+        is_copy = named[0] and cells and table.header[column] in table.header[:column]
+        if is_copy or _mostly_dates(cells, sum(map(looks_like_date, cells))):
+            return (0 if _is_plain(table, column) else 3, 1, 2, 4)[named.index(True)]
+        return None
+    return 5 if spelled else _BARE if _is_calendar(cells) else None
+
+
+def _is_empty(table: Table, column: int) -> bool:
+    return not table.names(column) and set(table.sample(column)[:100]) <= {""}
 
 
 def _is_plain(table: Table, column: int) -> bool:
@@ -108,7 +122,7 @@ def _is_calendar(cells: Sequence[Cell]) -> bool:
 
 def _fall(cells: Sequence[Cell]) -> bool:
     years = [form.year for form in map(form_of, cells) if form]
-    return len(years) > 1 and years[0] > years[1]
+    return len(set(years)) == len(years) > 1 and years[0] > years[1]
 
 
 def _with_parts(table: Table, column: int, wanted: int, records: bool) -> Group:
@@ -131,9 +145,16 @@ def _with_parts(table: Table, column: int, wanted: int, records: bool) -> Group:
             parts = table.sample(other)
             numbered = pattern is not None and (vouched or abs(other - column) == 1)
             if _counts_parts(parts, numbered) and (vouched or _divides(cells, parts)):
-                days = [c for c in others if is_named(table, c, _DAY) and pattern is MONTH]
+                days = [c for c in others if pattern is MONTH and _holds_days(table, c)]
                 return [column, other, *([] if records else days[:1])]
     return [column]
+
+
+def _holds_days(table: Table, column: int) -> bool:
+    if not is_named(table, column, _DAY):
+        return False
+    days = [re.fullmatch(r"0?[1-9]|[12]\d|3[01]", key(cell)) for cell in table.sample(column)]
+    return sum(map(bool, days)) > 0.9 * len(days)
 
 
 def _counts_parts(cells: Sequence[Cell], numbered: bool) -> bool:
@@ -156,6 +177,9 @@ def _divides(years: Sequence[Cell], parts: Sequence[Cell]) -> bool:
 def _last_resort(table: Table, wanted: int) -> Group:
     """Bare numbers that lead the table and step like dates; or what is only named like dates."""
     others = [c for c in range(len(table.header)) if c != wanted]
+    for column in others:
+        if is_named(table, column, QUARTER) and _steps_like_dates(table.sample(column)):
+            return [column]
     for column in others[:2]:
         cells = [cell for cell in table.sample(column) if cell != ""]
         bare = not table.header[column] and cells and all(map(year_in, cells))
@@ -189,13 +213,12 @@ def _beside(table: Table, groups: list[Group], wanted: int) -> list[Group]:
 
     A table starts after an empty column, or at dates that are named like the first table's.
     """
-    if len(groups) < 2:
+    if len(groups) < 2 or wanted < 0:
         return groups
     width, dated = len(table.header), {c for group in groups for c in group}
     samples = [table.sample(c)[:100] for c in range(width)]
     values = [c for c in range(width) if c not in dated and any(map(looks_like_number, samples[c]))]
     values = sorted({*values, wanted} - {0} if _counts_rows(samples[0]) else {*values, wanted})
-    empty = [c for c in range(width) if not table.names(c) and set(samples[c]) <= {""}]
     ordered, starts = sorted(groups, key=min), [0]
     leading = values[0] > min(ordered[0]) and values[-1] > max(ordered[-1])
     for before, group in pairwise(ordered):
@@ -203,9 +226,8 @@ def _beside(table: Table, groups: list[Group], wanted: int) -> list[Group]:
         alike = _stems(table, group[0]) & _stems(table, ordered[0][0])
         if not any(c in values for c in between):
             continue
-        if spacers := [c for c in between if c in empty]:
-            if alike or is_named(table, group[0], _DATE, YEAR, QUARTER, MONTH, _PERIOD):
-                starts.append(spacers[-1])
+        if spacers := [c for c in between if _is_empty(table, c)]:
+            starts.append(spacers[-1])
         elif alike and leading:
             starts.append(min(group))
     block = np.searchsorted(starts, wanted, "right")
@@ -224,28 +246,61 @@ def _stems(table: Table, column: int) -> set[str]:
     return {" ".join(word for word in name if word not in words) for name in names}
 
 
-def _settled(table: Table, groups: list[Group], options: FileSettings, records: bool) -> Group:
+def _settled(
+    table: Table, groups: list[Group], options: FileSettings, wanted: int, records: bool
+) -> Group:
     """The likeliest group, unless another has as good a claim and gives other periods."""
     best = groups[0]
     for rival in groups[1:]:
         ours, theirs = _read(table, best, options), _read(table, rival, options)
-        if ours is None or theirs is None:
+        # Dates that come after the first's values, and before the series, may head a new table.
+        heads = (
+            not records and max(best) + 1 < min(rival) < wanted and _has_values(table, best, rival)
+        )
+        if ours is None or (theirs is None and not heads):
             continue
-        count, rival_count = (len(set(d.months * 32 + d.days)) for _, d in (ours, theirs))
-        if not _differ(ours, theirs):
-            best = rival if rival_count > count and ours[1].span and not records else best
-            continue
-        is_period = is_named(table, rival[0], _REFERENCE) or theirs[1].spans.any()
-        claims = not records and (is_period or _is_plain(table, rival[0]))
-        if 2 * rival_count >= count and (claims or not _is_plain(table, best[0])):
+        if theirs and not _differ(ours, theirs):
+            is_finer = _count(theirs[1]) > _count(ours[1]) and ours[1].span and not records
+            best = rival if is_finer else best
+        elif not theirs or _has_claim(table, best, rival, ours[1], theirs[1], heads, records):
             one, other = sorted([best, rival])
             raise InputError(
                 f"{table.name}: columns {one[0] + 1} and {other[0] + 1} both hold dates "
                 f"({_shown(table, one)} and {_shown(table, other)}), and they differ. "
                 f"Choose one: {_key(table, one)} or {_key(table, other)}."
             )
-        _tell_choice(table, best, rival, None)
+        else:
+            _tell_choice(table, best, rival, None)
     return best
+
+
+def _has_claim(
+    table: Table, best: Group, rival: Group, ours: Dates, theirs: Dates, heads: bool, records: bool
+) -> bool:
+    """Whether the rival could as well be the dates. A column that is just "date" beats others."""
+    if heads and _count(theirs) == len(theirs.months):
+        return True
+    is_period = is_named(table, rival[0], _REFERENCE) or theirs.spans.any()
+    is_period |= _on_month_ends(theirs) and not _on_month_ends(ours)
+    claims = not records and (is_period or _is_plain(table, rival[0]))
+    return 2 * _count(theirs) >= _count(ours) and (claims or not _is_plain(table, best[0]))
+
+
+def _count(dates: Dates) -> int:
+    return len(set(dates.months * 32 + dates.days))
+
+
+def _on_month_ends(dates: Dates) -> bool:
+    """All on a month's first day, or all on its last, as the dates of periods are."""
+    return bool(
+        np.all(dates.days == 1) or np.all(dates.days >= np.where(dates.months % 12 == 1, 28, 30))
+    )
+
+
+def _has_values(table: Table, one: Group, other: Group) -> bool:
+    """Whether a column of numbers lies between the two."""
+    between = range(max(one) + 1, min(other))
+    return any(any(map(looks_like_number, table.sample(c)[:100])) for c in between)
 
 
 def _read(table: Table, group: Group, options: FileSettings) -> tuple[list[int], Dates] | None:
@@ -284,8 +339,9 @@ def _key(table: Table, group: Group) -> str:
 
 
 def _tell_choice(table: Table, best: Group, other: Group, wanted: int | None) -> None:
-    series = "the rows" if wanted is None else f"'{table.name_of(wanted)}'"
+    series = "the rows" if wanted is None else f"column {wanted + 1}"
     warn(
-        f"{table.name}: {_shown(table, best)} in column {best[0] + 1} dates {series}, and not "
-        f"{_shown(table, other)} in column {other[0] + 1}. To say so, set {_key(table, best)}."
+        f"{table.name}: the dates of {series} are taken from column {best[0] + 1} "
+        f"({_shown(table, best)}), and not from column {other[0] + 1} ({_shown(table, other)}). "
+        f"To say so, set {_key(table, best)}."
     )

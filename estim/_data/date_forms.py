@@ -110,6 +110,7 @@ _CHARACTERS = str.maketrans(
     {"\u2013": "-", "\u2011": "-", "\u00a0": " ", "\n": " ", "~": "-", "年": "/", "期": None}
     | {"\u2160": "i", "\u2161": "ii", "\u2162": "iii", "\u2163": "iv"}
 )
+_ORDINAL = re.compile(r"\b(?:(first)|(second)|(third)|(fourth))(?= q)")
 _WHOLE_YEAR = re.compile(r"annual(?: av[a-z]*\.?)?|year|jahr|année|m13|q05|a01")
 
 
@@ -137,6 +138,7 @@ def _readings(cell: Cell) -> Iterator[str]:
         text = re.sub(r"第?([1-4])(?:季度?|四半)", r"q\1", text)
         text = re.sub(r"^(\d\d?)月$", r"m\1", text)
         text = re.sub(r"月(\d+)日", r"/\1", text).replace("月", "").rstrip("/")
+    text = _ORDINAL.sub(lambda found: str(found.lastindex), text)
     yield text
     text = re.sub(r"^\*+ ?|(?: ?\.){2,}$", "", text)
     for _ in range(8 if len(text) < 60 else 0):

@@ -10,7 +10,7 @@ from .date_forms import form_of, is_spelled, looks_like_date, part_of, year_in
 
 # The names of such columns. Pandas and R tell copies apart by .1 and .2.
 YEAR = re.compile(r"(year|yr|jahr|année|annee|año|anno|ano|jaar|år|rok|vuosi|год|年)(\.\d+)?")
-QUARTER = re.compile(r"(quarter|qtr|quartal|trimestre|kwartaal|kvartal|квартал|q)(\.\d+)?")
+QUARTER = re.compile(r"(quarter|qtr|quartal|trimestre|trim\.?|kwartaal|kvartal|квартал|q)(\.\d+)?")
 MONTH = re.compile(
     r"(month|mon|monat|mois|mes|mês|mese|maand|månad|måned|miesiąc|месяц|月)(\.\d+)?"
 )
@@ -62,16 +62,16 @@ def labels(table: Table, group: Group, rows: slice = slice(None)) -> list[Cell]:
         text = (letter if text_of(part).isdigit() else "") + text_of(part) if text is None else text
         if number := re.fullmatch(r"[QM]?(\d+)", text):
             run.append(int(number[1]))
-            _check_run(table, group, row, run, year)
+            _check_run(table, group, row, run, year, 3 if text[0] == "Q" else 11)
         day = text_of(rest[1][row]) if len(rest) > 1 else ""
         joined.append(f"{year}-{text[1:]}-{day}" if day else f"{year} {text}".strip())
     return joined
 
 
-def _check_run(table: Table, group: Group, row: int, run: list[int], year: str) -> None:
+def _check_run(table: Table, group: Group, row: int, run: list[int], year: str, wrap: int) -> None:
     """Parts that turn round under one year have passed into another, as in a fiscal year."""
-    steps = np.sign(np.diff(run[-40:]))
-    if len(run) > 2 and steps.min() < 0 < steps.max() and run[-1] not in run[:-1]:
+    steps = np.diff(run[-40:]).tolist() or [0]
+    if abs(steps[-1]) == wrap or (min(steps) < 0 < max(steps) and run[-1] not in run[:-1]):
         raise InputError(
             f"{table.place(row, group[-1])}: the periods under {year} are out of order, so some "
             "may belong to another year. Write the calendar year beside each."

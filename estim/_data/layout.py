@@ -6,14 +6,13 @@ title of such a block, or head a column of an upright table.
 
 import re
 from bisect import bisect_left
-from dataclasses import replace
 
 from .._errors import InputError, warn
 from .._settings.data import FileSettings
 from .across import Part, turned
 from .blocks import Block, are_gaps, as_parts, blocks_of
 from .cells import Cell, Sheet, Spot, Table, addressed, key, listed, text_of, unknown_among
-from .date_forms import looks_like_date, part_of
+from .date_forms import is_spelled, looks_like_date, part_of
 from .numbers import looks_like_number
 from .upright import likely_header, numbers_under, upright
 
@@ -125,6 +124,8 @@ def _titled(blocks: list[Block], spot: Spot) -> Part | None:
         return None
     sheet = block.sheet
     if r >= block.header.stop:
+        if sum(cell != "" for cell in sheet.rows[r]) > 1 and any(x != "" for x in block.line(r)):
+            return None  # The header of an upright table.
         rows = block.data[bisect_left(block.data, r) :]
         titles = (i for i in range(rows[0], block.end) if not block.has_numbers(i))
         end = next((i for i in titles if any(x != "" for x in sheet.rows[i])), block.end)
@@ -134,24 +135,28 @@ def _titled(blocks: list[Block], spot: Spot) -> Part | None:
     # Blocks side by side repeat their periods, each under its own title.
     bottom = [cell for cell in block.line(block.header[-1]) if cell != ""]
     has_years = block.is_dated and len(block.header) > 1 and r < block.header.start
-    if c in block.periods and len(set(bottom)) < len(bottom) and not has_years:
-        following = (i for i in block.periods if i > c and sheet.at(r, i) != "")
-        narrow = replace(block, periods=range(c, next(following, block.periods.stop)))
-        narrow.sides, narrow.complement = block.sides, block.complement
-        block = narrow
+    if len(set(bottom)) < len(bottom) and not has_years:
+        stop = next((i for i in block.periods if i > c and sheet.at(r, i) != ""), None)
+        if c in block.periods or (block.is_grid and stop):
+            block = block.narrowed(range(max(c, block.periods.start), stop or block.periods.stop))
     return block, block.data
 
 
 def _names_column(block: Block, r: int, c: int) -> bool:
     """One month, one vintage, or the totals at the side, is a column like any other."""
-    if c in block.periods:
-        row = block.sheet.rows[r]
-        is_own = r == block.header[-1] and not block.is_dated
-        return r in block.header and (
-            is_own or looks_like_date(row[c]) or bool(as_parts(row, [])[c])
-        )
-    has_numbers = c != block.complement and any(map(looks_like_number, block.side(c)))
-    return has_numbers and (c > 0 or r in block.header)
+    row, dates = block.sheet.rows[r], [x for i in block.header for x in block.line(i)]
+    if not block.is_grid and len(block.periods) < 3 and not any(map(is_spelled, dates)):
+        return True  # Two numbers are too few to be sure of.
+    if c not in block.periods:
+        has_numbers = c != block.complement and any(map(looks_like_number, block.side(c)))
+        return has_numbers and (c > 0 or r in block.header)
+    if r not in block.header:
+        return False
+    # Under the periods stand measures, such as "level", and those come again for each.
+    is_title = r < block.header[-1] and not any(
+        looks_like_date(cell) for i in range(block.header.start, r + 1) for cell in block.line(i)
+    )
+    return bool(as_parts(row, [])[c]) or not (is_title or row.count(row[c]) > 1)
 
 
 def _unnamed(blocks: list[Block], name: str, picked: bool) -> list[Part]:

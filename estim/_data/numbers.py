@@ -32,10 +32,10 @@ _UNIT = re.compile(r"\s*([%$\u20ac\u00a3\u00a5])\s*")
 
 
 # Statistics offices' flags (break, estimate, provisional, revised...) and footnotes. Letters that
-# may be a multiplier, as in 5k, 5m, 5b and 5 bn, are not among them.
+# may be a multiplier, as in 5k, 5m, 5b and 5 bn, or a sign, as in 5 DR, are not among them.
 _FLAG = re.compile(
     r"(?<=[\d%):.])(?:\s*(?:[*†‡#¹²³⁰⁴-⁹ᵉᵖʳ]+|[(\[](?:[A-Za-z]{1,2}|(?:note )?\d\d?)[)\]])"
-    r"|\s+(?:(?!bn)[bcdefinprsuvz]{1,3}|[A-FPR]|@[A-Z]|\d\d?[/)])|[eiprEPR])+$"
+    r"|\s+(?:(?!bn|[cd]r)[bcdefinprsuvz]{1,3}|[A-FPR]|@[A-Z]|\d\d?[/)])|(?<![^\W\d])[eiprEPR])+$"
     r"|^(?:\([eprEPR]\)\s*|[epr]\s+|\*+\s*)(?=[-+]?\d)"
 )
 

@@ -98,7 +98,7 @@ def _refuse_repeats(body: Body, which: NDArray, periods: NDArray, source: Source
         return
     table, position = body.table, which[repeats[0]]
     first, second = body.rows[[which[np.argmax(periods == periods[repeats[0]])], position]]
-    hint = ""
+    hint = f" To leave a row out, set skip = {table.lines[second]}." if table.rows else ""
     if repeats.size >= len(periods) / 2 or table.across:
         hint = f" {_how_to_pick(body, first, second, source)}"
     if source.frequency:

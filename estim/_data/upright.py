@@ -150,25 +150,32 @@ def _column_under(sheet: Sheet, table: Table, top: int, column: int, name: str) 
         if column >= len(table.header):
             raise InputError(f"{sheet.name} has no column '{name}'; it has {len(table.header)}.")
         return column
-    spanned = [column]
-    for c in range(column + 1, len(table.header)):
-        if sheet.at(top, c) != "" or not (table.names(c) or set(table.sample(c)) - {""}):
+    begin, spanned = _first_data(sheet, top), [column]
+    for c in range(column + 1, max(map(len, sheet.rows[top : begin + 1]))):
+        is_empty = all(sheet.at(r, c) == "" for r in range(top, min(begin + 9, len(sheet.rows))))
+        if is_empty or sheet.at(top, c) != "":
             break
         spanned.append(c)
+    # "Series Id:, X, percent" is a caption, if the columns beneath outnumber its cells.
+    if column and text_of(sheet.at(top, column - 1)).endswith(":") and begin < len(sheet.rows):
+        if len(list(_filled(sheet.rows[begin]))) > len(list(_filled(sheet.rows[top]))):
+            spanned = list(range(column, len(sheet.rows[begin])))
     numeric = [c for c in spanned if _holds_values(table, c)]
-    for r in range(top + table.first, top, -1):
+    for r in range(begin - 1, top, -1):
         named = [c for c in numeric if sheet.at(r, c) != ""]
+        names = [text_of(sheet.at(r, c)) for c in named]
         if len(named) > 1 and named[0] == numeric[0]:
-            names = listed([f"'{text_of(sheet.at(r, c))}'" for c in named])
             raise InputError(
-                f"{sheet.name}: '{name}' stands over several columns ({names}). Choose one, by its "
-                f"name or its place: {_either(sheet, [(r, c) for c in named])}."
+                f"{sheet.name}: '{name}' stands over several columns ({listed(names)}). Choose "
+                f"one, by its name or its place: {_either(sheet, [(r, c) for c in named])}."
             )
-    return numeric[0] if len(numeric) == 1 and table.first else column
+    is_one = len(numeric) == 1 and table.first and numeric[0] < len(table.header)
+    return numeric[0] if is_one else column
 
 
 def _holds_values(table: Table, column: int) -> bool:
     numbers = [x for x in table.sample(column) if looks_like_number(x) and not is_spelled(x)]
-    named = any(key(name) in ("date", "year", "period") for name in table.names(column))
+    names = table.names(column) if column < len(table.header) else []
+    named = any(key(name) in ("date", "year", "period") for name in names)
     years = len(numbers) > 1 and all(map(year_in, numbers)) and column == 0
     return bool(numbers) and not named and not years

@@ -39,10 +39,14 @@ def test_dates_in_the_index_or_a_column(read, index):
 
 
 @pytest.mark.parametrize(
-    "index", [range(1990, 1993), ["1990", "1991", "1992"], pd.period_range("1990", "1992", freq="Y")]
+    "index",
+    [range(1990, 1993), ["1990", "1991", "1992"], pd.period_range("1990", "1992", freq="Y")],
 )
 def test_years(read, index):
-    assert read(FRAME.set_axis(index), "annual")["x"].dropna().to_dict() == {"1990": 1.5, "1992": 3.5}
+    assert read(FRAME.set_axis(index), "annual")["x"].dropna().to_dict() == {
+        "1990": 1.5,
+        "1992": 3.5,
+    }
 
 
 def test_row_numbers_are_no_dates(read):
@@ -92,7 +96,9 @@ def test_statistics_of_one_frame_share_their_records(read):
     for given in (survey, survey.set_index("year"), survey.set_index("year").rename_axis(None)):
         result = read(given, "annual", others={"z": keys | {"file": given.copy()}}, **keys)
         assert_allclose(result["x"], x.reshape(2, 40).mean(axis=1))
-        assert_allclose(read.data.sampling[0], x[:40].var(ddof=1) / 40 * np.array([[1, -1], [-1, 1]]))
+        assert_allclose(
+            read.data.sampling[0], x[:40].var(ddof=1) / 40 * np.array([[1, -1], [-1, 1]])
+        )
 
 
 @pytest.mark.parametrize("prepared", [False, True])

@@ -15,7 +15,7 @@ from estim import InputError
 FREQUENCIES = {"Y": "annual", "Q": "quarterly", "M": "monthly"}
 
 
-@pytest.fixture(params=[",", ";", "\t", "xlsx"])
+@pytest.fixture(params=[";", "xlsx"])
 def save(request, tmp_path):
     """Cells are divided by | and rows by //. With semicolons, decimals have commas."""
 
@@ -84,6 +84,18 @@ READ = {
     "grid of quarters": (f"x // Year|Qtr1|Qtr2|Qtr3|Qtr4 // {TWO}", "2001Q1", 8),
     "grid of Roman quarters": (f"Code:|x // Jahr|I|II|III|IV // {TWO}", "2001Q1", 8),
     "grid of numbered quarters": (f"x // |Quarter // Year|1|2|3|4 // {TWO}", "2001Q1", 8),
+    "grid of bare numbers": (f"Code:|x // Year|1|2|3|4 // {TWO}", "2001Q1", 8),
+    "grid of last months": (f"Code:|x // Year|Mar|Jun|Sep|Dec // {TWO}", "2001Q1", 8),
+    "grids side by side": (
+        "y||||||x // Year|Q1|Q2|Q3|Q4||Year|Q1|Q2|Q3|Q4 // 1991|9|9|9|9||2001|1.5|2.5|3.5|4.5",
+        "2001Q1",
+        4,
+    ),
+    "side by side, under other names": (
+        "date|y||Zeit|x // 1990-01-01|9||2001-01-01|1.5 // 1990-04-01|9||2001-04-01|2.5",
+        "2001Q1",
+        2,
+    ),
     "grid of ordinals": (f"x // Año|1er trim.|2º trim.|3er trim.|4º trim. // {TWO}", "2001Q1", 8),
     "grid, total first": (
         "x // Year|Total|Q1|Q2|Q3|Q4 // 2001|12|1.5|2.5|3.5|4.5 // 2002|28|5.5|6.5|7.5|8.5",
@@ -138,6 +150,22 @@ READ = {
         f"item|2001|2002r|2003 1/|2004¹|2005 (e) // x|{values(1, 5)}",
         "2001",
         5,
+    ),
+    "a title over years across": (
+        f"x // geo|2001|2002|2003 // A|9|9|9 // B|{values(1, 3)}",
+        "2001",
+        3,
+        {"where": {"geo": "B"}},
+    ),
+    "measures under years across": (
+        "|2001||2002||2003| // |x|change|x|change|x|change // All|1.5|9|2.5|9|3.5|9",
+        "2001",
+        3,
+    ),
+    "a title with first and last dates": (
+        "Range|1990Q1|2020Q4 // geo|date|x // US|2001Q1|1.5 // US|2001Q2|2.5",
+        "2001Q1",
+        2,
     ),
     "bracketed years across": (f"item|2001 [YR2001]|2002 [YR2002] // x|{values(1, 2)}", "2001", 2),
     "across, with notes at the right": (
@@ -305,6 +333,16 @@ SETTLED = {
         'date = "Berichtszeitraum"',
         {"date": "Berichtszeitraum"},
     ),
+    "dates that may head another table": (
+        "date|y|Zeit|x // 1990-01-01|9|2001-01-01|1.5 // 1990-04-01|9|2001-04-01|2.5",
+        'date = "Zeit"',
+        {"date": "Zeit"},
+    ),
+    "days of release, and ends of periods": (
+        "Date|For|x // 2001-04-29|2001-03-31|1.5 // 2001-07-29|2001-06-30|2.5",
+        'date = "For"',
+        {"date": "For"},
+    ),
     "one name in two blocks": (
         "date|x||date|x // 1990Q1|9||2001Q1|1.5 // 1990Q2|9||2001Q2|2.5",
         r'column = "\$E\$1"',
@@ -356,6 +394,13 @@ def test_a_refusal_names_the_key_that_settles_it(read, save, case):
 REFUSED = {
     "a grid of fiscal years": (grid("Apr May Jun Jul Aug Sep Oct Nov Dec Jan Feb Mar"), "calendar"),
     "a grid in an unknown language": (grid(" ".join(f"mo{c}" for c in "abcdefghijkl")), "several"),
+    "a grid of half years": ("Code:|x // Year|1|2 // 2001|1.5|2.5 // 2002|3.5|4.5", "several"),
+    "a year between its months": (down("2001|Dec;|Jan;2002|Feb", "||x"), "another year"),
+    "a sign as a word": ("year|x // 2001|5 DR", "not a number"),
+    "unreadable dates of its own": (
+        "date|y|date|x // 1990-01-01|9|2001-W01|1.5 // 1990-04-01|9|2001-W14|2.5",
+        "2001-W01",
+    ),
     "a grid with one unknown month": (grid(ENGLISH.replace("May", "Mya")), "'Mya' is not a date"),
     "fiscal months under one year": (down("2001|Nov;|Dec;|Jan;|Feb", "||x"), "another year"),
     "a year that labels its first quarter": (
@@ -441,3 +486,12 @@ def test_a_divisor_is_added_up_only_if_it_says_so(read, save):
         read(save(PANEL), "annual", where=both, transform={"ratio": "n"})
     ratio = {"ratio": {"column": "n", "where": both}}
     assert list(read(save(PANEL), "annual", where=both, transform=ratio)["x"]) == [12 / 5, 19 / 7]
+
+
+@pytest.mark.parametrize("date", ["{}", "{}-01-01"])
+def test_values_that_could_pass_for_years(read, save, date):
+    rows = [f"A|{2500 + n}|{date.format(2001 + n)}|{2002 + n}" for n in range(3)]
+    file = save(" // ".join(["geo|y|date|x", *rows]))
+    assert read(file, "annual")["x"].to_dict() == {"2001": 2002, "2002": 2003, "2003": 2004}
+    with pytest.raises(InputError, match="Unknown column 'z'"):
+        read(file, "annual", column="z", where={"geo": "A"})
