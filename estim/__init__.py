@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._environment import prepare_process as prepare_process
+from ._environment import rebuild_damaged_code as _rebuild_damaged_code
 from ._environment import require_our_solver as _require_our_solver
 from ._errors import EstimWarning as EstimWarning
 from ._errors import InputError as InputError
@@ -46,13 +48,14 @@ _HOMES = {
     "report": "_commands.report",
 }
 
-__all__ = ["EstimWarning", "InputError", "NoSolutionError", *_HOMES]
+__all__ = ["EstimWarning", "InputError", "NoSolutionError", "prepare_process", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'estim' has no attribute '{name}'")
     _require_our_solver()
+    _rebuild_damaged_code()
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)
 
 

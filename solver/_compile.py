@@ -1,4 +1,4 @@
-"""jax.jit, with the compiler settings that suit many small operations."""
+"""jax.jit, with the device and the compiler settings that suit many small operations."""
 
 from collections.abc import Callable
 from functools import cache, cached_property
@@ -8,6 +8,17 @@ import jax
 
 #: These halve the time to compile. Only long loops over a large grid run slower for it.
 WANTED = {"xla_cpu_use_fusion_emitters": False}
+
+
+def prefer_the_cpu() -> None:
+    """Make it JAX's default device, unless the user chose one.
+
+    A GPU rounds differently, so a chain would depend on which process evaluated a proposal.
+    """
+    choices = ("jax_platforms", "jax_default_device")
+    unset = all(jax.config.values[name] is None for name in choices)
+    if unset and not jax.config.values.get("jax_platform_name"):
+        jax.config.update("jax_default_device", "cpu")
 
 
 @cache

@@ -13,7 +13,7 @@ from pathlib import Path
 import dask
 from distributed import Client, LocalCluster
 
-from .._environment import ONE_THREAD
+from .._environment import ONE_THREAD, device_settings
 from .pool import ClusterError
 
 # Dask tells glibc to give freed memory back at once, and every solve then faults it in again.
@@ -33,7 +33,8 @@ SETTINGS = {
 @contextmanager
 def local_client(workers: int) -> Iterator[Client]:
     """A client of a new cluster of single-threaded processes."""
-    environment = dask.config.get("distributed.nanny.pre-spawn-environ") | ONE_THREAD | KEEP_MEMORY
+    ours = ONE_THREAD | KEEP_MEMORY | device_settings()
+    environment = dask.config.get("distributed.nanny.pre-spawn-environ") | ours
     with ExitStack() as stack:
         stack.enter_context(_environment_restored([*environment, "PYTHONHASHSEED"]))
         stack.enter_context(_main_script_hidden())
@@ -125,7 +126,7 @@ def _address(scheduler: str) -> str:
     path = Path(scheduler)
     if path.is_file():
         try:
-            return str(json.loads(path.read_text())["address"])
+            return str(json.loads(path.read_bytes())["address"])
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise ClusterError(f"{scheduler} is not a Dask scheduler file.") from error
     if scheduler.rpartition(":")[2].isdigit() and ":" in scheduler:

@@ -18,7 +18,7 @@ from distributed import Client, Future, KilledWorker
 from .._errors import EstimWarning
 from .interrupts import stop_if_asked
 from .pool import ClusterError, Done, Job, Label, Pool
-from .versions import versions, worker_environment
+from .versions import device, versions, worker_environment
 from .worker import check_environment, process_name, run_batch
 
 # One batch at work and one waiting, so that a worker never idles for a round trip.
@@ -43,7 +43,7 @@ class DaskPool(Pool):
         self._numbers, self._bereaved = count(), False
         self._workers, self._counted_at = 0, -RECOUNT_SECONDS
         self._staffed_at: float | None = time.monotonic()
-        environment = {**versions(), "precision": "float64"}
+        environment = {**versions(), "precision": "float64", "device": device()}
         shared = {
             "run": json.dumps(portable),
             "environment": environment,

@@ -4,7 +4,7 @@ import sys
 from functools import cache
 from importlib.metadata import version
 
-from .._environment import prepare_process
+from .._environment import prepare_process, rebuild_damaged_code
 
 PACKAGES = ("estim", "jax", "jaxlib", "numpy", "scipy", "emcee", "distributed")
 
@@ -17,14 +17,24 @@ def versions() -> dict[str, str]:
 
 
 def worker_environment() -> dict[str, str]:
-    """Set a worker's process up, and report its versions and its precision."""
+    """Set a worker's process up, and report its versions, its precision and its device."""
     if "jax" not in sys.modules:
         prepare_process()
+    rebuild_damaged_code()
     import jax
 
     import solver  # noqa: F401  (turns float64 on)
 
-    return {**versions(), "precision": jax.dtypes.canonicalize_dtype(float).name}
+    precision = jax.dtypes.canonicalize_dtype(float).name
+    return {**versions(), "precision": precision, "device": device()}
+
+
+def device() -> str:
+    """The kind of processor that JAX computes on here, such as "cpu" or "gpu"."""
+    import jax
+
+    (found,) = jax.device_put(0).devices()
+    return found.platform
 
 
 def differences(theirs: dict[str, str], ours: dict[str, str]) -> str:

@@ -89,26 +89,28 @@ def client(cluster):
         yield client
 
 
-def test_local_workers_are_on_loopback_with_one_thread_and_float64(project, unbroken, monkeypatch):
+def test_local_workers_are_on_loopback_with_one_cpu_and_float64(project, unbroken, monkeypatch):
     def inspect(run, point):
+        import jax
         import jax.numpy as jnp
 
         threads = {os.environ[name] for name in ("PJRT_NPROC", "OPENBLAS_NUM_THREADS")}
-        return os.getpid(), threads, str(jnp.ones(1).dtype), run.text
+        return os.getpid(), threads, str(jnp.ones(1).dtype), jax.config.jax_platforms, run.text
 
     run = estim.load(project.run)
     monkeypatch.delenv("PJRT_NPROC")
     monkeypatch.delenv("OPENBLAS_NUM_THREADS")
+    monkeypatch.delenv("JAX_PLATFORMS")
     with Placement(workers=2).open(run) as pool:
         found = pool.map(Job(inspect), range(2))
         for pid, *settings in found:
-            assert pid != os.getpid() and settings == [{"1"}, "float64", run.text]
+            assert pid != os.getpid() and settings == [{"1"}, "float64", "cpu", run.text]
         workers = [psutil.Process(pid) for pid in pool._client.run(os.getpid).values()]
         assert listening([psutil.Process(), *workers]) == {"127.0.0.1"}
         for command, store in unbroken.items():
             project.call(command, project.folder / command, client=pool._client)
             project.assert_equals(store, project.folder / command)
-    assert "PJRT_NPROC" not in os.environ
+    assert not {"PJRT_NPROC", "JAX_PLATFORMS"} & set(os.environ)
 
 
 def test_a_remote_run_equals_one_in_process(project, unbroken, command, cluster, client, cli):
@@ -150,6 +152,12 @@ def test_other_versions_are_refused_before_any_work(project, client, monkeypatch
         with pytest.raises(ClusterError, match=r"worker at tls://.* has jax .* instead of 0\.0\.1"):
             project.call("sweep", client=client)
         assert not project.out.exists()
+
+
+def test_a_worker_on_another_device_is_refused(project, client, monkeypatch):
+    monkeypatch.setattr(dask_pool, "device", lambda: "gpu")
+    with pytest.raises(ClusterError, match="device cpu instead of gpu"):
+        project.call("sweep", client=client)
 
 
 def test_a_worker_in_float32_is_refused(project, client):
