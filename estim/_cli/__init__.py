@@ -11,6 +11,7 @@ import typer
 
 from .._environment import prepare_process, require_our_solver
 from .._errors import EstimWarning, FailedSolveWarning, InputError, NoSolutionError
+from .console import escape_what_cannot_be_shown
 
 #: In the order of `estim --help`. Each is a function in the file of that name.
 COMMANDS = "models solve check transition init data loglik simulate fit sweep status mode report"
@@ -42,7 +43,7 @@ def _exit_status(error: Exception) -> int | None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit."""
-    prepare_process()
+    escape_what_cannot_be_shown()
     # Importing and tracing make many objects and little garbage, so collect less often.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)  # Nor at exit, where it took a tenth of a short command.
@@ -50,6 +51,7 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.showwarning = _show_warning
         warnings.simplefilter("default", EstimWarning)
         warnings.simplefilter("ignore", FailedSolveWarning)
+        prepare_process()
         try:
             require_our_solver()
             app(arguments, prog_name="estim")

@@ -1,6 +1,7 @@
 import estim
 
 from .._data.writing import to_csv
+from .console import print_file
 from .options import RunFile
 
 
@@ -8,4 +9,4 @@ def data(run: RunFile) -> None:
     """Print the table that the likelihood sees, as CSV."""
     table = estim.data(run)
     columns = {name: table[name].values for name in table.attrs["observables"]}
-    print(to_csv(table["date"].values.tolist(), columns), end="")
+    print_file(to_csv(table["date"].values.tolist(), columns))

@@ -1,4 +1,3 @@
-import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -7,10 +6,12 @@ import typer
 
 import estim
 
+from .console import command_line
+
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write.")]) -> None:
     """Write a starter run file, its data and an editable model."""
     paths = estim.init(folder)
     print(*paths, sep="\n")
-    run, out = (shlex.quote(str(path)) for path in (paths[0], folder / "fit.zarr"))
-    print(f"Next: estim fit {run} --out {out}", file=sys.stderr)
+    fit = command_line("estim", "fit", str(paths[0]), "--out", str(folder / "fit.zarr"))
+    print(f"Next: {fit}", file=sys.stderr)

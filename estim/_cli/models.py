@@ -4,6 +4,7 @@ import typer
 
 import estim
 
+from .console import print_file
 from .options import Json, print_json
 
 
@@ -18,7 +19,7 @@ def models(
     from .._run.model_source import load_model
 
     if source is not None:
-        print(load_model(source).text, end="")
+        print_file(load_model(source).text)
         return
     found = estim.models()
     if json:
