@@ -15,9 +15,14 @@ unset estim_role
 
 # estim finds the point that kills a worker; Dask's own retries would only kill three more.
 export DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES=0
+# Remember which workers were retired and did not die, however long their successors queue.
+export DASK_DISTRIBUTED__SCHEDULER__EVENTS_CLEANUP_DELAY=30d
 
 # One core per process.
 export PJRT_NPROC=1 OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+
+# With a GPU build of JAX every worker would claim the card.
+export JAX_PLATFORMS="${JAX_PLATFORMS-cpu}"
 
 # Dask tells glibc to give freed memory back at once, and every solve then faults it in again.
 export MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_MMAP_THRESHOLD_=33554432

@@ -43,7 +43,8 @@ def check_environment(address: str, theirs: dict[str, str], ours: dict[str, str]
     """Refuse a worker that might compute other numbers than the client."""
     if found := differences(theirs, ours):
         raise ClusterError(
-            f"The worker at {address} has {found}. Workers need the client's versions and float64."
+            f"The worker at {address} has {found}. Workers need the client's versions, float64, "
+            "and the client's device, which JAX_PLATFORMS chooses."
         )
 
 
@@ -85,12 +86,16 @@ class CrashLog:
     """Finds the point that kills workers, from where each attempt at one batch ended.
 
     A batch whose worker died is run again, leaving word with the scheduler before each point.
-    Batches that were merely waiting on the same worker are thus never blamed.
+    Batches that were merely waiting on the same worker are thus never blamed, and nor is a point
+    whose worker was retired.
     """
 
     def __init__(self, key: list[str]) -> None:
-        self._key = key
-        self._ends: list[int | str] = list(get_client().get_metadata(key, []))
+        self._key, self._address = key, get_worker().address
+        last = get_client().get_metadata(key, {})
+        self._ends: list[int | str] = list(last.get("ends", []))
+        if last and not _was_retired(last["worker"]):
+            self._ends.append(last["place"])
         for task in (PREPARING, RETURNING):
             if self._ends.count(task) >= DEATHS_ELSEWHERE:
                 raise ClusterError(
@@ -110,14 +115,23 @@ class CrashLog:
         self._mark(RETURNING)
 
     def _mark(self, place: int | str) -> None:
-        get_client().set_metadata(self._key, [*self._ends, place])
+        attempt = {"ends": self._ends, "worker": self._address, "place": place}
+        get_client().set_metadata(self._key, attempt)
+
+
+def _was_retired(address: str) -> bool:
+    """Whether the scheduler let that worker go, as before a job's walltime or in scaling down."""
+    events = [event for _, event in get_client().get_events(address) if isinstance(event, dict)]
+    removals = [event for event in events if event.get("action") == "remove-worker"]
+    return bool(removals and removals[-1].get("expected"))
 
 
 class _Timer:
     """Ends the process when it runs out. It needs no interpreter lock, and prints the stack."""
 
     def __init__(self, seconds: float) -> None:
-        self._seconds, self._renew_at, self._compiling = min(seconds, 1e8), 0.0, 0
+        self._seconds = min(seconds, threading.TIMEOUT_MAX / 2)  # Under 50 days on Windows.
+        self._renew_at, self._compiling = 0.0, 0
 
     def restart(self) -> None:
         now, slack = time.monotonic(), self._seconds / 10
