@@ -5,7 +5,7 @@ python experiments/estimation/hank.py
 
 from pathlib import Path
 
-from estim._environment import prepare_process
+from estim import prepare_process
 
 if __name__ == "__main__":
     prepare_process()

@@ -1,6 +1,6 @@
 """Many simulated samples under one compiled model. Import this before NumPy."""
 
-from estim._environment import prepare_process
+from estim import prepare_process
 
 prepare_process()
 

@@ -9,7 +9,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from estim._environment import prepare_process
+from estim import prepare_process
 
 FINE = {"liquid_assets": {"size": 32}, "illiquid_assets": {"size": 60, "basis": "cubic"}}
 

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from estim._environment import prepare_process
+from estim import prepare_process
 
 prepare_process()
 

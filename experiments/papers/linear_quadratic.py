@@ -11,14 +11,13 @@ Everyone's bliss point is z + envy A, where z is an AR(1) and A is the mean of a
     estim solve experiments/papers/linear_quadratic.py:euler
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from solver import Builder, Expression, Normal, Transition, integrate, model
-from solver._language.builder import Parameters
 
 
 class Household(NamedTuple):
-    p: Parameters
+    p: Any  # The parameters, as attributes.
     assets: Expression
     income: Expression
     taste: Expression

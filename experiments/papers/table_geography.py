@@ -7,7 +7,7 @@ closed form. The seconds are those of a second solve, so they leave compilation 
 import sys
 import time
 
-from estim._environment import prepare_process
+from estim import prepare_process
 
 prepare_process()
 

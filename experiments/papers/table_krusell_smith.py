@@ -9,7 +9,7 @@ import sys
 import time
 from collections.abc import Callable
 
-from estim._environment import prepare_process
+from estim import prepare_process
 
 prepare_process()
 

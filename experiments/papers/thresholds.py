@@ -5,7 +5,7 @@ A GRID is a size, or SIZE:UPPER to move the upper bound too.
 
 import sys
 
-from estim._environment import prepare_process
+from estim import prepare_process
 
 prepare_process()
 
