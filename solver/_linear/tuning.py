@@ -177,7 +177,7 @@ def tune(dynamics: Dynamics, at: Linearised, ref: Reference, tolerance: float) -
 
     Every plan's dates are among the reference's, so the functions are swept only once.
     """
-    scalar = on_host(dynamics.scalar_rows(at.aggregates)[0])
+    scalar = on_host(dynamics.scalar_rows(at.inputs)[0])
 
     if ref.status != Status.OK:
         return Tuned(ref.plan, np.full((2, 3), -1.0))
