@@ -19,6 +19,7 @@ if TYPE_CHECKING:  # For editors and type checkers.
     from ._commands.report import report as report
     from ._commands.simulate import simulate as simulate
     from ._commands.solve import solve as solve
+    from ._commands.status import open_store as open_store
     from ._commands.status import status as status
     from ._commands.sweep import load_solution as load_solution
     from ._commands.sweep import sweep as sweep
@@ -43,6 +44,7 @@ _HOMES = {
     "sweep": "_commands.sweep",
     "load_solution": "_commands.sweep",
     "status": "_commands.status",
+    "open_store": "_commands.status",
     "report": "_commands.report",
 }
 

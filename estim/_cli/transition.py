@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -25,6 +26,7 @@ def transition(
     size: Size = None,
     basis: Basis = None,
     json: Json = False,
+    out: Annotated[Path | None, typer.Option(metavar="X.zarr", help="Save the result.")] = None,
 ) -> None:
     """Find the nonlinear path after an unexpected shock or change of parameters."""
     from .._report.json_data import plain_path
@@ -39,6 +41,7 @@ def transition(
         periods=periods,
         size=size,
         basis=basis,
+        out=out,
     )
     if json:
         print_json(plain_path(result))

@@ -1,7 +1,5 @@
 """estim simulate"""
 
-import os
-import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -20,6 +18,7 @@ from .._data.writing import to_csv
 from .._errors import InputError, NoSolutionError
 from .._run.loading import as_run
 from .._run.run import Run
+from .._store import whole
 from .._store.files import replace_file, writing
 
 _MOST_NUMBERS = 200_000_000
@@ -47,7 +46,7 @@ def simulate(
         raise InputError(f"The order must be 1 or 2, not {order}.")
     rule = perturb(run.engine) if order == 2 else None
     if out is not None:
-        _check_target(run, Path(out), overwrite)
+        _check_target(run, out := Path(out).expanduser(), overwrite)
     solution = run.solve()
     if solution.status != Status.OK:
         raise NoSolutionError(f"{solution.status}: {solution.message}")
@@ -94,34 +93,25 @@ def _first_period(run: Run, periods: int) -> int:
 def _check_target(run: Run, out: Path, overwrite: bool) -> None:
     if out.suffix.lower() not in (".csv", ".zarr"):
         raise InputError(f"{out} must end in .csv or .zarr.")
+    if out.suffix.lower() == ".zarr":
+        whole.check_target(out, _MARK)
+    elif out.is_dir():
+        raise InputError(f"{out} exists and is not a simulation; choose another name.")
     if not out.exists():
         return
-    if out.is_dir() != (out.suffix.lower() == ".zarr") or (out.is_dir() and not _is_ours(out)):
-        raise InputError(f"{out} exists and is not a simulation; choose another name.")
     sources = [run.settings.data, *run.observables.values()]
     files = [locate(source.file, run.folder) for source in sources if source and source.file]
     if not overwrite and any(file.exists() and file.samefile(out) for file in files):
         raise InputError(f"{out} holds the data of {run.name}. To replace them, add --overwrite.")
 
 
-def _is_ours(store: Path) -> bool:
-    description = store / "zarr.json"
-    return description.is_file() and f'"source": "{_MARK}"'.encode() in description.read_bytes()
-
-
 def _write(run: Run, result: xr.Dataset, series: dict[str, NDArray], out: Path) -> None:
+    if out.suffix.lower() == ".zarr":
+        whole.write(result, out)
+        return
+    text = to_csv(result["date"].values.tolist(), _columns(run, series))
     with writing(out):
-        if out.suffix.lower() == ".zarr":
-            from .._store.disk import drafting  # Zarr is slow to import.
-
-            draft = out.with_name(f".{out.name}.{os.getpid()}")
-            with drafting(draft) as store:
-                result.to_zarr(store, mode="w", consolidated=False)
-                shutil.rmtree(out, ignore_errors=True)
-                draft.replace(out)
-        else:
-            text = to_csv(result["date"].values.tolist(), _columns(run, series))
-            replace_file(out, text.encode())
+        replace_file(out.resolve(), text.encode())  # Through a link, which stays one.
 
 
 def _columns(run: Run, series: dict[str, NDArray]) -> dict[str, NDArray]:

@@ -1,7 +1,6 @@
 """A fit's chain, in memory and in its store: ArviZ's groups, the sampler's history, `results`."""
 
 import json
-import shutil
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -16,6 +15,7 @@ from .._settings.fit import ResultsSettings
 from .._settings.priors import Prior
 from .._store.arrays import (
     add_array,
+    add_datasets,
     add_values,
     array_at,
     attributes_at,
@@ -24,7 +24,8 @@ from .._store.arrays import (
     status_attributes,
 )
 from .._store.disk import drafting
-from .._store.files import writing
+from .._store.files import beside, move, remove, replace_folder, writing
+from .._store.names import refuse_merged
 from .._types import Floats
 from .coordinates import Coordinates
 
@@ -85,14 +86,14 @@ def lay_out_fit(
     for prefix, length in (("warmup_", warmup), ("", steps - warmup)):
         draws = root.create_group(f"{prefix}posterior", attributes={"inference_library": "emcee"})
         stats = root.create_group(f"{prefix}sample_stats")
+        for group in (draws, stats):
+            add_values(group, "chain", np.arange(walkers))
+            add_array(group, "draw", ["draw"], [length], [2**16], int)[:] = np.arange(length)
         layout = (RESERVED, (walkers, length), (walkers, STEPS_PER_CHUNK))
         for name in priors:
             add_array(draws, name, *layout)
         add_array(stats, "lp", *layout)
         add_array(stats, "loglik", *layout)
-        for group in (draws, stats):
-            add_values(group, "chain", np.arange(walkers))
-            add_array(group, "draw", ["draw"], [length], [2**16], int)[:] = np.arange(length)
 
     statuses = status_attributes()
     sampler = root.create_group(
@@ -117,7 +118,7 @@ def lay_out_fit(
     dates = "date" if "date" not in observations else "date_of_period"
     add_values(observed, dates, [str(date) for date in observations.index])
     for series in observations:
-        add_values(observed, array_name(str(series)), observations[series].to_numpy(float), [dates])
+        add_values(observed, str(series), observations[series].to_numpy(float), [dates])
 
 
 def _as_text(prior: Prior) -> dict[str, Any]:
@@ -126,10 +127,11 @@ def _as_text(prior: Prior) -> dict[str, Any]:
     return {key: "inf" if value == np.inf else value for key, value in entries.items()}
 
 
-def array_name(name: str) -> str:
-    """A series may be called anything, but its array is a folder."""
-    key = name.replace("/", "%2F").replace("\\", "%5C")
-    return f"%{key}" if key.startswith((".", "__")) or key in ("", "zarr.json") else key
+def observed_series(observed: xr.Dataset, name: str) -> xr.DataArray:
+    """An observable's data. Format 1 changed the few names that Zarr cannot hold."""
+    if name not in observed:
+        name = name.replace("\\", "%5C")
+    return observed[name if name in observed else f"%{name}"]
 
 
 class FitStore:
@@ -145,6 +147,7 @@ class FitStore:
         self._arrays: dict[str, zarr.Array] = {}
         self.steps: int = notes["steps"]
         self.walkers = self.array("sampler/log_density").shape[1]
+        refuse_merged(path, (self.array(name).path for name in self._chain_names()))
 
     def array(self, name: str) -> zarr.Array:
         """One array, opened once."""
@@ -227,32 +230,22 @@ class FitStore:
 
 def discard_results(path: Path) -> None:
     """Remove the results, before the chain outgrows them, and what a killed writer left."""
+    draft, old = _workplaces(path)
     with writing(path):
-        shutil.rmtree(_draft(path), ignore_errors=True)
+        remove(draft)
+        remove(old)
         if (path / RESULTS).exists():
-            (path / RESULTS).rename(_draft(path))
-            shutil.rmtree(_draft(path))
+            move(path / RESULTS, old)
+            remove(old)
 
 
 def write_results(path: Path, groups: Mapping[str, xr.Dataset], notes: Mapping[str, Any]) -> None:
     """Replace the results. They arrive whole, by one rename, or not at all."""
-    discard_results(path)
-    with writing(path), drafting(_draft(path)) as store:
-        root = zarr.create_group(store, attributes=dict(notes))
-        for name, dataset in groups.items():
-            group = root.create_group(name, attributes=dataset.attrs)
-            for key, variable in dataset.variables.items():
-                dimensions = list(map(str, variable.dims))
-                if dimensions:
-                    add_values(group, str(key), variable.values, dimensions)
-                else:
-                    group.create_array(
-                        str(key), data=variable.values, dimension_names=(), fill_value=0.0
-                    )
-        _draft(path).rename(path / RESULTS)
+    draft, old = _workplaces(path)
+    with writing(path), drafting(draft) as store:
+        add_datasets(zarr.create_group(store, attributes=dict(notes)), groups)
+        replace_folder(path / RESULTS, draft, old)
 
 
-def _draft(path: Path) -> Path:
-    """Outside the store, where no reader looks."""
-    place = path.resolve()
-    return place.with_name(f".{place.name}.estim-results")
+def _workplaces(path: Path) -> tuple[Path, Path]:
+    return beside(path, "results"), beside(path, "old")

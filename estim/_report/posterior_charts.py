@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .._estimation.chain import array_name
+from .._estimation.chain import observed_series
 from . import charts
 from .page import Panel, Section, Table, number
 
@@ -61,7 +61,7 @@ def _smoothed(groups: Mapping[str, xr.Dataset], observed: xr.Dataset) -> Iterato
     smoothed, ahead = groups["smoothed"], groups.get("forecasts")
     rows, fits, forecasts = [], [], []
     for name, fitted in _each(smoothed["observables"], "observable"):
-        data = observed[array_name(name)]
+        data = observed_series(observed, name)
         seen = np.isfinite(data.values)
         gaps = (data.values - fitted.sel(statistic="mean").values)[seen]
         spread, error = (

@@ -1,16 +1,16 @@
 """Writing Zarr so that every file is either whole or absent."""
 
 import asyncio
-import shutil
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import zarr
 from zarr.abc.buffer import Buffer
 from zarr.storage import LocalStore
 
-from .files import replace_file
+from .files import discard, remove, replace_file
 
 
 class DurableStore(LocalStore):
@@ -50,25 +50,31 @@ class DurableStore(LocalStore):
             await asyncio.to_thread(replace_file, self.root / key, value.to_bytes())
 
     async def set_if_not_exists(self, key: str, value: Buffer) -> None:
-        with self._change():
-            await super().set_if_not_exists(key, value)
+        # Zarr's own way needs hard links, which exFAT and many shares lack. We write alone.
+        if not await self.exists(key):
+            await self.set(key, value)
 
     async def delete(self, key: str) -> None:
         with self._change():
-            await super().delete(key)
+            await asyncio.to_thread(remove, self.root / key)
 
     async def delete_dir(self, prefix: str) -> None:
-        with self._change():
-            await super().delete_dir(prefix)
+        await self.delete(prefix)
+
+
+def local_folder(node: zarr.Group | zarr.Array) -> Path:
+    """Where a group or an array is on disk."""
+    assert isinstance(node.store, LocalStore)
+    return node.store.root / node.path
 
 
 @contextmanager
 def drafting(folder: Path) -> Iterator[DurableStore]:
     """An empty store, of which nothing is left unless the caller moves the folder away."""
-    shutil.rmtree(folder, ignore_errors=True)
+    remove(folder)
     store = DurableStore(folder)
     try:
         yield store
     finally:
         store.seal()
-        shutil.rmtree(folder, ignore_errors=True)
+        discard(folder)

@@ -13,13 +13,14 @@ from .._errors import EstimWarning, InputError
 from .._workers.versions import differences, versions
 from .arrays import attributes_at
 from .disk import DurableStore, drafting
-from .files import remove_partial_files, writing
+from .files import beside, is_remote, move, patiently, remove_partial_files, writing
 from .fingerprint import changes
 from .lock import locked
 
 if TYPE_CHECKING:
     import xarray as xr
-FORMAT = 1
+#: Format 1 is format 2 with no name moved and no shards, so it is read and resumed as it is.
+FORMAT, FORMATS = 2, (1, 2)
 
 
 def read_header(path: Path) -> dict[str, Any]:
@@ -33,11 +34,11 @@ def read_header(path: Path) -> dict[str, Any]:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{path} is not an estim store, and was left as it is.") from None
-    if number != FORMAT:
+    if number not in FORMATS:
         writer = header.get("versions", {}).get("estim", "of another version")
         raise InputError(
             f"{path} has store format {number}, written by estim {writer}. "
-            f"This estim reads format {FORMAT}: upgrade it."
+            f"This estim reads formats up to {FORMAT}: upgrade it."
         )
     return dict(header)
 
@@ -51,11 +52,12 @@ def open_root(path: Path, kind: str | None = None) -> zarr.Group:
 
 
 def open_tree(path: Path) -> "xr.DataTree":
-    """A store as labelled arrays, which are read when they are used."""
+    """A store that is known to be ours as labelled arrays, which are read when they are used."""
     import xarray as xr
 
-    read_header(path)
-    return xr.open_datatree(path, engine="zarr", consolidated=False)
+    from .engine import ZarrEngine
+
+    return xr.open_datatree(path, engine=ZarrEngine, consolidated=False)
 
 
 def stored_run(path: Path) -> dict[str, Any]:
@@ -98,8 +100,7 @@ class Claim:
         lay_out: Callable[[zarr.Group], None],
     ) -> zarr.Group:
         """Build the store beside its place and move it there, so that it is never half made."""
-        target = self.path.resolve()
-        draft = target.with_name(f".{target.name}.estim-draft")
+        target, draft = self.path.resolve(), beside(self.path, "draft")
         header = {
             "estim_format": FORMAT,
             "kind": self.kind,
@@ -112,8 +113,8 @@ class Claim:
             root.create_group("run", attributes={"portable": json.dumps(portable)})
             lay_out(root)
             if target.exists():
-                target.rmdir()
-            draft.rename(target)
+                patiently(target.rmdir)
+            move(draft, target)
         self.root = self._open()
         return self.root
 
@@ -128,7 +129,7 @@ class Claim:
 @contextmanager
 def claim(path: Path, kind: str) -> Iterator[Claim]:
     """Lock `path`, which must be free, an empty folder, or a store of this kind."""
-    if ":/" in str(path)[2:]:
+    if is_remote(path):
         raise InputError(f"A store is a folder on this machine, which {path} is not.")
     if _is_taken(path):
         open_root(path, kind)  # Before a lock file appears beside what is not ours.

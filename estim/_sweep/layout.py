@@ -17,16 +17,19 @@ from solver import Status
 from .._errors import EstimWarning, InputError
 from .._settings.sweep import SweepSettings
 from .._store.arrays import (
+    Groups,
     add_array,
+    add_group,
     add_values,
     attributes_at,
     concern_attributes,
+    mark_coordinates,
     status_attributes,
 )
 from .._workers.pool import Job, Pool
 from .design import ROWS_AT_ONCE, Design, gigabytes
 from .each_point import LAG, PERIOD, TIME, Description, EachPoint
-from .store import ALWAYS, POINT, Blocks, Field, Points, SweepStore
+from .store import ALWAYS, POINT, Blocks, Field, Points, SweepStore, share_files
 
 Descriptions = Sequence[Description | None]
 
@@ -41,7 +44,7 @@ def each_point(design: Design, points: Points) -> EachPoint:
 
 def lay_out_sweep(root: zarr.Group, design: Design, pool: Pool, folder: Path) -> None:
     """The group `sweep`, with every point pending."""
-    group = root.create_group("sweep")
+    group = add_group(root, "sweep")
     _write_points(group, design)
     points = Points(root)
     asked = each_point(design, points)
@@ -49,30 +52,31 @@ def lay_out_sweep(root: zarr.Group, design: Design, pool: Pool, folder: Path) ->
     fields = _widest(described)
     _check_names(design, fields)
     fields |= ALWAYS
-    each = sum(math.prod(f.shape) * np.dtype(f.dtype).itemsize for f in fields.values())
+    each = sum(field.bytes for field in fields.values())
     _check_size(design.count, each, design.settings, folder)
 
-    blocks = Blocks.choose(list(design.dimensions.values()), each)
+    groups = Groups(group)
     for item in asked.save:
         if item != "loglik":
-            _add_item(group.create_group(item), item, fields, design, described)
+            _add_item(groups[item], item, fields, design, described)
+    blocks, files = Blocks.choose(list(design.dimensions.values()), each), share_files(fields)
     flags = {"status": status_attributes(), "concerns": concern_attributes()}
     for path, field in fields.items():
+        parent, _, name = path.rpartition("/")
+        shards = blocks.shards(files[path])
         add_array(
-            group,
-            path,
+            groups[parent],
+            name,
             [*design.dimensions, *field.dimensions],
             blocks.shape + field.shape,
             blocks.chunks + field.shape,
             field.dtype,
             int(Status.PENDING) if path == "status" else None,
             flags.get(path),
+            shards and shards + field.shape,
         )
-    notes = {"arrays": list(fields), "save": list(asked.save)}
-    # xarray's convention for coordinates that are not dimensions.
-    group.update_attributes(
-        notes | ({"coordinates": " ".join(design.drawn)} if design.drawn else {})
-    )
+    group.update_attributes({"arrays": list(fields), "save": list(asked.save)})
+    mark_coordinates(group, design.drawn)
 
 
 def resumed(asked: EachPoint, store: SweepStore, design: Design, pool: Pool) -> EachPoint:

@@ -15,9 +15,13 @@ from numpy.typing import NDArray
 
 from .._store.arrays import array_at, attributes_at, count_concerns, read
 from .._store.files import writing
+from .._store.names import refuse_merged
+from .._store.shards import put_chunk
 
 POINT = "point"
 MOST_POINTS, MOST_BYTES = 16384, 8e6
+#: For the results of a sweep of any size. Clusters set quotas on the number of files.
+MOST_FILES = 6000
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,10 @@ class Blocks:
     @staticmethod
     def choose(shape: Sequence[int], bytes_per_point: int) -> "Blocks":
         """The largest blocks that are cheap to hold and to write again."""
-        room = max(1, min(MOST_POINTS, int(MOST_BYTES / bytes_per_point)))
+        return Blocks._of(shape, max(1, min(MOST_POINTS, int(MOST_BYTES / bytes_per_point))))
+
+    @staticmethod
+    def _of(shape: Sequence[int], room: int) -> "Blocks":
         chunks = []
         for length in reversed(shape):
             chunks.append(math.ceil(length / math.ceil(length / room)))
@@ -46,6 +53,15 @@ class Blocks:
 
     def __len__(self) -> int:
         return math.prod(self._counts)
+
+    def shards(self, files: int) -> tuple[int, ...] | None:
+        """The shape of runs of blocks that make at most `files` files; None if blocks do."""
+        if len(self) <= files:
+            return None
+        room = math.ceil(len(self) / files)
+        while len(runs := Blocks._of(self._counts, room)) > files:
+            room += 1 + room // 10
+        return tuple(n * chunk for n, chunk in zip(runs.chunks, self.chunks, strict=True))
 
     def region(self, block: int) -> tuple[slice, ...]:
         """Where a block lies in the arrays."""
@@ -67,6 +83,11 @@ class Field(NamedTuple):
     shape: tuple[int, ...]
     dtype: str
 
+    @property
+    def bytes(self) -> int:
+        """At one point."""
+        return math.prod(self.shape) * np.dtype(self.dtype).itemsize
+
 
 # In the order of writing: a point counts as done once its status is there.
 ALWAYS = {
@@ -74,6 +95,15 @@ ALWAYS = {
     "concerns": Field((), (), "|u1"),
     "status": Field((), (), "|i1"),
 }
+
+
+def share_files(fields: Mapping[str, Field]) -> dict[str, int]:
+    """How many files each array may have: half of them are shared equally, and half by size."""
+    total = sum(field.bytes for field in fields.values())
+    return {
+        path: max(1, int(MOST_FILES / 2 * (1 / len(fields) + field.bytes / total)))
+        for path, field in fields.items()
+    }
 
 
 def record_type(fields: Mapping[str, Field]) -> np.dtype:
@@ -97,6 +127,7 @@ class SweepStore:
         self.root, self.path = root, path
         self.notes = attributes_at(root, "sweep")
         self.arrays = {name: array_at(root, f"sweep/{name}") for name in self.notes["arrays"]}
+        refuse_merged(path, (array.path for array in self.arrays.values()))
         status = self.arrays["status"]
         self.blocks, self.count = Blocks(status.shape, status.chunks), math.prod(status.shape)
         self.fields = {
@@ -129,7 +160,12 @@ class SweepStore:
         shape = tuple(part.stop - part.start for part in region)
         with writing(self.path):
             for name, array in self.arrays.items():
-                array[region] = records[name].reshape(shape + self.fields[name].shape)
+                own = self.fields[name].shape
+                values = records[name].reshape(shape + own)
+                if array.shards:
+                    put_chunk(array, [*(part.start for part in region), *[0] * len(own)], values)
+                else:
+                    array[region] = values
 
 
 class Points:

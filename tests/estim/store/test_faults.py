@@ -209,15 +209,15 @@ def test_what_is_not_our_store_is_never_overwritten(project, unbroken, command, 
 def test_a_newer_format_is_refused_by_name(project, unbroken, command, cli):
     shutil.copytree(unbroken[command], project.out)
     header = json.loads((project.out / "zarr.json").read_text())
-    header["attributes"] |= {"estim_format": 2, "versions": {"estim": "9.0"}}
+    header["attributes"] |= {"estim_format": 3, "versions": {"estim": "9.0"}}
     (project.out / "zarr.json").write_text(json.dumps(header))
     for result in (cli("status", project.out), cli(command, project.run, "--out", project.out)):
-        assert result.code == 2 and "store format 2, written by estim 9.0" in result.err
+        assert result.code == 2 and "store format 3, written by estim 9.0" in result.err
 
 
 def test_a_damaged_store_is_reported(project, unbroken, command, cli):
     shutil.copytree(unbroken[command], project.out)
-    chunk = {"fit": "sampler/position/c/0/0/0", "sweep": "sweep/status/c/0/0"}[command]
+    chunk = {"fit": "sampler/position/c.0.0.0", "sweep": "sweep/status/c.0.0"}[command]
     (project.out / chunk).write_bytes(b"cut short")
     result = cli("status", project.out)
     assert result.code == 2 and "damaged" in result.err
