@@ -1,6 +1,5 @@
 """A fit's chain, in memory and in its store: ArviZ's groups, the sampler's history, `results`."""
 
-import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -24,7 +23,7 @@ from .._store.arrays import (
     status_attributes,
 )
 from .._store.disk import drafting
-from .._store.files import beside, move, remove, replace_folder, writing
+from .._store.files import attributes_in, beside, move, remove, replace_folder, writing
 from .._store.names import refuse_merged
 from .._types import Floats
 from .coordinates import Coordinates
@@ -202,10 +201,7 @@ class FitStore:
 
     def results_notes(self) -> dict[str, Any]:
         """The attributes of the group `results`; none if it is not there."""
-        try:
-            return dict(json.loads((self.path / RESULTS / "zarr.json").read_bytes())["attributes"])
-        except (OSError, ValueError, KeyError):
-            return {}
+        return attributes_in(self.path / RESULTS)
 
     def lacks_results(self, settings: ResultsSettings) -> bool:
         """Whether the chain and these settings call for results that are not there."""

@@ -1,12 +1,10 @@
-"""xarray's engine for Zarr, which here also gives back the names that folders cannot have.
+"""xarray's engine "estim": its engine for Zarr, with each array and group under its true name.
 
-Zarr names an array by its folder, so no layout shows xarray both `C` and `c` from a disk that
-ignores case. Installing estim therefore registers this class as the engine "zarr". It changes
-nothing in a group without the attribute `estim_names`, and must stay quick to import.
+Zarr reads a variable from the folder of its name, so no layout shows it both `C` and `c` without
+two such folders. xarray imports this file to choose an engine for any path: keep it quick.
 """
 
 import inspect
-import json
 import os
 from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
@@ -15,26 +13,31 @@ from typing import Any
 import xarray as xr
 from xarray.backends import ZarrBackendEntrypoint
 
+from .files import attributes_in
 from .names import NAMES, folder_of
+from .whole import is_whole
 
 
-class ZarrEngine(ZarrBackendEntrypoint):
+class EstimEngine(ZarrBackendEntrypoint):
     """`open_datatree` is inherited: it builds on `open_groups_as_dict`."""
 
+    description = "Open the fits, sweeps and saved results of estim"
+    url = ""
     open_dataset_parameters = tuple(
         inspect.signature(ZarrBackendEntrypoint.open_dataset).parameters
     )[1:]
 
+    def guess_can_open(self, filename_or_obj: Any) -> bool:
+        if (folder := _local(filename_or_obj)) is None:
+            return False
+        return bool(attributes_in(folder).keys() & {"estim_format", NAMES}) or is_whole(folder)
+
     def open_dataset(self, filename_or_obj: Any, **options: Any) -> xr.Dataset:
-        stored = super().open_dataset(filename_or_obj, **_by_folder(filename_or_obj, options))
+        stored = super().open_dataset(filename_or_obj, **_for_zarr(filename_or_obj, options))
         return _renamed(stored, options.get("drop_variables"))
 
     def open_groups_as_dict(self, filename_or_obj: Any, **options: Any) -> dict[str, xr.Dataset]:
-        groups = super().open_groups_as_dict(
-            filename_or_obj, **_by_folder(filename_or_obj, options)
-        )
-        if not any(NAMES in group.attrs for group in groups.values()):
-            return groups
+        groups = super().open_groups_as_dict(filename_or_obj, **_for_zarr(filename_or_obj, options))
         names = {PurePosixPath(path): group.attrs.get(NAMES, {}) for path, group in groups.items()}
 
         def named(path: PurePosixPath) -> PurePosixPath:
@@ -48,22 +51,19 @@ class ZarrEngine(ZarrBackendEntrypoint):
         }
 
 
-def _by_folder(store: Any, options: dict[str, Any]) -> dict[str, Any]:
-    """The options, with `group` as the path of its folder."""
-    if not options.get("group") or not isinstance(store, str | os.PathLike):
+def _local(store: Any) -> Path | None:
+    return Path(os.path.expanduser(store)) if isinstance(store, str | os.PathLike) else None
+
+
+def _for_zarr(store: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """The options, with `group` as its folder, and with no search for consolidated metadata."""
+    options = options | {"consolidated": options.get("consolidated") or False}
+    if not options.get("group") or (root := _local(store)) is None:
         return options
-    names, folders = str(options["group"]).strip("/").split("/"), list[str]()
-    for name in names:
-        folders.append(folder_of(name, _our_attributes(Path(os.path.expanduser(store), *folders))))
-    return options if folders == names else options | {"group": "/".join(folders)}
-
-
-def _our_attributes(folder: Path) -> dict[str, Any]:
-    try:
-        text = (folder / "zarr.json").read_bytes()
-        return dict(json.loads(text)["attributes"]) if NAMES.encode() in text else {}
-    except (OSError, ValueError, KeyError):
-        return {}  # Zarr says what is wrong, if anything is.
+    folders: list[str] = []
+    for name in options["group"].split("/"):
+        folders.append(folder_of(name, attributes_in(root.joinpath(*folders))))
+    return options | {"group": "/".join(folders)}
 
 
 def _renamed(stored: xr.Dataset, dropped: str | Iterable[str] | None) -> xr.Dataset:

@@ -1,13 +1,14 @@
 """Changing files and folders so that each is either whole or absent, and saying why that failed."""
 
 import errno
+import json
 import os
 import shutil
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 from uuid import uuid4
 
 from .._errors import InputError
@@ -109,6 +110,14 @@ def remove_partial_files(path: Path) -> None:
     for partial in list(path.rglob("*.partial")):
         if partial.is_file():
             remove(partial)
+
+
+def attributes_in(folder: Path) -> dict[str, Any]:
+    """The attributes of a Zarr group, read without Zarr; none if the folder is no group."""
+    try:
+        return dict(json.loads((folder / "zarr.json").read_bytes())["attributes"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
 
 
 def is_remote(path: Path) -> bool:

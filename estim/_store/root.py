@@ -55,9 +55,9 @@ def open_tree(path: Path) -> "xr.DataTree":
     """A store that is known to be ours as labelled arrays, which are read when they are used."""
     import xarray as xr
 
-    from .engine import ZarrEngine
+    from .engine import EstimEngine
 
-    return xr.open_datatree(path, engine=ZarrEngine, consolidated=False)
+    return xr.open_datatree(path, engine=EstimEngine)
 
 
 def stored_run(path: Path) -> dict[str, Any]:

@@ -1,14 +1,12 @@
 """Stores that are written whole, over nothing but an earlier one from the same `source`."""
 
-import json
 import warnings
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
 from .._errors import InputError
-from .files import beside, is_remote, replace_folder, writing
+from .files import attributes_in, beside, is_remote, replace_folder, writing
 
 #: What file browsers leave in any folder that they show.
 _LITTER = {".DS_Store", "desktop.ini", "Thumbs.db"}
@@ -27,19 +25,12 @@ def check_target(out: Path, source: str) -> None:
 
 def is_whole(store: Path) -> bool:
     """Whether one of our commands saved its result here."""
-    return str(_header(store).get("source")).startswith("estim ")
-
-
-def _header(store: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads((store / "zarr.json").read_bytes())["attributes"])
-    except (OSError, ValueError, KeyError, TypeError):
-        return {}
+    return str(attributes_in(store).get("source")).startswith("estim ")
 
 
 def _is_replaceable(store: Path, source: str) -> bool:
     """Whether it is empty, or `source` wrote it and nothing has been put in it since."""
-    header, entries = _header(store), _entries(store)
+    header, entries = attributes_in(store), _entries(store)
     if header.get("source") != source:
         return not entries and not (store / "zarr.json").exists()
     if "entries" in header:
