@@ -4,6 +4,7 @@ The lock is the system's, which ends with its holder. Where the file system has 
 that names its holder, and is taken over once that process is seen to be dead.
 """
 
+import os
 import re
 import socket
 import tempfile
@@ -93,6 +94,8 @@ def _lock(file: Path) -> BaseFileLock:
 
 def _has_flock(folder: Path) -> bool:
     """Tried on a file of its own: file systems refuse in many ways, and filelock knows one."""
+    if os.name == "nt":
+        return True  # Windows has locks of its own on every disk.
     with tempfile.TemporaryFile(dir=folder) as probe:
         try:
             return lock_descriptor(probe.fileno(), blocking=False)

@@ -197,10 +197,12 @@ def count_points(store: SweepStore) -> xr.Dataset:
     """Points by status, and solved points by concern."""
     counts = np.zeros(max(store.codes.values()) + 1, int)
     concerns: Counter[str] = Counter()
-    for block in range(len(store.blocks)):
-        status = store.column("status", block)
-        counts += np.bincount(status, minlength=len(counts))
-        bits = store.column("concerns", block)[status == store.codes["ok"]]
+    statuses = store.arrays["status"]
+    files = Blocks(statuses.shape, statuses.shards or statuses.chunks)
+    for region in map(files.region, range(len(files))):
+        status = read(statuses, region)
+        counts += np.bincount(status.ravel(), minlength=len(counts))
+        bits = read(store.arrays["concerns"], region)[status == store.codes["ok"]]
         concerns.update(count_concerns(bits, store.arrays["concerns"].attrs))
     return xr.Dataset(
         {
