@@ -168,7 +168,9 @@ def blocks_of(sheet: Sheet, last: int) -> list[Block]:
     blocks: list[Block] = []
     first, row = True, 0
     while row < len(sheet.rows) and row <= last + 2000 * bool(blocks):
-        if columns := _periods_in(sheet, row, first):
+        if _gives_range(sheet, row):
+            pass
+        elif columns := _periods_in(sheet, row, first):
             block = _block(sheet, row, columns, blocks[-1].header.stop if blocks else 0)
             for before in blocks[-1:]:
                 before.end = block.header.start
@@ -178,6 +180,17 @@ def blocks_of(sheet: Sheet, last: int) -> list[Block]:
             first = sum(map(looks_like_number, sheet.rows[row])) < 2
         row += 1
     return [block for block in blocks if block.data]
+
+
+def _gives_range(sheet: Sheet, r: int) -> bool:
+    """Whether the row is a title such as "From, 1990, 2020", over a row with more dates."""
+    cells = [cell for cell in sheet.rows[r] if cell != ""]
+    if len(cells) != 3 or looks_like_date(cells[0]) or not all(map(looks_like_date, cells[1:])):
+        return False
+    below = next((row for row in sheet.rows[r + 1 : r + 4] if any(x != "" for x in row)), [""])
+    dates = sum(map(looks_like_date, below))
+    is_wider = dates > 2 and len(below) > len(sheet.rows[r])
+    return is_wider or (dates > 1 and key(below[0]) in ("", "date", "year", "period", "time"))
 
 
 def _periods_in(sheet: Sheet, r: int, first: bool) -> list[int]:

@@ -199,6 +199,9 @@ def _counted_rows(table: Table, options: FileSettings) -> list[int]:
         filled = [cell for cell in rows[row] if cell != ""]
         if filled and key(filled[0]).rstrip(":") in ("factors", "transform"):
             return False
+        if filled and _SUMMARY.fullmatch(key(filled[0])) and row > len(rows) - 5:
+            # It is a group's name if earlier rows have it too.
+            return any(filled[0] in cells for cells in rows[:row])
         return any(looks_like_number(cell) or is_gap(cell, options) for cell in filled)
 
     data = [row for row in range(len(rows)) if is_data(row)] or _refuse_empty(table)

@@ -117,7 +117,8 @@ def _is_calendar(cells: Sequence[Cell]) -> bool:
         return len(years) + parts > len(cells[:100]) / 2
     steps = np.round(np.diff(years) * 100).astype(int)
     usual = max(np.isin(sign * steps, list(kind)).sum() for kind in _STEPS for sign in (1, -1))
-    return len(years) > len(cells[:100]) / 2 and np.any(steps) and usual >= max(0.9 * len(steps), 2)
+    steady = steps.any() and usual >= max(0.9 * len(steps), 2)
+    return bool(steady and len(years) > len(cells[:100]) / 2)
 
 
 def _fall(cells: Sequence[Cell]) -> bool:
@@ -280,7 +281,7 @@ def _has_claim(
     """Whether the rival could as well be the dates. A column that is just "date" beats others."""
     if heads and _count(theirs) == len(theirs.months):
         return True
-    is_period = is_named(table, rival[0], _REFERENCE) or theirs.spans.any()
+    is_period = is_named(table, rival[0], _REFERENCE) or bool(theirs.spans.any())
     is_period |= _on_month_ends(theirs) and not _on_month_ends(ours)
     claims = not records and (is_period or _is_plain(table, rival[0]))
     return 2 * _count(theirs) >= _count(ours) and (claims or not _is_plain(table, best[0]))

@@ -111,7 +111,8 @@ class _Column:
         if self.split_years is None:
             self.refuse(
                 next(iter(forms)),
-                'looks like a year that spans two. Date it by one: split_years = "first" or "second"',
+                "looks like a year that spans two. Date it by one: "
+                'split_years = "first" or "second"',
             )
         return [Form("year", f.year + (self.split_years == "second")) for f in forms.values()]
 

@@ -87,9 +87,9 @@ def _columns(variables: Mapping[str, NDArray | None]) -> Iterator[tuple[str, NDA
             yield name, value.ravel()
         elif value.shape[1] <= _WIDEST:
             yield from ((f"{name}(:,{j + 1})", column) for j, column in enumerate(value.T))
-    if {"NAMES__", "DATA__"} <= arrays.keys():
-        if arrays["NAMES__"].size == arrays["DATA__"].shape[1]:
-            yield from zip(map(str, arrays["NAMES__"].ravel()), arrays["DATA__"].T, strict=True)
+    names, data = arrays.get("NAMES__"), arrays.get("DATA__")
+    if names is not None and data is not None and names.size == data.shape[1]:
+        yield from zip(map(str, names.ravel()), data.T, strict=True)
 
 
 def _cells(name: str, values: NDArray, some: slice) -> list[Cell]:

@@ -77,7 +77,8 @@ def read(text: str, name: str) -> dict[str, NDArray]:
 
 
 def _without_comments(text: str) -> str:
-    lines, depth = [], 0
+    lines: list[str] = []
+    depth = 0
     for line in text.replace("\v", " ").split("\n"):
         depth += line.strip() in ("%{", "#{")
         code = "" if depth else _COMMENT.sub(lambda found: found[1] or "\v" * bool(found[2]), line)

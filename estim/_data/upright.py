@@ -157,9 +157,10 @@ def _column_under(sheet: Sheet, table: Table, top: int, column: int, name: str) 
             break
         spanned.append(c)
     # "Series Id:, X, percent" is a caption, if the columns beneath outnumber its cells.
-    if column and text_of(sheet.at(top, column - 1)).endswith(":") and begin < len(sheet.rows):
-        if len(list(_filled(sheet.rows[begin]))) > len(list(_filled(sheet.rows[top]))):
-            spanned = list(range(column, len(sheet.rows[begin])))
+    first = sheet.rows[begin] if begin < len(sheet.rows) else []
+    is_wider = len(list(_filled(first))) > len(list(_filled(sheet.rows[top])))
+    if column and is_wider and text_of(sheet.at(top, column - 1)).endswith(":"):
+        spanned = list(range(column, len(first)))
     numeric = [c for c in spanned if _holds_values(table, c)]
     for r in range(begin - 1, top, -1):
         named = [c for c in numeric if sheet.at(r, c) != ""]

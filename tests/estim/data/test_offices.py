@@ -167,6 +167,17 @@ READ = {
         "2001Q1",
         2,
     ),
+    "first and last dates over years across": (
+        "From|1990|2020 // // date|2001.0|2001.25 // x|1.5|2.5",
+        "2001Q1",
+        2,
+    ),
+    "a total under rows without dates": (
+        "y|x // 9|1.5 // 9|2.5 // Total|4",
+        "2001",
+        2,
+        {"start": 2001},
+    ),
     "bracketed years across": (f"item|2001 [YR2001]|2002 [YR2002] // x|{values(1, 2)}", "2001", 2),
     "across, with notes at the right": (
         f"Subject|Units|2001|2002|2003|Estimates Start After // x|Percent|{values(1, 3)}|2002",

@@ -110,7 +110,7 @@ def test_s_and_nu_go_together_and_alone(keys):
     ("keys", "place"),
     [
         ({"dist": "beta", "mean": 0.13, "sd": 0.22}, "at 0 (shapes 0.17 and 1.16)"),
-        ({"dist": "beta", "mean": 1, "sd": 0.5**0.5, "upper": 2}, "at 0 and 2 (shapes 0.50 and 0.50)"),
+        ({"dist": "beta", "mean": 0.5, "sd": 0.125**0.5}, "at 0 and 1 (shapes 0.50 and 0.50)"),
         ({"dist": "gamma", "mean": 2, "sd": 2, "lower": 1}, "at 1 (shape 0.25)"),
         ({"dist": "gamma", "mean": 0.3, "sd": 0.3}, None),
         ({"dist": "beta", "mean": 0.5, "sd": 0.2}, None),
