@@ -153,6 +153,8 @@ class Table:
     neighbours: Sequence[Cell] = ()
     # The columns that the layout has found for the run file's names.
     found: dict[str, int] = field(default_factory=dict)
+    # How likely each column is to hold the dates, kept since every series asks.
+    date_ranks: dict[int, int | None] = field(default_factory=dict)
 
     def cells(self, column: int) -> list[Cell]:
         return self.read(column, slice(None))

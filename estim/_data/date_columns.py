@@ -67,22 +67,23 @@ def _candidates(table: Table, wanted: int, records: bool, counted: bool) -> list
     """Every way to date the rows, the likeliest first."""
     ranked = []
     for column in sorted(set(range(len(table.header))) - {wanted}):
-        cells = [cell for cell in table.sample(column) if cell != ""]
-        rank = _rank(table, column, cells)
-        if rank is None:
+        if column not in table.date_ranks:
+            table.date_ranks[column] = _rank(table, column)
+        if (rank := table.date_ranks[column]) is None:
             continue
         group = _with_parts(table, column, wanted, records)
         if rank == _BARE and len(group) == 1:
             leads = column == 0 or not table.header[column] or _is_empty(table, column - 1)
             # Under `start`, bare years count as dates only where counting rows would go wrong.
-            if not leads or (counted and not _fall(cells)):
+            if not leads or (counted and not _fall(table.sample(column))):
                 continue
         ranked.append((rank, group))
     return [group for _, group in sorted(ranked)]
 
 
-def _rank(table: Table, column: int, cells: list[Cell]) -> int | None:
+def _rank(table: Table, column: int) -> int | None:
     """Lowest for "date"; then "month", "quarter", "end date", "year", and what only looks dated."""
+    cells = [cell for cell in table.sample(column) if cell != ""]
     spelled = _mostly_dates(cells[:100], sum(map(is_spelled, cells[:100])))
     named = [is_named(table, column, pattern) for pattern in (_DATE, MONTH, QUARTER, YEAR)]
     if any(named) and (key(table.header[column]) != "q" or spelled):  # Else Tobin's.
