@@ -73,7 +73,8 @@ def _candidates(table: Table, wanted: int, records: bool, counted: bool) -> list
             continue
         group = _with_parts(table, column, wanted, records)
         if rank == _BARE and len(group) == 1:
-            leads = column == 0 or not table.header[column] or _is_empty(table, column - 1)
+            leads = column == 0 or key(table.header[column]) in ("", "t")
+            leads = leads or _is_empty(table, column - 1)
             # Under `start`, bare years count as dates only where counting rows would go wrong.
             if not leads or (counted and not _fall(table.sample(column))):
                 continue
