@@ -67,22 +67,24 @@ def _candidates(table: Table, wanted: int, records: bool, counted: bool) -> list
     """Every way to date the rows, the likeliest first."""
     ranked = []
     for column in sorted(set(range(len(table.header))) - {wanted}):
-        cells = [cell for cell in table.sample(column) if cell != ""]
-        rank = _rank(table, column, cells)
-        if rank is None:
+        if column not in table.date_ranks:
+            table.date_ranks[column] = _rank(table, column)
+        if (rank := table.date_ranks[column]) is None:
             continue
         group = _with_parts(table, column, wanted, records)
         if rank == _BARE and len(group) == 1:
-            leads = column == 0 or not table.header[column] or _is_empty(table, column - 1)
+            leads = column == 0 or key(table.header[column]) in ("", "t")
+            leads = leads or _is_empty(table, column - 1)
             # Under `start`, bare years count as dates only where counting rows would go wrong.
-            if not leads or (counted and not _fall(cells)):
+            if not leads or (counted and not _fall(table.sample(column))):
                 continue
         ranked.append((rank, group))
     return [group for _, group in sorted(ranked)]
 
 
-def _rank(table: Table, column: int, cells: list[Cell]) -> int | None:
+def _rank(table: Table, column: int) -> int | None:
     """Lowest for "date"; then "month", "quarter", "end date", "year", and what only looks dated."""
+    cells = [cell for cell in table.sample(column) if cell != ""]
     spelled = _mostly_dates(cells[:100], sum(map(is_spelled, cells[:100])))
     named = [is_named(table, column, pattern) for pattern in (_DATE, MONTH, QUARTER, YEAR)]
     if any(named) and (key(table.header[column]) != "q" or spelled):  # Else Tobin's.
@@ -117,7 +119,8 @@ def _is_calendar(cells: Sequence[Cell]) -> bool:
         return len(years) + parts > len(cells[:100]) / 2
     steps = np.round(np.diff(years) * 100).astype(int)
     usual = max(np.isin(sign * steps, list(kind)).sum() for kind in _STEPS for sign in (1, -1))
-    return len(years) > len(cells[:100]) / 2 and np.any(steps) and usual >= max(0.9 * len(steps), 2)
+    steady = steps.any() and usual >= max(0.9 * len(steps), 2)
+    return bool(steady and len(years) > len(cells[:100]) / 2)
 
 
 def _fall(cells: Sequence[Cell]) -> bool:
@@ -280,7 +283,7 @@ def _has_claim(
     """Whether the rival could as well be the dates. A column that is just "date" beats others."""
     if heads and _count(theirs) == len(theirs.months):
         return True
-    is_period = is_named(table, rival[0], _REFERENCE) or theirs.spans.any()
+    is_period = is_named(table, rival[0], _REFERENCE) or bool(theirs.spans.any())
     is_period |= _on_month_ends(theirs) and not _on_month_ends(ours)
     claims = not records and (is_period or _is_plain(table, rival[0]))
     return 2 * _count(theirs) >= _count(ours) and (claims or not _is_plain(table, best[0]))
