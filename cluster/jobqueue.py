@@ -192,7 +192,7 @@ def main() -> None:
     security = Security()
     if not security.require_encryption or not os.path.exists(security.tls_ca_file or ""):
         sys.exit("First run: source cluster/environment.sh && cluster/certificates.sh")
-    logging.disable(logging.WARNING)  # The scheduler would write over estim's progress.
+    logging.disable(logging.ERROR)  # The scheduler logs errors for workers that merely retire.
     sys.exit(asyncio.run(run(options, command)))
 
 

@@ -1,4 +1,4 @@
-"""cluster/jobqueue.py, with jobs so short that every worker is replaced several times.
+"""cluster/jobqueue.py, with jobs so short that every worker is replaced on the way.
 
 Usage: python experiments/checks/walltime.py [WALLTIME_SECONDS]
 
@@ -41,16 +41,16 @@ def asset(m):
     price = m.scalar("price")
     m.equation("pricing", price, 1 + z + 0.9 * price.lead)
 
-if "SLOW" in os.environ:  # So that the work outlasts a job, and costs no processor.
-    evaluate = Run.evaluate
-    Run.evaluate = lambda *given, **named: time.sleep(0.25) or evaluate(*given, **named)
+if "WALLTIME" in os.environ:  # So that the work outlasts a job, and costs no processor.
+    evaluate, pause = Run.evaluate, float(os.environ["WALLTIME"]) / 240
+    Run.evaluate = lambda *given, **named: time.sleep(pause) or evaluate(*given, **named)
 """
 RUN = """
 model = "asset.py"
 data = { file = "z.csv", frequency = "annual" }
 observables = { z = {} }
 priors = { rho = { dist = "uniform", lower = 0, upper = 1 } }
-sampler = { walkers = 8, steps = 30 }
+sampler = { walkers = 8, steps = 50 }
 results = { mode = false, draws = 0 }
 sweep = { save = ["loglik"], grid = { rho = { start = 0, stop = 0.9, points = 400 } } }
 """
@@ -62,7 +62,7 @@ def check(command: str, folder: Path, walltime: int) -> None:
     environment = os.environ | {
         "PATH": f"{folder / 'bin'}{os.pathsep}{os.environ['PATH']}",
         "ESTIM_CLUSTER": str(folder / "certificates"),
-        **{"JOBS": str(jobs), "QUEUE": str(QUEUE_SECONDS), "WALLTIME": str(walltime), "SLOW": ""},
+        **{"JOBS": str(jobs), "QUEUE": str(QUEUE_SECONDS), "WALLTIME": str(walltime)},
     }
     arguments = [command, "run.toml", "--quiet", "--out"]
     alone = [sys.executable, "-m", "estim", *arguments, f"{command}-alone.zarr", "--workers", "0"]
@@ -107,4 +107,4 @@ if __name__ == "__main__":
             (folder / "bin" / program).write_text(text, encoding="utf-8")
             (folder / "bin" / program).chmod(0o755)
         for command in "sweep", "fit":
-            check(command, folder, int(sys.argv[1]) if sys.argv[1:] else 45)
+            check(command, folder, int(sys.argv[1]) if sys.argv[1:] else 90)

@@ -74,6 +74,8 @@ class Cluster:
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory, wait_for):
+    if sys.platform == "win32":
+        pytest.skip("the scripts need a POSIX shell")
     cluster = Cluster(tmp_path_factory.mktemp("cluster"), wait_for)
     try:
         cluster.start("workers.sh", cluster.file, "1")

@@ -7,9 +7,12 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[3]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="the scripts need a POSIX shell")
 def test_the_cluster_started_by_hand(project, unbroken, examples):
     """The other examples of that page need SSH hosts or Slurm."""
     (script,) = (text for kind, _, _, text in examples("cluster/README.md") if kind == "sh")
