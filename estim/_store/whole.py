@@ -52,9 +52,10 @@ def write(result: xr.DataTree | xr.Dataset, out: Path) -> None:
     from .disk import drafting
     from .lock import locked
 
-    groups = {"": result}
     if isinstance(result, xr.DataTree):
         groups = {node.path: node.to_dataset(inherit=False) for node in result.subtree}
+    else:
+        groups = {"": result}
     draft = beside(out, "draft")
     with locked(out), writing(out), drafting(draft) as store:
         root = zarr.create_group(store)

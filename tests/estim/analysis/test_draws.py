@@ -118,7 +118,7 @@ def test_a_fit_that_dies_over_its_results_resumes_to_the_same_store(
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(*((bands.Bands, "add") if where == "draws" else (chain, "add_values")), die)
+        patch.setattr(*((bands.Bands, "add") if where == "draws" else (chain, "add_datasets")), die)
         fit(incomes, out)
     assert "results" not in opened(out).children
     fit(incomes, out)
