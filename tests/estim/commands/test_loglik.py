@@ -95,7 +95,7 @@ def test_the_run_file_reads_back_what_was_simulated(write, cli, tmp_path):
     assert cli("data", run).out.startswith("date,growth,yearly\n2000Q1,,\n")
 
     assert "--overwrite" in cli(*command, tmp_path / "data.csv").err
-    (tmp_path / "theirs.zarr").mkdir()
+    (tmp_path / "theirs.zarr/notes").mkdir(parents=True)
     assert cli(*command, tmp_path / "theirs.zarr").code == 2
     assert cli(*command, tmp_path / "failed.csv", "--set", "rho=1.5").code == 1
     assert not (tmp_path / "failed.csv").exists()
