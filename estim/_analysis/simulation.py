@@ -9,8 +9,7 @@ from solver._state_space import stationary_covariance
 
 from .._data.observations import span_in_periods
 from .._data.periods import MONTHS
-from .._errors import InputError, NoSolutionError
-from .._errors import warn as tell
+from .._errors import InputError, NoSolutionError, warn
 from .._likelihood import kalman
 from .._likelihood.measurement import Row, observed_space
 from .._run.run import Run
@@ -65,7 +64,7 @@ def draw_observables(
     counted = np.arange(1, periods + 1)[:, None]
     values[((first + counted) % spans != 0) | (counted < spans)] = np.nan
     if surveys := [name for name, observable in run.observables.items() if observable.micro]:
-        tell(f"{', '.join(surveys)}: simulated for the whole population, with no sampling error.")
+        warn(f"{', '.join(surveys)}: simulated for the whole population, with no sampling error.")
     return dict(zip(run.observables, values.T, strict=True))
 
 

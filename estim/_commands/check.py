@@ -9,8 +9,7 @@ import solver
 from solver._nonlinear.equations import require_scalars
 
 from .._analysis.accuracy import accuracy
-from .._errors import InputError
-from .._errors import warn as tell
+from .._errors import InputError, warn
 from .._run.loading import ModelOrRun, model_as_run
 
 
@@ -41,5 +40,5 @@ def check(
         found = solver.diagnose(run.engine)
     result = accuracy(run.engine, found, shock_size, families)
     for warning in result.attrs["warnings"]:
-        tell(warning)
+        warn(warning)
     return result

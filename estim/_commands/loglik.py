@@ -7,8 +7,7 @@ import xarray as xr
 
 from solver import Status
 
-from .._errors import InputError
-from .._errors import warn as tell
+from .._errors import InputError, warn
 from .._estimation.posterior import Gradient
 from .._run.loading import RunLike, as_run
 from .._run.run import Run
@@ -32,7 +31,7 @@ def loglik(
     if status != Status.OK or concerns:
         solution = run.solve()
         for warning in solution.warnings:
-            tell(warning)
+            warn(warning)
         message = solution.message if solution.status != Status.OK else _explain(status)
     result = xr.Dataset(
         {"loglik": value, "log_prior": run.log_prior()},
@@ -59,9 +58,9 @@ def _checked(gradient: Gradient, run: Run, expected: float) -> np.ndarray:
     value, result = gradient([run.parameters[name] for name in names])
     # The traceable path has none of the fall-backs that gave `expected`.
     if not np.isclose(value, expected, rtol=1e-4, atol=1e-2):
-        tell(f"There is no gradient: the differentiable method gives a loglik of {value:.6g} here.")
+        warn(f"There is no gradient: the differentiable method gives a loglik of {value:.6g} here.")
         return np.full(len(names), np.nan)
     if not np.isfinite(result).all():
         broken = np.array(names)[~np.isfinite(result)]
-        tell(f"The gradient is not finite for {', '.join(broken)}.")
+        warn(f"The gradient is not finite for {', '.join(broken)}.")
     return result

@@ -13,8 +13,7 @@ from .._analysis.simulation import draw, draw_observables, spans_without_data
 from .._data.encoding import locate
 from .._data.periods import MONTHS, label, read_period, sample_months
 from .._data.writing import raw_columns, to_csv
-from .._errors import InputError, NoSolutionError
-from .._errors import warn as tell
+from .._errors import InputError, NoSolutionError, warn
 from .._run.loading import RunLike, as_run
 from .._run.run import Run
 from .._store import whole
@@ -50,7 +49,7 @@ def simulate(
     if solution.status != Status.OK:
         raise NoSolutionError(f"{solution.status}: {solution.message}")
     for warning in solution.warnings:
-        tell(warning)
+        warn(warning)
     space = solution.state_space
     if (numbers := periods * (sum(space.impact.shape) + len(space.mean))) > _MOST_NUMBERS:
         raise InputError(f"{periods} periods would take about {numbers * 16e-9:.2g} GB of memory.")
@@ -84,7 +83,7 @@ def _first_period(run: Run, periods: int) -> int:
     months = MONTHS[settings.frequency]
     if sample := sample_months(settings):
         if periods > (kept := (sample[1] + 1 - sample[0]) // months):
-            tell(f"data.sample will keep only the first {kept} of these {periods} periods.")
+            warn(f"data.sample will keep only the first {kept} of these {periods} periods.")
         return sample[0] // months
     return read_period(settings.start or "2000", "data.start", settings.frequency)[0] // months
 
@@ -119,7 +118,7 @@ def _columns(run: Run, series: dict[str, NDArray]) -> dict[str, NDArray]:
         return series
     if columns := raw_columns(settings, run.observables, series):
         return columns
-    tell(
+    warn(
         "One table cannot stand in for this run's files, so it has a column per observable, "
         "already transformed. To read it, name it under [data] and add prepared = true."
     )

@@ -11,8 +11,7 @@ import solver
 from solver._nonlinear.equations import require_scalars
 
 from .._analysis.labelled import MARK, labelled, second_order
-from .._errors import FailedSolveWarning, InputError
-from .._errors import warn as tell
+from .._errors import FailedSolveWarning, InputError, warn
 from .._report import figure_files
 from .._run.loading import ModelOrRun, model_as_run
 from .._store import whole
@@ -49,7 +48,7 @@ def solve(
         require_scalars(run.model, "second-order solution")
     solution = run.solve()
     for warning in solution.warnings:
-        tell(warning)
+        warn(warning)
     if not solution.ok:
         warnings.warn(f"{solution.status}: {solution.message}", FailedSolveWarning, 2)
     result = labelled(solution, run.model, horizon)

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 import solver
 
 from .._analysis.labelled import labelled_path
-from .._errors import InputError
-from .._errors import warn as tell
+from .._errors import InputError, warn
 from .._run.loading import ModelOrRun, model_as_run
 from .._store import whole
 
@@ -44,7 +43,7 @@ def transition(
             run.engine, shocks, permanent=permanent, changes=changes, periods=periods
         )
     for warning in path.warnings:
-        tell(warning)
+        warn(warning)
     result = labelled_path(path, run.solve())
     result.attrs |= {"source": _MARK, "model": run.model.name}
     if out is not None:

@@ -52,6 +52,7 @@ def write(result: xr.DataTree | xr.Dataset, out: Path) -> None:
     from .disk import drafting
     from .lock import locked
 
+    groups: dict[str, xr.Dataset]
     if isinstance(result, xr.DataTree):
         groups = {node.path: node.to_dataset(inherit=False) for node in result.subtree}
     else:
