@@ -77,12 +77,9 @@ class Linear(_Crowded):
 
     @cached_property
     def transform(self) -> np.ndarray:
-        ends = np.append(self.points, self.bounds[1]) if self.periodic else self.points
-        gram = np.zeros((self.size, self.size))
-        for left, gap in enumerate(np.diff(ends)):
-            pair = [left, (left + 1) % self.size]
-            gram[np.ix_(pair, pair)] += gap / 6 * np.array([[2, 1], [1, 2]])
-        return np.linalg.cholesky(gram).T
+        x, weights = self.gauss_rule(4)
+        values = self.reader(x)
+        return np.linalg.cholesky(values.T @ (weights[:, None] * values)).T
 
     def _knot_below(self, x: Array) -> Array:
         return jnp.floor(self._fraction(x) * self._intervals).astype(jnp.int32)
@@ -99,12 +96,6 @@ class Cubic(Linear):
 
     def reader(self, x: ArrayLike) -> np.ndarray:
         return Basis.reader(self, x)
-
-    @cached_property
-    def transform(self) -> np.ndarray:
-        x, weights = self.gauss_rule(4)
-        values = self.reader(x)
-        return np.linalg.cholesky(values.T @ (weights[:, None] * values)).T
 
     def lottery(self, x: Array) -> tuple[Array, Array]:
         near, shares = super().lottery(x)
@@ -136,12 +127,6 @@ class Spline(Linear):
     @cached_property
     def weights(self) -> np.ndarray:
         return self._cardinal.integrate(*self.bounds)
-
-    @cached_property
-    def transform(self) -> np.ndarray:
-        x, weights = self.gauss_rule(4)
-        values = self._cardinal(x)
-        return np.linalg.cholesky(values.T @ (weights[:, None] * values)).T
 
     def reader(self, x: ArrayLike) -> np.ndarray:
         x = np.asarray(x, dtype=float)

@@ -33,6 +33,8 @@ def sup_error(basis):
         ("histogram", {"periodic": True}, 2),
         ("linear", {}, 2),
         ("linear", {"crowding": 5.0}, 2),
+        ("cubic", {}, 4),
+        ("cubic", {"crowding": 5.0}, 4),
         ("spline", {}, 4),
         ("spline", {"crowding": 5.0}, 4),
         ("spline", {"periodic": True}, 4),
@@ -72,6 +74,7 @@ def test_fourier_converges_at_the_rate_that_the_nearest_pole_sets():
         ("histogram", {}, 2),
         ("histogram", {"crowding": 5.0}, 2),
         ("linear", {}, 2),
+        ("cubic", {}, 2),
         ("spline", {}, 4),
     ],
 )
