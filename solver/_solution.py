@@ -166,10 +166,7 @@ class Solution:
         require_count("burn_in", burn_in, 0)
         count = self._layout.columns.independent
         require_memory(periods * count, f"{periods:,} periods", "Ask for fewer")
-        # Separate streams, so that the shocks in the sample do not depend on the burn-in.
-        sample, earlier = np.random.default_rng(seed).spawn(2)
-        draws = [earlier.normal(size=(burn_in, count))[::-1], sample.normal(size=(periods, count))]
-        paths, steady = self.propagate(np.vstack(draws)), self.steady_state
+        paths, steady = self.propagate(normals(seed, burn_in, periods, count)), self.steady_state
         return {name: steady[name] + path[burn_in:] for name, path in paths.items()}
 
     def moments(self, lags: int = 5) -> Moments:
@@ -221,3 +218,10 @@ class Solution:
             return f"{head}. {self.message}"
         values = [f"  {n} = {v:.6g}" for n, v in self.steady_state.items() if not v.ndim]
         return "\n".join([head, *values, *(f"warning: {text}" for text in self.warnings)])
+
+
+def normals(seed: int, burn_in: int, periods: int, count: int) -> np.ndarray:
+    """Innovations for a simulation. Those in the sample do not depend on the burn-in."""
+    sample, earlier = np.random.default_rng(seed).spawn(2)
+    draws = [earlier.normal(size=(burn_in, count))[::-1], sample.normal(size=(periods, count))]
+    return np.vstack(draws)

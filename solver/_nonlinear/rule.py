@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from .._compile import Compiled
 from .._errors import ModelError, SolutionError, require_count, require_memory, unknown
+from .._solution import normals
 from .equations import Equations
 
 #: Errors are measured at this many draws from the linear solution's stationary distribution.
@@ -115,9 +116,7 @@ class DecisionRule(ABC):
         require_count("burn_in", burn_in, 0)
         equations, count = self._equations, len(self._equations.shocks)
         require_memory(4 * periods * len(equations.names), f"{periods:,} periods", "Ask for fewer")
-        sample, earlier = np.random.default_rng(seed).spawn(2)
-        draws = [earlier.normal(size=(burn_in, count))[::-1], sample.normal(size=(periods, count))]
-        paths, steady = self.propagate(np.vstack(draws)), self.steady_state
+        paths, steady = self.propagate(normals(seed, burn_in, periods, count)), self.steady_state
         return {name: steady[name] + path[burn_in:] for name, path in paths.items()}
 
     def euler_errors(self) -> EulerErrors:
