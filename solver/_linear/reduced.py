@@ -89,9 +89,15 @@ class Reduced:
             solved = self._by_reference(inputs, ref, verdict)
         return self._unsure(at, solved) if ref.doubtful(tolerance) else solved
 
+    @cached_property
+    def _anchor_grows(self) -> Array:
+        assert self._anchor
+        return on_host(self._growing(self._anchor.circuit))
+
     def _hidden(self, at: Linearised) -> Solved | None:
         """The answer if the functions have an unstable root, which the sweeps may have missed."""
-        ahead, behind = on_host(self._growing(at.circuit))
+        anchored = self._anchor and at.circuit is self._anchor.circuit
+        ahead, behind = self._anchor_grows if anchored else on_host(self._growing(at.circuit))
         status = Status.EXPLOSIVE if behind else Status.INDETERMINATE
         return self._unsure(at, Solved(status, None)) if ahead or behind else None
 

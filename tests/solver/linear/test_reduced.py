@@ -228,3 +228,19 @@ def test_a_stock_that_only_policy_keeps_stable():
         np.testing.assert_allclose(found["news"]["tax"][1:], expected, atol=1e-5 * response)
     assert engine.solve({"growth": 1.05, "response": 0.01}).status == Status.EXPLOSIVE
     assert engine.solve({"hidden": 1.05}).status == Status.EXPLOSIVE
+
+
+def test_a_function_that_no_scalar_reads_is_checked_once_at_the_anchor(monkeypatch):
+    @model
+    def idle(m):
+        p = m.parameters(rho=0.5, growth=0.9)
+        z = m.ar1("z", shock="news", persistence=p.rho, sd=1)
+        stock = m.function("stock", m.discrete("kind", 2))
+        m.equation("stock", stock, z + p.growth * stock.lag)
+
+    engine, calls = Engine(idle, method="reduced"), []
+    growing = engine.tuned._growing
+    monkeypatch.setattr(engine.tuned, "_growing", lambda c: calls.append(c) or growing(c))
+    assert [engine.state_space({"rho": rho}).status for rho in (0.4, 0.6)] == [Status.OK] * 2
+    assert len(calls) == 1
+    assert engine.state_space({"growth": 1.05}).status == Status.EXPLOSIVE
