@@ -7,8 +7,9 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.experimental.xla_metadata import set_xla_metadata
 
-from .factors import Factor, Space, Tensor, column, merge, size
+from .factors import Factor, Space, Sparse, Tensor, column, merge, size
 
 Chain = tuple[Factor, ...]
 Key = TypeVar("Key", bound=Hashable)
@@ -70,6 +71,15 @@ class Block:
     def __matmul__(self, columns: Array) -> Array:
         terms = [_apply(chain, columns) for chain in self.chains]
         return sum(terms[1:], terms[0])
+
+    def apart(self, columns: Array) -> Array:
+        """The same product, but one that gathers is compiled as a pass of its own.
+
+        Fused with several readers, each term of a gather is a pass, and redoes its input's work.
+        """
+        if not any(isinstance(factor, Sparse) for chain in self.chains for factor in chain):
+            return self @ columns
+        return set_xla_metadata(jax.jit(Block.__matmul__)(self, columns), inlineable="false")
 
     def dense(self) -> Array:
         terms = [_apply(chain[:-1], chain[-1].dense()) for chain in self.chains]

@@ -78,15 +78,22 @@ class Circuit:
         reached = self._reach[source] if isinstance(source, int) else [source]
         return any(port in ports for port in reached)
 
-    def apply(self, rows: Iterable[str], changes: Mapping[Port, Array]) -> dict[str, Array]:
-        """How the rows move with columns of changes at some ports. Rows that stay are left out."""
+    def apply(
+        self, rows: Iterable[str], changes: Mapping[Port, Array], apart: bool = False
+    ) -> dict[str, Array]:
+        """How the rows move with columns of changes at some ports. Rows that stay are left out.
+
+        `apart` is faster where several results will read each row: see `Block.apart`.
+        """
+
+        times = Block.apart if apart else Block.__matmul__
 
         @cache
         def dv(source: Source) -> Array:
             if not isinstance(source, int):
                 return changes[source]
             wires = [wire for wire in self.wires[source] if self._leads_to(wire[0], changes)]
-            terms = [self.blocks[block] @ dv(m) for m, block in wires]
+            terms = [times(self.blocks[block], dv(m)) for m, block in wires]
             return sum(terms[1:], terms[0])
 
         steps = {row: self.rows[row] for row in rows if row in self.rows}

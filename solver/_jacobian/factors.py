@@ -81,6 +81,9 @@ class Tensor:
         return Tensor(self.array, labels, self.input, self.output, ties)
 
     def __matmul__(self, columns: Array) -> Array:
+        if not self.output and self.array.size == len(columns) > 1:
+            # As a vector, a row is not copied for each product.
+            return (self.dense().ravel() @ columns)[None]
         count = columns.shape[1]
         labels = (*(("out", name) for name, _ in self.input), ("in", "#"))
         shaped = columns.reshape([*(n for _, n in self.input), count])
@@ -99,7 +102,8 @@ class Tensor:
         return jnp.broadcast_to(result, shape).reshape(size(self.output), size(self.input))
 
     def __add__(self, other: "Tensor") -> "Tensor":
-        labels = tuple(dict.fromkeys(self.labels + other.labels))
+        every = [*(("out", n) for n, _ in self.output), *(("in", n) for n, _ in self.input)]
+        labels = tuple(label for label in every if label in self.labels + other.labels)
         parts = [arrange(part.array, part.labels, labels) for part in (self, other)]
         return replace(self, array=parts[0] + parts[1], labels=labels)
 

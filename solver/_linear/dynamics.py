@@ -71,7 +71,7 @@ class Dynamics:
         self.scalar_rows = Compiled(self._scalar_rows)
         self.in_full = Compiled(self._in_full, static=0)
         self.sample = Compiled(self._sample, static=0, hot=economy.length > LARGE)
-        self.reduce = Compiled(self._reduce, static=0, hot=economy.length > LARGE)
+        self.reduce = Compiled(self.realisation, static=0, hot=economy.length > LARGE)
         self.close = Compiled(self._close)
         self.double = Compiled(self._double)
 
@@ -142,8 +142,9 @@ class Dynamics:
     def _sample(self, lags: tuple[Lags, Lags], at: Linearised) -> FakeNews:
         return self.sweeps.fake_news(lags, False, at.circuit, at.x, at.loadings)
 
-    def _reduce(self, plan: Plan, at: Linearised) -> Realisation:
-        news = self.sweeps.fake_news(plan.lags, True, at.circuit, at.x, at.loadings)
+    def realisation(self, plan: Plan, at: Linearised, taped: bool = False) -> Realisation:
+        """The functions as a small system. Ask for `taped` if it will be differentiated."""
+        news = self.sweeps.fake_news(plan.lags, True, at.circuit, at.x, at.loadings, taped)
         return realise(Gramians(self.sweeps, news, plan.lags), plan.sizes)
 
     def join(self, scalar: Matrices, realisation: Realisation) -> Balanced:

@@ -23,7 +23,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.lax import dynamic_index_in_dim, dynamic_update_index_in_dim
+from jax.lax import dynamic_update_index_in_dim
 
 from .._jacobian.block import accumulate
 from .._jacobian.chain_rule import Circuit, Port
@@ -37,11 +37,13 @@ AHEAD, BEHIND = "prices ahead", "aggregates behind"
 
 #: With no more unknowns than this, squaring a sweep's step costs less than repeating it.
 SQUARING_LIMIT = 160
-#: With more, a sweep's paths are too large for the processor's cache, and go in batches.
-HUGE, BATCH = 3000, 4
+#: With more, paths are too large for the processor's cache, and each E(t) is used as it comes.
+HUGE = 3000
 
 Columns = dict[str, Array]
 Step = Callable[[Columns, Columns], Columns]
+Advance = Callable[[Columns, Array], Columns]
+Read = Callable[[Columns], dict[Any, Array]]
 
 
 class Recursion(NamedTuple):
@@ -126,43 +128,44 @@ class Sweeps:
         circuit: Circuit,
         x: Array,
         loadings: Mapping[str, Array],
+        taped: bool = False,
     ) -> FakeNews:
-        """Paths are given by their coefficients and probes if `fitted`, else at the kept dates."""
+        """Paths are given by their coefficients and probes if `fitted`, else at the kept dates.
+
+        For a derivative, `taped` sweeps are much the faster.
+        """
         weights = [each.weights if fitted else None for each in lags]
         rows = [*self.aggregates, *(self.densities if self.readers else ())]
         every = circuit.reads(rows)
         needed = [name for name in self.rules if any(name == column for column, _ in every)]
-        X = self._backward(circuit, lags[0], weights[0], needed) if self.prices else {}
-        X = {name: _side_by_side(paths) for name, paths in X.items()}
-        ports = [p for p in every if p[0] in X or p[0] not in self.rules + self.densities]
-
-        def times_X(pulled: Mapping[Port, Array]) -> dict[Port, Array]:
-            """From D' or W' E, by port."""
-            found: dict[Port, Array] = {}
-            for (column, date), slope in pulled.items():
-                right = X.get(column, loadings.get(column))
-                part = slope.T if right is None else slope.T @ right
-                accumulate(found, (AHEAD if column in X else column, date), part)
-            return found
-
+        # X', with a row for each path and price: XLA's fast products take no transposed factor.
+        X: Columns = {}
+        if needed and self.prices:
+            step, B = self.backward_step(circuit), self._news(circuit)
+            X = _sweep(step, B, lags[0].dates, lambda X: {n: X[n].T for n in needed}, taped)
+            X = {n: _fit(weights[0], paths).reshape(-1, paths.shape[2]) for n, paths in X.items()}
+        direct = {
+            (column, date): loadings.get(column, jnp.ones((1, 1)))
+            for column, date in every
+            if column not in self.rules + self.densities
+        }
         # Each aggregate's C' and D'.
         slopes = {y: circuit.pull({y: jnp.ones((1, 1))}, every) for y in self.aggregates}
-        found = {y: times_X({p: D for p, D in slopes[y].items() if p in ports}) for y in slopes}
+        found = {
+            y: {port: part.T for port, part in _times(X, D).items()}
+            | {port: D[port].T @ loading for port, loading in direct.items() if port in D}
+            for y, D in slopes.items()
+        }
         if self.readers:
-            # One sweep after the other, so that the second can have the first one's memory.
-            X, C = jax.lax.optimization_barrier((X, slopes))
-            E = self._forward(circuit, lags[1], weights[1], C)
-            count = len(E[self.densities[0]])
-            batch = BATCH if sum(map(self.economy.size, E)) > HUGE else count
-
-            def some(first: Array) -> dict[Port, Array]:
-                places = jnp.minimum(first + np.arange(batch), count - 1)
-                chosen = {name: _side_by_side(path[places]) for name, path in E.items()}
-                return times_X(circuit.pull(chosen, ports))
-
-            batches = jax.lax.map(some, np.arange(0, count, batch))
-            height = count * len(self.readers)
-            found[BEHIND] = {p: b.reshape(-1, b.shape[-1])[:height] for p, b in batches.items()}
+            step, C = self._forward_step(circuit), self._readings(slopes)
+            product = self._product(circuit, X, direct)
+            if not taped and sum(map(self.economy.size, self.densities)) > HUGE:
+                F = _sweep(step, C, lags[1].dates, product, taped)
+                found[BEHIND] = {port: _fit(weights[1], F[port]).swapaxes(1, 2) for port in F}
+            else:
+                E = _sweep(step, C, lags[1].dates, dict, taped)
+                F = product({name: _side_by_side(_fit(weights[1], E[name])) for name in E})
+                found[BEHIND] = {port: F[port].T for port in F}
         matrices = {}
         for row, parts in found.items():
             for (column, date), part in parts.items():
@@ -170,6 +173,24 @@ class Sweeps:
                 width = len(self.prices) if column == AHEAD else across
                 matrices[row, column, date] = part.reshape(-1, height, across // width, width)
         return FakeNews(matrices, {y: self._unit(x, slopes[y]) for y in self.aggregates})
+
+    def _product(self, circuit: Circuit, X: Columns, direct: Mapping[Port, Array]) -> Read:
+        """From E to X' W' E. A scalar or a shock has few columns, so its W is multiplied out."""
+        ruled = [port for port in circuit.reads(self.densities) if port[0] in X]
+        W: dict[str, dict[Port, Array]] = {}
+        for (row, column, date), block in circuit.flatten(self.densities, direct).items():
+            W.setdefault(row, {})[column, date] = (block @ direct[column, date]).T
+        stacked = {row: jnp.vstack(list(parts.values())) for row, parts in W.items()}
+
+        def product(E: Columns) -> dict[Port, Array]:
+            found = _times(X, circuit.pull(E, ruled))
+            for row, parts in W.items():
+                ends = np.cumsum([len(part) for part in parts.values()])[:-1]
+                for port, part in zip(parts, jnp.split(stacked[row] @ E[row], ends), strict=True):
+                    accumulate(found, port, part)
+            return found
+
+        return product
 
     def _unit(self, x: Array, slopes: Mapping[Port, Array]) -> Array:
         """The aggregate's change if no two points' changes cancelled."""
@@ -188,15 +209,14 @@ class Sweeps:
         def step(X: Columns, B: Columns) -> Columns:
             known = {(name, 1): value for name, value in X.items()}
             for group, P in zip(groups, Ps, strict=True):
-                right = _sum(B, circuit.apply(group, known), group)
+                right = _sum(B, circuit.apply(group, known, len(group) > 1), group)
                 known |= {(name, 0): -value for name, value in P.solve(right).items()}
             return {name: known[name, 0] for name in X}
 
         return step
 
-    def _backward(
-        self, circuit: Circuit, lags: Lags, weights: np.ndarray | None, needed: Sequence[str]
-    ) -> Columns:
+    def _news(self, circuit: Circuit) -> Columns:
+        """B, as [s, point, price]."""
         first = np.array(list(self.prices.values()))
         news = np.zeros((3, len(first), 3, len(first)))  # [date, price, period, price]
         for date, period in np.ndindex(3, 3):
@@ -207,56 +227,76 @@ class Sweeps:
             for date in (-1, 0, 1)
         }
         moved = circuit.apply(self.rules, changes)
-        B = {
+        return {
             name: moved.get(name, jnp.zeros((self.economy.size(name), news[0, 0].size)))
             .reshape(-1, 3, len(first))
             .transpose(1, 0, 2)
             for name in self.rules
         }
-        return _sweep(self.backward_step(circuit), B, lags, weights, needed)
 
-    def _forward(
-        self,
-        circuit: Circuit,
-        lags: Lags,
-        weights: np.ndarray | None,
-        C: Mapping[str, Mapping[Port, Array]],
-    ) -> Columns:
+    def _forward_step(self, circuit: Circuit) -> Step:
+        """From E(s-1) and C(s)' to E(s). Q is triangular in the groups."""
         groups = [group.names for group in self.recursions if group.density][::-1]
         Qs = [Present(circuit, group) for group in groups]
 
-        def step(E: Columns, read: Columns) -> Columns:
+        def step(E: Columns, C: Columns) -> Columns:
             def pull(rows: Columns, names: Iterable[str], date: int) -> Columns:
                 found = circuit.pull(rows, [(name, date) for name in names])
                 return {name: value for (name, _), value in found.items()}
 
-            read = _sum(read, pull(E, E, -1), E)
+            known = _sum(C, pull(E, E, -1), E)
             now: Columns = {}
             for group, Q in zip(groups, Qs, strict=True):
-                right = _sum(read, pull(now, group, 0), group)
+                right = _sum(known, pull(now, group, 0), group)
                 now |= {row: -value for row, value in Q.solve(right, True).items()}
             return now
 
-        def seed(name: str, period: int) -> Array:
-            zero = jnp.zeros((self.economy.size(name), 1))
-            ports = ((y, (name, last - period)) for y, last in self.readers.items())
-            return jnp.hstack([C[y].get(port, zero) for y, port in ports])
+        return step
 
-        seeds = {n: jnp.stack([seed(n, period) for period in range(3)]) for n in self.densities}
-        return _sweep(step, seeds, lags, weights, self.densities)
+    def _readings(self, slopes: Mapping[str, Mapping[Port, Array]]) -> Columns:
+        """C', as [s, point, aggregate]."""
+
+        def C(name: str, s: int) -> Array:
+            zero = jnp.zeros((self.economy.size(name), 1))
+            ports = ((y, (name, last - s)) for y, last in self.readers.items())
+            return jnp.hstack([slopes[y].get(port, zero) for y, port in ports])
+
+        return {name: jnp.stack([C(name, s) for s in range(3)]) for name in self.densities}
+
+
+def _times(X: Columns, slopes: Mapping[Port, Array]) -> dict[Port, Array]:
+    """X' times D' or W' E, by the date at which the rules are read."""
+    found: dict[Port, Array] = {}
+    for (column, date), slope in slopes.items():
+        if column in X:
+            accumulate(found, (AHEAD, date), X[column] @ slope)
+    return found
 
 
 def _sum(every: Columns, some: Columns, names: Iterable[str]) -> Columns:
     return {name: every[name] + some[name] if name in some else every[name] for name in names}
 
 
-def _sweep(
-    step: Step, seeds: Columns, lags: Lags, weights: np.ndarray | None, needed: Sequence[str]
-) -> Columns:
-    """Iterate from zero, with `seeds` [period, point, column] in the first three periods."""
-    small = sum(seed.shape[1] for seed in seeds.values()) <= SQUARING_LIMIT
-    kept = (_by_squaring if small else _by_steps)(step, seeds, lags.dates) if needed else {}
-    return {n: kept[n] if weights is None else jnp.tensordot(weights, kept[n], 1) for n in needed}
+def _sweep(step: Step, seeds: Columns, dates: np.ndarray, read: Read, taped: bool) -> dict:
+    """Iterate from zero, with `seeds` [period, point, column] in the first three periods.
+
+    What is `read` at each of the dates is stacked.
+    """
+    if sum(seed.shape[1] for seed in seeds.values()) <= SQUARING_LIMIT:
+        return jax.vmap(read)(_by_squaring(step, seeds, dates))
+    zero = {name: jnp.zeros(seed.shape[1:]) for name, seed in seeds.items()}
+    padded = {name: jnp.concatenate([seed, zero[name][None]]) for name, seed in seeds.items()}
+    # The step is linear already. This takes out of the loop whatever does not depend on the path.
+    linear = jax.linearize(step, zero, zero)[1]
+
+    def advance(last: Columns, period: Array) -> Columns:
+        return linear(last, {name: seed[jnp.minimum(period, 3)] for name, seed in padded.items()})
+
+    return (_on_tape if taped else _in_place)(advance, zero, dates, read)
+
+
+def _fit(weights: np.ndarray | None, paths: Array) -> Array:
+    return paths if weights is None else jnp.tensordot(weights, paths, 1)
 
 
 def _side_by_side(paths: Array) -> Array:
@@ -264,26 +304,29 @@ def _side_by_side(paths: Array) -> Array:
     return paths.transpose(1, 0, 2).reshape(paths.shape[1], -1)
 
 
-def _by_steps(step: Step, seeds: Columns, dates: np.ndarray) -> Columns:
-    """Each period is written into the slot of the next kept date, over the period before."""
+def _in_place(advance: Advance, start: Columns, dates: np.ndarray, read: Read) -> dict:
+    """Holds only the latest period. The allocator maps a large buffer afresh at every call."""
 
-    # For a gradient, taking each step again is faster than storing its intermediate values.
-    @partial(jax.checkpoint, prevent_cse=False)
-    def seeded(last: Columns, period: Array) -> Columns:
-        return step(last, {name: seed[period] for name, seed in padded.items()})
+    def keep(kept: dict, now: Columns, slot: Array) -> dict:
+        return {k: dynamic_update_index_in_dim(kept[k], m, slot, 0) for k, m in read(now).items()}
 
-    def advance(kept: Columns, at: Any) -> tuple[Columns, None]:
-        period, before, slot = at
-        last = {n: dynamic_index_in_dim(k, before, 0, False) for n, k in kept.items()}
-        now = seeded(last, period)
-        return {n: dynamic_update_index_in_dim(k, now[n], slot, 0) for n, k in kept.items()}, None
+    def body(carry: tuple[Columns, dict], at: Any) -> tuple[tuple[Columns, dict], None]:
+        (last, kept), (period, slot, wanted) = carry, at
+        now = advance(last, period)
+        return (now, jax.lax.cond(wanted, keep, lambda kept, *_: kept, kept, now, slot)), None
 
-    padded = {name: jnp.concatenate([seed, 0 * seed[:1]]) for name, seed in seeds.items()}
-    empty = {name: jnp.repeat(seed[3:], len(dates), 0) for name, seed in padded.items()}
+    empty = {k: jnp.zeros((len(dates), *m.shape)) for k, m in jax.eval_shape(read, start).items()}
     periods = np.arange(dates[-1] + 1)
-    slots = np.searchsorted(dates, periods)
-    schedule = np.minimum(periods, 3), np.append(0, slots[:-1]), slots
-    return jax.lax.scan(advance, empty, schedule)[0]
+    schedule = periods, np.searchsorted(dates, periods), np.isin(periods, dates)
+    return jax.lax.scan(body, (start, empty), schedule)[0][1]
+
+
+def _on_tape(advance: Advance, start: Columns, dates: np.ndarray, read: Read) -> dict:
+    """Holds every period, as a gradient must. `_in_place` in reverse copies all slots each step."""
+    # Taking each step again is faster than storing its intermediate values.
+    again = jax.checkpoint(advance, prevent_cse=False)
+    paths = jax.lax.scan(lambda *at: (again(*at),) * 2, start, np.arange(dates[-1] + 1))[1]
+    return jax.vmap(read)({name: path[dates] for name, path in paths.items()})
 
 
 def _by_squaring(step: Step, seeds: Columns, dates: np.ndarray) -> Columns:

@@ -138,6 +138,6 @@ class Reduced:
     def traced(self, at: Linearised) -> tuple[StateSpace, Array]:
         """With no fall-back, so that it can be traced. Also says whether all is certain."""
         assert self.tuned
-        realisation = self.dynamics.reduce.inner(self.tuned.plan, at)
+        realisation = self.dynamics.realisation(self.tuned.plan, at, taped=True)
         *_, space, certain = self.dynamics.close.inner(at.inputs, realisation)
         return space, certain & jnp.all(realisation.errors <= 100 * self.tuned.limits)

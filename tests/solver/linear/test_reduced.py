@@ -4,6 +4,7 @@ import io
 import time
 from collections import Counter
 
+import jax
 import numpy as np
 import pytest
 
@@ -18,6 +19,7 @@ from solver import (
     perfect_foresight,
     solve,
 )
+from solver._linear import fake_news
 from solver._linear.lag_basis import Lags
 
 
@@ -83,6 +85,21 @@ def sectoral():
 def test_any_dates_agree_with_doubling(dated, worst_error, values):
     found, expected = (engine.solve(values).impulse_responses(100) for engine in dated)
     assert worst_error(found, _moving(expected)) < 1e-5
+
+
+def test_a_large_model_s_sweeps_agree_with_doubling(dated, worst_error, monkeypatch):
+    monkeypatch.setattr(fake_news, "SQUARING_LIMIT", 0)
+    monkeypatch.setattr(fake_news, "HUGE", 0)
+    engine, in_full, values = Engine(dates, method="reduced"), dated[1], {"discount": 0.88}
+    found, expected = (each.solve(values).impulse_responses(100) for each in (engine, in_full))
+    assert worst_error(found, _moving(expected)) < 1e-5
+
+    def impact(space):
+        return (space[2] @ space[1]).sum()
+
+    slope = jax.jit(jax.grad(lambda values: impact(engine.state_space_jax(values)[0])))(values)
+    up, down = (impact(in_full.state_space({"discount": 0.88 + h}).space) for h in (1e-5, -1e-5))
+    assert slope["discount"] == pytest.approx((up - down) / 2e-5, rel=1e-4)
 
 
 def _moving(responses):
