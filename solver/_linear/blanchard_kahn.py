@@ -16,7 +16,8 @@ from jax import Array
 from .._jacobian.chain_rule import Circuit
 from .._jacobian.within_period import Present
 from .._status import Status
-from .fake_news import AHEAD, BEHIND, FakeNews, Recursion, Step, Sweeps
+from .fake_news import AHEAD, BEHIND, FakeNews, Recursion, Sweeps
+from .iteration import Step
 from .lag_basis import Lags
 from .schur import LIMIT, decompose, pencil, roots_only
 from .system import Balanced, System

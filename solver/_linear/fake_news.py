@@ -15,35 +15,25 @@ All that the scalars need of the functions is the fake news matrix: D X(s) and E
 d or y reads a scalar, a shock, or v at another date, that has its own W or D.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.lax import dynamic_update_index_in_dim
 
 from .._jacobian.block import accumulate
 from .._jacobian.chain_rule import Circuit, Port
 from .._jacobian.economy import Economy, shock_column
-from .._jacobian.stacked import offsets
 from .._jacobian.within_period import Present, Stage, own_blocks, stages
+from .iteration import Columns, Read, Step, sweep
 from .lag_basis import Lags
 
 #: The coordinates of X and of E, as a column and as a row.
 AHEAD, BEHIND = "prices ahead", "aggregates behind"
 
-#: With no more unknowns than this, squaring a sweep's step costs less than repeating it.
-SQUARING_LIMIT = 160
-#: With more, paths are too large for the processor's cache, and each E(t) is used as it comes.
+#: With more points, paths outgrow the processor's cache, and each E(t) is used as it comes.
 HUGE = 3000
-
-Columns = dict[str, Array]
-Step = Callable[[Columns, Columns], Columns]
-Advance = Callable[[Columns, Array], Columns]
-Read = Callable[[Columns], dict[Any, Array]]
 
 
 class Recursion(NamedTuple):
@@ -141,8 +131,8 @@ class Sweeps:
         # X', with a row for each path and price: XLA's fast products take no transposed factor.
         X: Columns = {}
         if needed and self.prices:
-            step, B = self.backward_step(circuit), self._news(circuit)
-            X = _sweep(step, B, lags[0].dates, lambda X: {n: X[n].T for n in needed}, taped)
+            step, B = self.backward_step(circuit), self._B(circuit)
+            X = sweep(step, B, lags[0].dates, lambda now: {n: now[n].T for n in needed}, taped)
             X = {n: _fit(weights[0], paths).reshape(-1, paths.shape[2]) for n, paths in X.items()}
         direct = {
             (column, date): loadings.get(column, jnp.ones((1, 1)))
@@ -157,13 +147,13 @@ class Sweeps:
             for y, D in slopes.items()
         }
         if self.readers:
-            step, C = self._forward_step(circuit), self._readings(slopes)
+            step, C = self._forward_step(circuit), self._C(slopes)
             product = self._product(circuit, X, direct)
             if not taped and sum(map(self.economy.size, self.densities)) > HUGE:
-                F = _sweep(step, C, lags[1].dates, product, taped)
+                F = sweep(step, C, lags[1].dates, product, taped)
                 found[BEHIND] = {port: _fit(weights[1], F[port]).swapaxes(1, 2) for port in F}
             else:
-                E = _sweep(step, C, lags[1].dates, dict, taped)
+                E = sweep(step, C, lags[1].dates, dict, taped)
                 F = product({name: _side_by_side(_fit(weights[1], E[name])) for name in E})
                 found[BEHIND] = {port: F[port].T for port in F}
         matrices = {}
@@ -215,8 +205,8 @@ class Sweeps:
 
         return step
 
-    def _news(self, circuit: Circuit) -> Columns:
-        """B, as [s, point, price]."""
+    def _B(self, circuit: Circuit) -> Columns:
+        """How the rules' equations read the prices, as [s, point, price]."""
         first = np.array(list(self.prices.values()))
         news = np.zeros((3, len(first), 3, len(first)))  # [date, price, period, price]
         for date, period in np.ndindex(3, 3):
@@ -253,8 +243,8 @@ class Sweeps:
 
         return step
 
-    def _readings(self, slopes: Mapping[str, Mapping[Port, Array]]) -> Columns:
-        """C', as [s, point, aggregate]."""
+    def _C(self, slopes: Mapping[str, Mapping[Port, Array]]) -> Columns:
+        """How the aggregates read the densities, transposed: [s, point, aggregate]."""
 
         def C(name: str, s: int) -> Array:
             zero = jnp.zeros((self.economy.size(name), 1))
@@ -277,24 +267,6 @@ def _sum(every: Columns, some: Columns, names: Iterable[str]) -> Columns:
     return {name: every[name] + some[name] if name in some else every[name] for name in names}
 
 
-def _sweep(step: Step, seeds: Columns, dates: np.ndarray, read: Read, taped: bool) -> dict:
-    """Iterate from zero, with `seeds` [period, point, column] in the first three periods.
-
-    What is `read` at each of the dates is stacked.
-    """
-    if sum(seed.shape[1] for seed in seeds.values()) <= SQUARING_LIMIT:
-        return jax.vmap(read)(_by_squaring(step, seeds, dates))
-    zero = {name: jnp.zeros(seed.shape[1:]) for name, seed in seeds.items()}
-    padded = {name: jnp.concatenate([seed, zero[name][None]]) for name, seed in seeds.items()}
-    # The step is linear already. This takes out of the loop whatever does not depend on the path.
-    linear = jax.linearize(step, zero, zero)[1]
-
-    def advance(last: Columns, period: Array) -> Columns:
-        return linear(last, {name: seed[jnp.minimum(period, 3)] for name, seed in padded.items()})
-
-    return (_on_tape if taped else _in_place)(advance, zero, dates, read)
-
-
 def _fit(weights: np.ndarray | None, paths: Array) -> Array:
     return paths if weights is None else jnp.tensordot(weights, paths, 1)
 
@@ -302,52 +274,3 @@ def _fit(weights: np.ndarray | None, paths: Array) -> Array:
 def _side_by_side(paths: Array) -> Array:
     """From [path, point, column] to one matrix with a row for each point."""
     return paths.transpose(1, 0, 2).reshape(paths.shape[1], -1)
-
-
-def _in_place(advance: Advance, start: Columns, dates: np.ndarray, read: Read) -> dict:
-    """Holds only the latest period. The allocator maps a large buffer afresh at every call."""
-
-    def keep(kept: dict, now: Columns, slot: Array) -> dict:
-        return {k: dynamic_update_index_in_dim(kept[k], m, slot, 0) for k, m in read(now).items()}
-
-    def body(carry: tuple[Columns, dict], at: Any) -> tuple[tuple[Columns, dict], None]:
-        (last, kept), (period, slot, wanted) = carry, at
-        now = advance(last, period)
-        return (now, jax.lax.cond(wanted, keep, lambda kept, *_: kept, kept, now, slot)), None
-
-    empty = {k: jnp.zeros((len(dates), *m.shape)) for k, m in jax.eval_shape(read, start).items()}
-    periods = np.arange(dates[-1] + 1)
-    schedule = periods, np.searchsorted(dates, periods), np.isin(periods, dates)
-    return jax.lax.scan(body, (start, empty), schedule)[0][1]
-
-
-def _on_tape(advance: Advance, start: Columns, dates: np.ndarray, read: Read) -> dict:
-    """Holds every period, as a gradient must. `_in_place` in reverse copies all slots each step."""
-    # Taking each step again is faster than storing its intermediate values.
-    again = jax.checkpoint(advance, prevent_cse=False)
-    paths = jax.lax.scan(lambda *at: (again(*at),) * 2, start, np.arange(dates[-1] + 1))[1]
-    return jax.vmap(read)({name: path[dates] for name, path in paths.items()})
-
-
-def _by_squaring(step: Step, seeds: Columns, dates: np.ndarray) -> Columns:
-    """The step as one matrix, whose powers go from each kept date straight to the next."""
-    places = offsets({name: seed.shape[1] for name, seed in seeds.items()})
-    joined = jnp.concatenate([seed.transpose(1, 0, 2) for seed in seeds.values()])
-    count, _, width = joined.shape
-    last = jnp.eye(count, count + 3 * width)
-    moved = jnp.pad(joined.reshape(count, -1), ((0, 0), (count, 0)))
-    both = step(*({name: given[part] for name, part in places.items()} for given in (last, moved)))
-    power, first = jnp.split(jnp.vstack([both[name] for name in places]), [count], axis=1)
-    first = first.reshape(joined.shape)
-    second = power @ first[:, 0] + first[:, 1]
-    paths = [jnp.stack([first[:, 0], second, power @ second + first[:, 2]])]
-    strides = np.diff(dates[2:])
-    for doublings in range(int(strides.max(initial=0)).bit_length()):
-        power = power @ power if doublings else power
-        length = int(np.sum(strides == 2**doublings))
-        paths.append(jax.lax.scan(partial(_stride, power), paths[-1][-1], None, length)[1])
-    return {name: jnp.concatenate(paths)[:, part] for name, part in places.items()}
-
-
-def _stride(power: Array, path: Array, _: None) -> tuple[Array, Array]:
-    return (later := power @ path), later

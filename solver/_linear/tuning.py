@@ -21,7 +21,8 @@ from .._status import Status
 from .balanced_truncation import Gramians, Plan, Realisation, fitted, realise
 from .blanchard_kahn import persistence
 from .dynamics import Dynamics, Linearised
-from .fake_news import AHEAD, BEHIND, HUGE, SQUARING_LIMIT, FakeNews
+from .fake_news import AHEAD, BEHIND, HUGE, FakeNews
+from .iteration import SQUARING_LIMIT
 from .lag_basis import Lags, root
 from .schur import schur
 from .system import Balanced, System

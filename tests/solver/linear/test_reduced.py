@@ -19,7 +19,7 @@ from solver import (
     perfect_foresight,
     solve,
 )
-from solver._linear import fake_news
+from solver._linear import fake_news, iteration
 from solver._linear.lag_basis import Lags
 
 
@@ -88,7 +88,7 @@ def test_any_dates_agree_with_doubling(dated, worst_error, values):
 
 
 def test_a_large_model_s_sweeps_agree_with_doubling(dated, worst_error, monkeypatch):
-    monkeypatch.setattr(fake_news, "SQUARING_LIMIT", 0)
+    monkeypatch.setattr(iteration, "SQUARING_LIMIT", 0)
     monkeypatch.setattr(fake_news, "HUGE", 0)
     engine, in_full, values = Engine(dates, method="reduced"), dated[1], {"discount": 0.88}
     found, expected = (each.solve(values).impulse_responses(100) for each in (engine, in_full))
@@ -99,7 +99,7 @@ def test_a_large_model_s_sweeps_agree_with_doubling(dated, worst_error, monkeypa
 
     slope = jax.jit(jax.grad(lambda values: impact(engine.state_space_jax(values)[0])))(values)
     up, down = (impact(in_full.state_space({"discount": 0.88 + h}).space) for h in (1e-5, -1e-5))
-    assert slope["discount"] == pytest.approx((up - down) / 2e-5, rel=1e-4)
+    np.testing.assert_allclose(slope["discount"], (up - down) / 2e-5, rtol=1e-4)
 
 
 def _moving(responses):
