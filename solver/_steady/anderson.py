@@ -40,7 +40,7 @@ def is_sparse(economy: Economy) -> bool:
 
 
 def local_inverses(economy: Economy, x: Array, theta: Array) -> dict[tuple[str, str], Array]:
-    """By (unknown, equation). Where a point's own block is singular, it is the identity."""
+    """P^-1, by (unknown, equation). Where a point's own block is singular, it is the identity."""
     value, found = economy.evaluation(x, theta), {}
     rows = {name: economy.conditions[name] for group in economy.groups for name in group}
     circuit = economy.circuit(value, rows)
@@ -67,7 +67,7 @@ class Anderson:
         self._gaps = Compiled(self._divided)
 
     def _divided(self, x: Array, theta: Array) -> tuple[Array, Array]:
-        """The residual: as it is, and with each point's own block at x divided out.
+        """F, and P^-1 F with each point's own block P at x.
 
         That block is what jumps when a constraint starts to bind, so it is never out of date.
         """
@@ -107,41 +107,41 @@ class Anderson:
         g, first = correction(x)
         # Far from the root, only Newton's own direction is sure to lead towards it.
         far = fresh and first > FAR
-        best, least, step, history = x, first, -g, _History(len(x))
+        best, least, dx, history = x, first, -g, _History(len(x))
         errors, failures = [first], 0
         while tolerance <= least < np.inf and len(errors) < STEPS and failures < 8:
             if len(errors) > PATIENCE and least > errors[-PATIENCE - 1] / 2:
                 break
-            trial = x + step * scale
+            trial = x + dx * scale
             new, error = correction(trial)
             # Anderson's errors need not fall at every step, but a plain step's must.
             if not error < (3 * least if history.count else np.linalg.norm(g)):
-                step, failures = -g if history.count else step / 2.5, failures + 1
+                dx, failures = -g if history.count else dx / 2.5, failures + 1
                 history.count = 0
                 continue
-            history.add(step, new - g)
-            x, g, step = trial, new, history.step(new)
+            history.add(dx, new - g)
+            x, g, dx = trial, new, history.step(new)
             best, least = (x, error) if error < least else (best, least)
             errors.append(least)
-        best = x + step * scale if least < tolerance and history.count else best
+        best = x + dx * scale if least < tolerance and history.count else best
         return Progress(rounded(self.economy, best, guess), least, least < first)
 
 
 class _History:
-    """The last changes in g, each of unit length, and what each did to x - g."""
+    """dG and dX - dG, a row for each step, scaled so that those of dG have unit length."""
 
     def __init__(self, length: int) -> None:
-        self.changes, self.moves = np.empty((2, MEMORY, length))
+        self.dG, self.dX_dG = np.empty((2, MEMORY, length))
         self.gram, self.count = np.zeros((MEMORY, MEMORY)), 0
 
-    def add(self, step: np.ndarray, change: np.ndarray) -> None:
-        row, size = self.count % MEMORY, np.linalg.norm(change)
-        self.changes[row], self.moves[row] = change / size, (step - change) / size
+    def add(self, dx: np.ndarray, dg: np.ndarray) -> None:
+        row, size = self.count % MEMORY, np.linalg.norm(dg)
+        self.dG[row], self.dX_dG[row] = dg / size, (dx - dg) / size
         self.count += 1
         used = min(self.count, MEMORY)
-        self.gram[row, :used] = self.gram[:used, row] = self.changes[:used] @ self.changes[row]
+        self.gram[row, :used] = self.gram[:used, row] = self.dG[:used] @ self.dG[row]
 
     def step(self, g: np.ndarray) -> np.ndarray:
         used = min(self.count, MEMORY)
-        gram = self.gram[:used, :used] + 1e-10 * np.eye(used)
-        return -g - np.linalg.solve(gram, self.changes[:used] @ g) @ self.moves[:used]
+        c = np.linalg.solve(self.gram[:used, :used] + 1e-10 * np.eye(used), self.dG[:used] @ g)
+        return -g - c @ self.dX_dG[:used]

@@ -1,21 +1,24 @@
-"""The steady state's Jacobian, factored as a sparse matrix. Nothing here calls JAX."""
+"""J^-1 by sparse LU outside XLA, in the letters of `elimination`. Nothing here calls JAX.
+
+What is factored is U^-1 P^-1 J U, where U holds the unknowns' units and P each point's own block.
+So the diagonal is the best pivot, and the factors still serve when a constraint starts to bind.
+"""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from .._jacobian.chain_rule import Circuit
 from .._jacobian.economy import Economy
+from .elimination import Solve, dense_lu, eliminate
 from .matrices import bordered_matrix
 
-Solve = Callable[[np.ndarray, bool], np.ndarray]
 #: A border's rows are dense. Made this small, they become pivots only where nothing else can.
 BORDER = 1e-7
 #: With no more unknowns than this in any cycle of dependence, substitution leaves little fill.
@@ -26,27 +29,12 @@ class Slopes(NamedTuple):
     """What a factorisation is made from."""
 
     circuit: Circuit
-    #: By (unknown, equation), the inverse of each point's own small block in a single period.
+    #: P^-1 by (unknown, equation): the inverse of each point's own block in a single period.
     local: Mapping[tuple[str, str], np.ndarray]
     units: np.ndarray
 
 
-def _dense(matrix: np.ndarray) -> Solve:
-    """An LU solve. A zero pivot is passed over, so that a unit root can be found and named."""
-    scale = np.abs(matrix).max(axis=1, keepdims=True)
-    scale = 1 / np.where(scale == 0, 1.0, scale)
-    lu, pivots, _ = lapack.dgetrf(matrix * scale)
-    np.fill_diagonal(lu, np.where(lu.diagonal() == 0, 1.0, lu.diagonal()))
-
-    def solve(right: np.ndarray, transposed: bool) -> np.ndarray:
-        if transposed:
-            return scale * lapack.dgetrs(lu, pivots, right, trans=1)[0]
-        return lapack.dgetrs(lu, pivots, scale * right)[0]
-
-    return solve
-
-
-def _sparse(matrix: sparse.csr_array, pivoting: float) -> Solve:
+def _sparse_lu(matrix: sparse.csr_array, pivoting: float) -> Solve:
     """An LU solve, in an order that keeps the factors sparse.
 
     Where the unknowns hardly depend on each other in a circle, as with ages, that order is
@@ -56,22 +44,19 @@ def _sparse(matrix: sparse.csr_array, pivoting: float) -> Solve:
     if not np.isfinite(matrix.data).all():
         return lambda right, _: np.nan * right
     if matrix.nnz > 0.2 * count**2:
-        return _dense(matrix.toarray())
+        return dense_lu(matrix.toarray())
     cycles = connected_components(matrix, connection="strong")[1]
     triangular = np.bincount(cycles).max() <= CYCLE
     order = np.argsort(-cycles, kind="stable") if triangular else np.arange(count)
     # SuperLU cannot be trusted with an empty row or column, as a unit root leaves.
     matrix = matrix + sparse.diags_array(1e-12 * (matrix.diagonal() == 0))
     ordered = matrix[order][:, order] if triangular else matrix
-    settings = {
-        "permc_spec": "NATURAL" if triangular else "MMD_AT_PLUS_A",
-        "diag_pivot_thresh": pivoting,
-        "options": {"SymmetricMode": True},
-    }
+    settings = "NATURAL" if triangular else "MMD_AT_PLUS_A", pivoting
     try:
-        lu = splu(ordered.tocsc(), **settings)
+        lu = splu(ordered.tocsc(), *settings, options={"SymmetricMode": True})
     except RuntimeError:  # Exactly singular, as at a unit root.
-        lu = splu((ordered + 1e-9 * sparse.eye_array(count)).tocsc(), **settings)
+        ordered = ordered + 1e-9 * sparse.eye_array(count)
+        lu = splu(ordered.tocsc(), *settings, options={"SymmetricMode": True})
     if not triangular:
         return lambda right, transposed: lu.solve(right, "T" if transposed else "N")
     back = np.argsort(order)
@@ -87,22 +72,17 @@ class _Group(NamedTuple):
 
 
 class Factorisation:
-    """Given the scalars, the groups of functions form a triangular system.
-
-    The scalars' own system is its Schur complement. `active` has a flag for each group and one
-    for the scalars; the unknowns of the others are held where they are.
-    """
+    """`active` has a flag for each group and one for the scalars; the others' unknowns are held."""
 
     def __init__(self, economy: Economy, slopes: Slopes, active: np.ndarray) -> None:
         self.economy, self.units = economy, slopes.units
         self._slopes, self._scalars = slopes, economy.span(economy.scalars)
         matrix = bordered_matrix(slopes.circuit, economy.slices)
         self._length, extra = matrix.shape[0], matrix.shape[0] - economy.length
-        # In units, and with each point's own block divided out, the diagonal is the best pivot.
         border = matrix[economy.length :]
         sizes = abs(border[:, : economy.length]) @ self.units
         units = np.append(self.units, np.where(sizes > 0, sizes, 1.0))
-        rows = sparse.block_diag([self._local, BORDER * sparse.eye_array(extra)], format="csr")
+        rows = sparse.block_diag([self._P_inverse, BORDER * sparse.eye_array(extra)], format="csr")
         matrix = sparse.diags_array(1 / units) @ rows @ matrix @ sparse.diags_array(units)
         matrix = sparse.csr_array(matrix)
         matrix.eliminate_zeros()
@@ -113,12 +93,12 @@ class Factorisation:
             read = border.indices[border.indptr[row] : border.indptr[row + 1]]
             member[economy.length + row] = max(0, member[read].max())
         self._groups = [self._group(matrix, member, i) for i in range(len(active) - 1) if active[i]]
-        self.complement = np.zeros((0, 0))
+        self.S = np.zeros((0, 0))
         if active[-1] and economy.scalars:
             self._complete(matrix)
 
     @cached_property
-    def _local(self) -> sparse.csr_array:
+    def _P_inverse(self) -> sparse.csr_array:
         slices, local = self.economy.slices, self._slopes.local
         plain = [name for name in slices if not any(name == key[0] for key in local)]
         entries = {**local, **{(name, name): np.ones(self.economy.size(name)) for name in plain}}
@@ -140,22 +120,19 @@ class Factorisation:
             places[: np.prod(shape)] = places[: np.prod(shape)].reshape(shape).T.ravel()
         pointwise = any(key[0] in names for key in self._slopes.local)
         rows, others = matrix[places], sparse.diags_array((member != index).astype(float))
-        solve = _sparse(rows[:, places], 1e-4 if pointwise else 0.1)
+        solve = _sparse_lu(rows[:, places], 1e-4 if pointwise else 0.1)
         return _Group(places, solve, rows @ others, sparse.csr_array(matrix[:, places].T @ others))
 
     def _complete(self, matrix: sparse.csr_array) -> None:
-        """Work out how the functions move with each scalar that they read."""
-        columns = matrix[:, self._scalars].toarray()
-        own, columns[self._scalars] = columns[self._scalars].copy(), 0.0
-        self._read = np.flatnonzero(columns.any(axis=0))
-        self._moves = self._functions(columns[:, self._read], False)
-        self._totals = matrix[self._scalars]
-        own[:, self._read] -= self._totals @ self._moves
-        self._among_scalars = _dense(own)
+        B = matrix[:, self._scalars].toarray()
+        S, B[self._scalars] = B[self._scalars].copy(), 0.0
+        self._read = np.flatnonzero(B.any(axis=0))
+        self._W, self._C = self._A(B[:, self._read], False), matrix[self._scalars]
+        S[:, self._read] -= self._C @ self._W
         units = self.units[self._scalars]
-        self.complement = units[:, None] * own / units
+        self._lu, self.S = dense_lu(S), units[:, None] * S / units
 
-    def _functions(self, right: np.ndarray, transposed: bool) -> np.ndarray:
+    def _A(self, right: np.ndarray, transposed: bool) -> np.ndarray:
         solved = np.zeros(right.shape)
         for done, group in enumerate(self._groups[::-1] if transposed else self._groups):
             own = right.take(group.places, 0)
@@ -164,28 +141,28 @@ class Factorisation:
             solved[group.places] = group.solve(own, transposed)
         return solved
 
-    def _padded(self, vector: np.ndarray) -> np.ndarray:
-        return np.append(vector, np.zeros(self._length - len(vector)))[:, None]
+    def _scaled_solve(self, right: np.ndarray, transposed: bool) -> np.ndarray:
+        f = np.append(right, np.zeros(self._length - len(right)))[:, None]
+        if not self.S.size:
+            return self._A(f, transposed)[: len(right), 0]
+        blocks = self._A, self._W, self._read, self._C, self._lu
+        u, s = eliminate(*blocks, f, f[self._scalars], transposed)
+        u[self._scalars] = s
+        return u[: len(right), 0]
 
-    def correction(self, gaps: np.ndarray) -> np.ndarray:
-        """The Newton correction, for a residual with each point's own block divided out."""
-        right = self._padded(gaps / self.units)
-        solved = self._functions(right, False)
-        if self.complement.size:
-            scalars = self._among_scalars(right[self._scalars] - self._totals @ solved, False)
-            solved[:, 0] -= self._moves @ scalars[self._read, 0]
-            solved[self._scalars] = scalars
-        return solved[: self.economy.length, 0] * self.units
+    def correction(self, divided: np.ndarray) -> np.ndarray:
+        """J^-1 F, from P^-1 F."""
+        return self._scaled_solve(divided / self.units, False) * self.units
 
     def holding_scalars(self) -> "Factorisation":
         """The same factors, for steps in the functions alone."""
         held = copy.copy(self)
-        held.complement = np.zeros((0, 0))
+        held.S = np.zeros((0, 0))
         return held
 
     def following(self, change: np.ndarray) -> np.ndarray:
         """To first order, how every unknown moves with a change in the scalars."""
-        moved = -self._moves @ (change / self.units[self._scalars])[self._read]
+        moved = -self._W @ (change / self.units[self._scalars])[self._read]
         moved = moved[: self.economy.length] * self.units
         moved[self._scalars] = change
         return moved
@@ -193,13 +170,5 @@ class Factorisation:
     def solve(self, right: np.ndarray, transposed: bool) -> np.ndarray:
         """J^-1 right, or J^-T right."""
         if not transposed:
-            return self.correction(self._local @ right)
-        right = self._padded(right * self.units)
-        scalars = right[self._scalars].copy()
-        if self.complement.size:
-            scalars[self._read] -= self._moves.T @ right
-            scalars = self._among_scalars(scalars, True)
-            right -= self._totals.T @ scalars
-        solved = self._functions(right, True)
-        solved[self._scalars] = scalars
-        return self._local.T @ (solved[: self.economy.length, 0] / self.units)
+            return self.correction(self._P_inverse @ right)
+        return self._P_inverse.T @ (self._scaled_solve(right * self.units, True) / self.units)

@@ -1,38 +1,23 @@
-"""Solving with the steady state's Jacobian, group by group."""
+"""J^-1 inside XLA, for small grids and dense kernels, in the letters of `elimination`."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
-from jax.scipy.linalg import lu_factor, lu_solve
 
 from .._jacobian.chain_rule import Jacobian
 from .._jacobian.economy import Economy
 from .._jacobian.stacked import PointwiseInverse, Stacked
+from .elimination import Solve, dense_lu, eliminate
 from .krylov import Memory, blank_memory, solve_contraction
 
 #: Above this many unknowns, a group whose blocks are sparse is solved iteratively.
 DENSE_LIMIT = 250
 
-Solve = Callable[[Array, bool], Array]
 #: For each group that is solved iteratively, what its earlier solves have learnt.
 Memories = dict[int, Memory]
-
-
-def _dense(matrix: Array) -> Solve:
-    """An LU solve. A zero pivot is passed over, so that a unit root can be found and named."""
-    scale = jnp.max(jnp.abs(matrix), axis=1, keepdims=True)
-    scale = 1 / jnp.where(scale == 0, 1.0, scale)
-    lu, pivots = lu_factor(matrix * scale)
-    lu = jnp.where(jnp.eye(len(lu), dtype=bool) & (lu == 0), 1.0, lu)
-
-    def solve(right: Array, transposed: bool) -> Array:
-        if transposed:
-            return scale * lu_solve((lu, pivots), right, trans=1)
-        return lu_solve((lu, pivots), scale * right)
-
-    return solve
 
 
 class _Iterative:
@@ -62,16 +47,14 @@ def _group(own: Stacked, units: Array) -> Solve | _Iterative:
     if inverse is not None and not rest.blocks:
         return lambda right, transposed: (inverse.T if transposed else inverse) @ right
     if inverse is None or own.holds_matrix or sum(own.rows.values()) <= DENSE_LIMIT:
-        return _dense(own.dense())
+        return dense_lu(own.dense())
     return _Iterative(inverse, rest, units)
 
 
 class Inverse:
-    """Given the scalars, the groups of functions form a triangular system.
+    """Eliminates in J', which takes one solve for each scalar equation that reads a function.
 
-    The scalars' own system is its Schur complement, which takes one transposed solve for each
-    scalar equation that involves a function. `active` has a flag for each group and one for the
-    scalars; the unknowns of the others are held where they are.
+    `active` has a flag for each group and one for the scalars; the others' unknowns are held.
     """
 
     def __init__(self, economy: Economy, jacobian: Jacobian, units: Array, active: Any) -> None:
@@ -92,18 +75,16 @@ class Inverse:
             for earlier, columns in enumerate(economy.groups[:later])
             if (link := part(rows, columns)).blocks
         }
-        self.prices = part(functions, scalars).dense()
+        B = part(functions, scalars).dense()
+        self.B = jnp.where(active[-1], B, 0.0)
         linked = tuple(name for name in scalars if part((name,), functions).blocks)
-        self.linked = jnp.array([scalars.index(name) for name in linked], dtype=int)
-        self.adjoints = jnp.zeros((0, self.cut))
+        self.linked = np.array([scalars.index(name) for name in linked], dtype=int)
+        self.W = jnp.zeros((self.cut, 0))  # A^-T C', the W of J'.
         if linked:
-            rows = part(linked, functions).dense()
-            self.adjoints = self._functions(jnp.where(active[-1], rows.T, 0.0), True, self.blank)[
-                0
-            ].T
-        self.complement = part(scalars, scalars).dense()
-        self.complement = self.complement.at[self.linked].add(-self.adjoints @ self.prices)
-        self.scalars: Solve = _dense(self.complement * self.units.T) if scalars else lambda r, _: r
+            C = part(linked, functions).dense()
+            self.W = self._A(self.blank, jnp.where(active[-1], C.T, 0.0), False)
+        self.S = part(scalars, scalars).dense().at[self.linked].add(-self.W.T @ B)
+        self._lu: Solve = dense_lu(self.S * self.units.T) if scalars else lambda g, _: g
 
     @property
     def blank(self) -> Memories:
@@ -111,10 +92,9 @@ class Inverse:
         pairs = enumerate(self.solves)
         return {i: blank_memory(len(s.units)) for i, s in pairs if isinstance(s, _Iterative)}
 
-    def _functions(
-        self, right: Array, transposed: bool, memories: Memories
-    ) -> tuple[Array, Memories]:
-        memories = dict(memories)
+    def _A(self, memories: Memories, right: Array, back: bool) -> Array:
+        """Solve with A', or with A if `back`, and add to the memories."""
+        transposed = not back
         solved: dict[int, Array] = {}
         indices = range(len(self.spans))
         for index in reversed(indices) if transposed else indices:
@@ -129,21 +109,15 @@ class Inverse:
             else:
                 own = solve(own, transposed)
             solved[index] = jnp.where(self.active[index], own, 0.0)
-        return jnp.concatenate([solved[index] for index in indices]) if solved else right, memories
+        return jnp.concatenate([solved[index] for index in indices]) if solved else right
 
-    def solve(self, residual: Array, memories: Memories) -> tuple[Array, Memories]:
-        """The Newton correction, J^-1 residual."""
-        functions, scalars = residual[: self.cut, None], residual[self.cut :, None]
-        scalars = scalars.at[self.linked].add(-self.adjoints @ functions)
-        scalars = jnp.where(self.active[-1], self.units * self.scalars(scalars, False), 0.0)
-        functions = functions - jnp.where(self.active[-1], self.prices @ scalars, 0.0)
-        functions, memories = self._functions(functions, False, memories)
-        return jnp.concatenate([functions, scalars])[:, 0], memories
+    def _S(self, g: Array, back: bool) -> Array:
+        s = self.units * self._lu(g, False) if back else self._lu(self.units * g, True)
+        return jnp.where(self.active[-1], s, 0.0)
 
-    def solve_transposed(self, cotangent: Array, memories: Memories) -> tuple[Array, Memories]:
-        """J^-T cotangent."""
-        functions, memories = self._functions(cotangent[: self.cut, None], True, memories)
-        scalars = cotangent[self.cut :, None] - self.prices.T @ functions
-        scalars = self.scalars(self.units * scalars, True)
-        functions = functions - self.adjoints.T @ scalars[self.linked]
-        return jnp.concatenate([functions, scalars])[:, 0], memories
+    def solve(self, right: Array, transposed: bool, memories: Memories) -> tuple[Array, Memories]:
+        """J^-1 right, or J^-T right."""
+        f, g, memories = right[: self.cut, None], right[self.cut :, None], dict(memories)
+        A = partial(self._A, memories)
+        u, s = eliminate(A, self.W, self.linked, self.B.T, self._S, f, g, not transposed)
+        return jnp.concatenate([u, s])[:, 0], memories

@@ -1,6 +1,11 @@
 """x = L x + b for a sparse L whose powers die out, at a cost linear in its size.
 
-JAX's GMRES cannot change its preconditioner on the way, and stalls where mass drains slowly.
+Generalised conjugate residuals (Eisenstat, Elman and Schultz 1983), with r = b - (I - L) x:
+
+    p = (I + L + ... + L^m) r,    q = (I - L) p,    x <- x + (q'r) p,    r <- r - (q'r) q,
+
+once q is made orthonormal to the earlier ones, and p changed to match. JAX's GMRES cannot change
+its preconditioner on the way, and stalls where mass drains slowly.
 """
 
 from collections.abc import Callable
@@ -21,8 +26,8 @@ ITERATIONS = 96
 class Memory(NamedTuple):
     """Search directions from earlier solves with the same operator; later ones start from them."""
 
-    directions: Array
-    images: Array  # (I - L) times each direction; orthonormal.
+    P: Array
+    Q: Array
     found: Array
 
 
@@ -32,39 +37,34 @@ def blank_memory(size: int) -> Memory:
 
 class _State(NamedTuple):
     x: Array
-    residual: Array
+    r: Array
     source: Array
     memory: Memory
     done: Array
 
 
 def solve_contraction(
-    operator: Callable[[Array], Array], right: Array, memory: Memory
+    L: Callable[[Array], Array], right: Array, memory: Memory
 ) -> tuple[Array, Memory]:
-    """Solve for each column by minimal residuals, preconditioned by I + L + ... + L^m.
-
-    The sum takes care of all but the slowest roots. If those resist, m keeps doubling.
-    """
+    """Solve for each column. If the slowest roots resist the sum of powers, m keeps doubling."""
 
     def iterate(s: _State) -> _State:
         def add_term(_: int, sums: tuple[Array, Array]) -> tuple[Array, Array]:
-            return sums[1], operator(sums[1][:, None])[:, 0] + s.source
+            return sums[1], L(sums[1][:, None])[:, 0] + s.source
 
-        terms = TERMS << jnp.maximum(s.done // 12 - 1, 0)
-        direction, further = jax.lax.fori_loop(0, terms, add_term, (s.source, s.source))
-        directions, images, found = s.memory
-        image = direction - further + s.source
-        overlap = images @ image
-        image, direction = image - overlap @ images, direction - overlap @ directions
-        size = jnp.linalg.norm(image)
-        image, direction = image / size, direction / size
-        step = image @ s.residual
-        residual = s.residual - step * image
+        m = TERMS << jnp.maximum(s.done // 12 - 1, 0)
+        p, further = jax.lax.fori_loop(0, m, add_term, (s.source, s.source))
+        (P, Q, found), q = s.memory, p - further + s.source
+        overlap = Q @ q
+        q, p = q - overlap @ Q, p - overlap @ P
+        size = jnp.linalg.norm(q)
+        q, p = q / size, p / size
+        step = q @ s.r
+        r = s.r - step * q
         # While the residual stands still it would give the same direction again.
-        source = jnp.where(step**2 > 0.1 * (s.residual @ s.residual), residual, image)
-        row = found % KEPT
-        memory = Memory(directions.at[row].set(direction), images.at[row].set(image), found + 1)
-        return _State(s.x + step * direction, residual, source, memory, s.done + 1)
+        source = jnp.where(step**2 > 0.1 * (s.r @ s.r), r, q)
+        memory = Memory(P.at[found % KEPT].set(p), Q.at[found % KEPT].set(q), found + 1)
+        return _State(s.x + step * p, r, source, memory, s.done + 1)
 
     def solve(memory: Memory, b: Array) -> tuple[Memory, Array]:
         size = jnp.linalg.norm(b)
@@ -72,14 +72,14 @@ def solve_contraction(
         tolerance = jnp.where(fresh, FIRST_TOLERANCE, TOLERANCE)
 
         def unfinished(s: _State) -> Array:
-            return (s.residual @ s.residual > tolerance**2) & (s.done < ITERATIONS)
+            return (s.r @ s.r > tolerance**2) & (s.done < ITERATIONS)
 
-        known = memory.images @ b
-        residual = b - known @ memory.images
-        start = _State(known @ memory.directions, residual, residual, memory, jnp.array(0))
+        known = memory.Q @ b
+        r = b - known @ memory.Q
+        start = _State(known @ memory.P, r, r, memory, jnp.array(0))
         end = jax.lax.while_loop(unfinished, iterate, start)
         # With the residual added, a stalled solve cannot pass for a small correction.
-        return end.memory, size * (end.x + end.residual)
+        return end.memory, size * (end.x + end.r)
 
     fresh = memory.found == 0
     if right.shape[1] == 1:

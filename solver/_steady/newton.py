@@ -1,4 +1,11 @@
-"""Newton's method for the steady state. One Jacobian serves several steps, by Broyden updates."""
+"""Newton's method for F(x) = 0, where one Jacobian J serves several steps.
+
+With the correction g(x) = J^-1 F(x), a step dx = -H g is taken if it shrinks |g|. That test does
+not depend on how the equations are scaled (Deuflhard 2004). H starts as I, and after a step that
+changes g by dg it has Broyden's (1965) update,
+
+    H <- H + (dx - H dg) dx' H / (dx' H dg),    kept as H = I + U' V.
+"""
 
 from typing import Any, NamedTuple
 
@@ -54,11 +61,11 @@ def rounded(economy: Economy, x: Any, guess: Any) -> Any:
 
 class _Search(NamedTuple):
     x: Array
-    correction: Array
+    g: Array
     error: Array
-    step: Array
-    left: Array  # The inverse Jacobian's updates: I + left' right.
-    right: Array
+    dx: Array
+    U: Array
+    V: Array
     accepted: Array
     tries: Array
     stop: Array
@@ -66,59 +73,38 @@ class _Search(NamedTuple):
 
 
 def improve(economy: Economy, x: Array, theta: Array, guess: Array, inverse: Any) -> Progress:
-    """Take damped steps for as long as the `inverse` of the Jacobian at x serves.
-
-    A step is accepted if it shrinks the Newton correction (Deuflhard's natural test), which
-    does not depend on how the equations are scaled.
-    """
+    """Take damped steps for as long as the `inverse` of the Jacobian at x serves."""
     scale = units(economy, x, guess) / shares(economy)
 
     def attempt(s: _Search) -> _Search:
-        trial = s.x + s.step * scale
-        correction, memories = inverse.solve(economy.residual(trial, theta), s.memories)
-        correction = correction / scale
-        error = jnp.linalg.norm(correction)
-        better, first = error < s.error, s.accepted < 0
-
-        def updated(vector: Array) -> Array:
-            return vector + (s.right @ vector) @ s.left
-
-        image = updated(correction - s.correction)
-        learn = better & ~first
-        row = jnp.maximum(s.accepted, 0)
-        left = s.left.at[row].set(jnp.where(learn, (s.step - image) / (s.step @ image), 0.0))
-        right = s.right.at[row].set(jnp.where(learn, s.step + (s.left @ s.step) @ s.right, 0.0))
-        step = -(correction + (right @ correction) @ left)
+        trial = s.x + s.dx * scale
+        g, memories = inverse.solve(economy.residual(trial, theta), False, s.memories)
+        g = g / scale
+        error, dg = jnp.linalg.norm(g), g - s.g
+        better, H_dg = error < s.error, dg + (s.V @ dg) @ s.U
+        learn, row = better & (s.accepted >= 0), jnp.maximum(s.accepted, 0)
+        U = s.U.at[row].set(jnp.where(learn, (s.dx - H_dg) / (s.dx @ H_dg), 0.0))
+        V = s.V.at[row].set(jnp.where(learn, s.dx + (s.U @ s.dx) @ s.V, 0.0))
         # Once the first step has needed damping, or progress slows, a new Jacobian pays.
         damped = (s.accepted == 0) & (s.tries > 1)
         slow = learn & (damped | (error > 0.6 * s.error))
         stop = jnp.where(better, slow | (error < TOLERANCE), s.accepted != 0)
         return _Search(
             x=jnp.where(better, trial, s.x),
-            correction=jnp.where(better, correction, s.correction),
+            g=jnp.where(better, g, s.g),
             error=jnp.where(better, error, s.error),
-            step=jnp.where(better, step, s.step / 2.5),
-            left=left,
-            right=right,
+            dx=jnp.where(better, -(g + (V @ g) @ U), s.dx / 2.5),
+            U=U,
+            V=V,
             accepted=s.accepted + better,
             tries=s.tries + 1,
             stop=stop,
             memories=memories,
         )
 
-    zero, updates = jnp.zeros_like(x), jnp.zeros((STEPS, len(x)))
-    counts = jnp.array(-1), jnp.array(0)
-    start = _Search(
-        x,
-        zero,
-        jnp.array(jnp.inf),
-        zero,
-        updates,
-        updates,
-        *counts,
-        jnp.array(False),
-        inverse.blank,
-    )
+    zero, none = jnp.zeros_like(x), jnp.zeros((STEPS, len(x)))
+    counts = jnp.array(-1), jnp.array(0), jnp.array(False)
+    start = _Search(x, zero, jnp.array(jnp.inf), zero, none, none, *counts, inverse.blank)
     end = jax.lax.while_loop(lambda s: ~s.stop & (s.tries < STEPS), attempt, start)
     return Progress(rounded(economy, end.x, guess), end.error, end.accepted > 0)
 

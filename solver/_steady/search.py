@@ -37,7 +37,7 @@ class _Round(NamedTuple):
     """The steps taken with one Jacobian, and its scalars' block with the functions solved out."""
 
     progress: Progress
-    complement: Any
+    S: Any
     units: Any
     factors: Factorisation | None = None
 
@@ -69,7 +69,7 @@ class Search:
     def _dense_round(self, x: Array, theta: Array, guess: Array, active: Array) -> _Round:
         inverse = self.inverse(x, theta, guess, active)
         progress = improve(self.economy, x, theta, guess, inverse)
-        return _Round(progress, inverse.complement, inverse.units[:, 0])
+        return _Round(progress, inverse.S, inverse.units[:, 0])
 
     def _round(
         self,
@@ -84,7 +84,7 @@ class Search:
         fresh = factors is None
         factors = factors or self._anderson.factor(x, theta, guess, active)
         progress = self._anderson(x, theta, guess, factors, tolerance, fresh)
-        return _Round(progress, factors.complement, factors.units[self._scalars], factors)
+        return _Round(progress, factors.S, factors.units[self._scalars], factors)
 
     def _newton(
         self,
@@ -217,10 +217,10 @@ class Search:
     def _move_scalars(self, at: Point, failures: Iterator[int]) -> Point | None:
         """A better point, or None if plain Newton steps will do or no step helps."""
         part = self._scalars
-        progress, complement, scale, factors = self._round(at, self.everything)
+        progress, S, scale, factors = self._round(at, self.everything)
         if converged(progress):
             return at._replace(x=progress.x, found=True)
-        jacobian = complement * scale
+        jacobian = S * scale
         if not np.isfinite(jacobian).all():
             return None
         rows = np.maximum(np.abs(jacobian).max(axis=1), 1e-300)

@@ -1,7 +1,8 @@
-"""Time iteration: slow, but unlike Newton's method it converges from almost anywhere.
+"""Time iteration (Coleman 1990): slow, but unlike Newton it converges from almost anywhere.
 
-Given the last iterate at the other dates, each period is solved in full for its own functions.
-Half-solved rules have wiggles, and those breed false roots.
+    F(lag = last, now, lead = last) = 0,    last <- now.
+
+Each period is solved in full: half-solved rules have wiggles, and those breed false roots.
 """
 
 from collections.abc import Mapping, Sequence

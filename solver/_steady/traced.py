@@ -1,4 +1,6 @@
-"""The steady state as a function that JAX can trace and differentiate."""
+"""The steady state as a function that JAX can trace, and differentiate by the implicit function
+theorem: F(x, theta) = 0 gives dx = -J^-1 F_theta dtheta, where J = F_x.
+"""
 
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -26,16 +28,14 @@ def traced_steady_state(search: Search, anchor: Point, theta: Array) -> tuple[Ar
 
     @solve.defjvp
     def differentiate(primals: tuple[Array], tangents: tuple[Array]) -> Any:
-        (theta,), (direction,) = primals, tangents
+        (theta,), (dtheta,) = primals, tangents
         x, found = solve(theta)
         fixed_x, fixed_theta = jax.lax.stop_gradient((x, theta))
         inverse = _inverse(search, fixed_x, fixed_theta, jnp.asarray(anchor.guess))
-        _, pushed = jax.jvp(lambda theta: economy.residual(x, theta), (theta,), (direction,))
-        _, exact = jax.linearize(lambda x: economy.residual(x, theta), x)
-        change = jax.lax.custom_linear_solve(
-            exact, -pushed, _refined(inverse, False), _refined(inverse, True)
-        )
-        return (x, found), (change, jnp.zeros(()))
+        _, dF = jax.jvp(lambda theta: economy.residual(x, theta), (theta,), (dtheta,))
+        _, J = jax.linearize(lambda x: economy.residual(x, theta), x)
+        dx = jax.lax.custom_linear_solve(J, -dF, _refined(inverse, False), _refined(inverse, True))
+        return (x, found), (dx, jnp.zeros(()))
 
     x, found = solve(theta)
     return x, found > 0
@@ -72,12 +72,10 @@ def _continue(search: Search, anchor: Point, theta: Array) -> tuple[Array, Array
 def _refined(inverse: "Inverse | CalledInverse", transposed: bool) -> Callable[..., Array]:
     """An exact solve from an approximate one: ours holds kinks' cells fixed, and may iterate."""
 
-    approximate = inverse.solve_transposed if transposed else inverse.solve
-
-    def solve(matrix: Callable[[Array], Array], right: Array) -> Array:
+    def solve(J: Callable[[Array], Array], right: Array) -> Array:
         def refine(state: tuple) -> tuple:
             x, _, count, memories = state
-            change, memories = approximate(right - matrix(x), memories)
+            change, memories = inverse.solve(right - J(x), transposed, memories)
             x = x + change
             return x, jnp.linalg.norm(change) > 1e-10 * jnp.linalg.norm(x), count + 1, memories
 
@@ -119,13 +117,7 @@ class CalledInverse:
 
         self._callback = solve
 
-    def _call(self, right: Array, transposed: bool) -> Array:
+    def solve(self, right: Array, transposed: bool, memories: dict) -> tuple[Array, dict]:
         given = self._key, self._packed, right, transposed
         shape = jax.ShapeDtypeStruct(right.shape, float)
-        return jax.pure_callback(self._callback, shape, *given, vmap_method="sequential")
-
-    def solve(self, residual: Array, memories: dict) -> tuple[Array, dict]:
-        return self._call(residual, False), memories
-
-    def solve_transposed(self, cotangent: Array, memories: dict) -> tuple[Array, dict]:
-        return self._call(cotangent, True), memories
+        return jax.pure_callback(self._callback, shape, *given, vmap_method="sequential"), memories
