@@ -81,23 +81,26 @@ GRIDS = {
 }
 
 
+def calibrations(name: str, draws: int) -> list[dict[str, float]]:
+    random = np.random.default_rng(0)
+    ranges = RANGES[name].items()
+    return [{key: random.uniform(*ends) for key, ends in ranges} for _ in range(draws)]
+
+
 def main(name: str, draws: int, sizes: list[str]) -> None:
     grids = {axis: {"size": int(size)} for axis, size in (text.split("=") for text in sizes)}
     engine = solver.Engine(BUILT_IN[name], grids=grids or GRIDS.get(name))
-    random = np.random.default_rng(0)
-    tally: Counter[str] = Counter()
-    for _ in range(draws):
-        values = {key: random.uniform(*ends) for key, ends in RANGES[name].items()}
+    counts: Counter[str] = Counter()
+    for draw, values in enumerate(calibrations(name, draws)):
         theta = np.array(list((engine.parameters | values).values()))
-        cold = engine.search.from_guess(theta)
+        cold = "found" if engine.search.from_guess(theta).found else "not found"
         _, status, concerns = engine.state_space(values)
-        tally[f"from the guess: {'found' if cold.found else 'not found'}"] += 1
-        tally[f"from the anchor: {status}"] += 1
-        for concern in concerns:
-            tally[f"warned: {concern.describe()}"] += 1
-        if not cold.found or status != solver.Status.OK:
-            print(cold.found, status, {key: round(value, 4) for key, value in values.items()})
-    print(*(f"{count:4d} {what}" for what, count in sorted(tally.items())), sep="\n")
+        outcomes = [f"from the guess: {cold}", f"from the anchor: {status}"]
+        counts.update([*outcomes, *(f"warned: {concern.describe()}" for concern in concerns)])
+        if cold != "found" or status != solver.Status.OK:
+            rounded = {key: round(value, 4) for key, value in values.items()}
+            print(f"draw {draw}", *outcomes, rounded, sep="; ", flush=True)
+    print(*(f"{count:4d} {what}" for what, count in sorted(counts.items())), sep="\n")
 
 
 if __name__ == "__main__":

@@ -13,6 +13,10 @@ from .search import Point, Search
 
 #: Chances and masses may be this far from one.
 ROUNDING = 1e-7
+ADVICE = (
+    "There may be none with these parameters; else try better guesses, above all of prices, or "
+    "wider bounds."
+)
 
 
 def place(economy: Economy, name: str, index: int | np.integer) -> str:
@@ -33,6 +37,14 @@ def explain_failure(search: Search, point: Point) -> str:
                 f"No steady state: the guess for '{name}' is not a number"
                 f"{place(economy, name, index)} with these parameters."
             )
+    if short := point.shortfall:
+        values, best = short.values, short.nearest
+        return (
+            f"No steady state was found: '{short.equation}' seems out of reach. To meet it the "
+            f"search tried {short.unknown} from {values.min():.4g} to {values.max():.4g}, and it "
+            f"was at best off by {short.gaps[best]:.3g}, at {short.unknown} = {values[best]:.4g}. "
+            + ADVICE
+        )
     residual = np.asarray(search.residual(point.x, point.theta))
     for name, part in economy.slices.items():
         for index in np.flatnonzero(~np.isfinite(residual[part])):
@@ -51,8 +63,7 @@ def explain_failure(search: Search, point: Point) -> str:
     index = np.abs(worst).argmax()
     return (
         f"No steady state was found. The search stopped with the equation '{labels[name]}' off "
-        f"by {worst[index]:.3g}{place(economy, name, index)}. There may be none with these "
-        "parameters; else try better guesses, above all of prices, or wider bounds."
+        f"by {worst[index]:.3g}{place(economy, name, index)}. {ADVICE}"
     )
 
 

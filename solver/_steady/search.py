@@ -1,8 +1,15 @@
-"""Finding the steady state: from a nearby one if possible, else from the model's rough guess."""
+"""Finding the steady state, F(x, theta) = 0: from a nearby one, else from the model's guess.
 
-from collections.abc import Iterator
+From the guess, the functions u are solved for given scalars s, and s takes damped Newton steps,
+
+    s <- s - damping S^-1 F_s(u(s), s),
+
+with the Schur complement S of `elimination`. A step must shrink |S^-1 F_s| (Deuflhard 2004).
+"""
+
+from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import count, islice, product
+from itertools import chain, count, islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,11 +24,18 @@ from .anderson import Anderson, is_sparse
 from .factorisation import Factorisation
 from .inverse import Inverse
 from .newton import TOLERANCE, Progress, converged, improve, units
+from .shortfall import Shortfall, Steps
 from .time_iteration import PERIODS, time_iteration
 
 OTHER_GUESSES = 8
-#: A search that creeps along prices at which the functions have no solution stops after so many.
-FAILURES = 20
+#: Work is counted in Jacobians and in batches of time iteration. Moving the scalars, or the
+#: parameters, may take `WORK`; a small model's is cheap, so it may take `CHEAP_WORK` over its size.
+WORK, CHEAP_WORK = 150, 600_000
+#: Where the functions need more work than this after a step of the scalars, a shorter one is tried.
+TRIAL_WORK = 25
+
+#: Each piece of work takes one item. Several slices of one budget all draw on it.
+Budget = Iterator[int]
 
 
 class Point(NamedTuple):
@@ -31,6 +45,7 @@ class Point(NamedTuple):
     x: np.ndarray
     guess: np.ndarray
     found: bool
+    shortfall: Shortfall | None = None
 
 
 class _Round(NamedTuple):
@@ -60,6 +75,7 @@ class Search:
         self._slopes: dict[tuple[bytes, int], np.ndarray] = {}
         self._anchored: tuple[Point, Factorisation] | None = None
         self._scalars = economy.span(economy.scalars)
+        self._work = range(max(WORK, min(CHEAP_WORK // economy.length, 10 * WORK)))
 
     def inverse(self, x: Array, theta: Array, guess: Array, active: Any) -> Inverse:
         """The Jacobian's inverse, for a model that is not sparse."""
@@ -78,7 +94,7 @@ class Search:
         factors: Factorisation | None = None,
         tolerance: float = TOLERANCE,
     ) -> _Round:
-        theta, x, guess, _ = at
+        theta, x, guess, *_ = at
         if not self.sparse:
             return on_host(self._in_xla(x, theta, guess, active))
         fresh = factors is None
@@ -90,13 +106,14 @@ class Search:
         self,
         at: Point,
         active: np.ndarray,
-        rounds: int,
+        rounds: Iterable[int],
         old: Factorisation | None = None,
         tolerance: float = TOLERANCE,
     ) -> Point:
         """Each round has a new Jacobian, but the first uses an `old` one if there is one."""
         tolerance = max(tolerance, TOLERANCE) if self.sparse else TOLERANCE
-        for _ in range(rounds):
+        at = at._replace(found=False)
+        for _ in rounds:
             progress = self._round(at, active, old, tolerance).progress
             at = at._replace(x=progress.x, found=bool(converged(progress, tolerance)))
             if at.found or not np.isfinite(progress.error) or not (progress.moved or old):
@@ -117,12 +134,13 @@ class Search:
         start, moved = anchor.x.copy(), np.flatnonzero(theta != anchor.theta)
         for index in moved:
             start += (theta[index] - anchor.theta[index]) * self._slope(anchor, int(index))
-        at, rounds = Point(theta, start, anchor.guess, False), 3 if self.sparse else 8
+        at, rounds = Point(theta, start, anchor.guess, False), range(3 if self.sparse else 8)
         at = self._newton(at, self.everything, rounds, self._factors(anchor), self.loose)
         if not at.found and not self.sparse:  # Jacobians are cheap enough for a second try.
             at = self._newton(at._replace(x=anchor.x), self.everything, rounds)
         point = at if at.found else self.from_guess(theta)
-        return point if point.found else self.walk(anchor, theta) or point
+        hopeless = bool(point.shortfall and point.shortfall.receding)
+        return point if point.found else self.walk(anchor, theta, hopeless) or point
 
     def _slope(self, anchor: Point, index: int) -> np.ndarray:
         """How the steady state moves with one parameter, by a difference that is kept."""
@@ -131,18 +149,21 @@ class Search:
             step = 1e-4 * (abs(anchor.theta[index]) or 1.0)
             theta = anchor.theta + step * (np.arange(len(anchor.theta)) == index)
             at = anchor._replace(theta=theta)
-            at = self._newton(at, self.everything, 4, self._factors(anchor), 1e-2 * self.loose)
+            at = self._newton(
+                at, self.everything, range(4), self._factors(anchor), self.loose / 100
+            )
             self._slopes[key] = (at.x - anchor.x) / step if at.found else np.zeros_like(at.x)
         return self._slopes[key]
 
-    def walk(self, anchor: Point, theta: np.ndarray) -> Point | None:
-        """Move the parameters from the anchor's to theta in as many steps as it takes."""
+    def walk(self, anchor: Point, theta: np.ndarray, brief: bool = False) -> Point | None:
+        """Move the parameters from the anchor's to theta by steps. If `brief`, by few."""
         last, done, stride = anchor, 0.0, 0.25
+        work = iter(self._work[:: 10 if brief else 1])
         for _ in range(40):
             report(f"steady state, {done:.0%} of the way from other parameters")
             share = min(done + stride, 1.0)
             between = theta if share == 1 else anchor.theta + share * (theta - anchor.theta)
-            at = self._newton(last._replace(theta=between), self.everything, 6)
+            at = self._newton(last._replace(theta=between), self.everything, islice(work, 6))
             if at.found and share == 1:
                 return at
             last, done, stride = (at, share, stride * 1.5) if at.found else (last, done, stride / 3)
@@ -157,24 +178,27 @@ class Search:
         """
         report("steady state, from the guesses")
         guess = np.asarray(self._guess(theta))
-        at = self._functions(Point(theta, guess, guess, False), rough=True)
+        at = self._functions(Point(theta, guess, guess, False), count(), rough=True)
         for other in self._other_guesses(theta, guess) if persistent and not at.found else ():
-            if (trial := self._functions(at._replace(x=other), rough=True)).found:
+            if (trial := self._functions(at._replace(x=other), count(), rough=True)).found:
                 at = trial
                 break
         return self._cleared(at._replace(x=at.x if np.isfinite(at.x).all() else guess))
 
     def _cleared(self, at: Point) -> Point:
         """From a point whose functions are `found` for its scalars, to one where all holds."""
-        settled, failures = at.found and self.economy.groups and self.economy.scalars, count(1)
-        at = at._replace(found=False)
-        for _ in range(60 if settled else 0):
-            moved = self._move_scalars(at, failures)
+        settled = at.found and self.economy.groups and self.economy.scalars
+        work, steps = iter(self._work), Steps(self.economy)
+        for _ in islice(work, 60 if settled else 0):
+            moved = self._move_scalars(at, work, steps)
             if moved is None:
                 break
             if (at := moved).found:
                 return at
-        return self._newton(at, self.everything, 60)
+        shortfall = steps.shortfall()
+        spare = () if shortfall and shortfall.receding else work
+        at = self._newton(at, self.everything, islice(chain(range(5), spare), 60))
+        return at if at.found else at._replace(shortfall=shortfall)
 
     def _other_guesses(self, theta: np.ndarray, guess: np.ndarray) -> Iterator[np.ndarray]:
         economy, values = self.economy, self.economy.unpack(guess)
@@ -183,7 +207,7 @@ class Search:
         for factor, name in islice(changes, OTHER_GUESSES):
             yield np.asarray(self._guess(theta, dict.fromkeys(names, 1.0) | {name: factor}))
 
-    def _functions(self, at: Point, rough: bool = False) -> Point:
+    def _functions(self, at: Point, work: Budget, rough: bool = False) -> Point:
         """Each group in turn, for given scalars."""
         at = at._replace(found=True)
         for index, group in enumerate(self.economy.groups):
@@ -191,10 +215,11 @@ class Search:
             newton = partial(self._newton, active=alone, tolerance=self.loose)
             # From a rough guess, Newton's method may settle on a false root of several conditions.
             risky = rough and self._several_choices(group)
-            at = at._replace(found=False) if risky else newton(at, rounds=5)
+            at = at._replace(found=False) if risky else newton(at, rounds=islice(work, 5))
             for change in () if at.found else (1e-3, 1e-4, 1e-5):
-                start = self._iterated(start, group, change)
-                if (at := newton(start, rounds=12)).found or not np.isfinite(start.x).all():
+                start = self._iterated(start, group, change, islice(work, 300 // PERIODS))
+                at = newton(start, rounds=islice(work, 12))
+                if at.found or not np.isfinite(start.x).all():
                     break
             if not at.found:
                 break
@@ -204,17 +229,17 @@ class Search:
         read = (pair for n in group for pair in moving_leaves()(self.economy.conditions[n]))
         return len(group) > 1 and any(date > 0 and leaf.name in group for leaf, date in read)
 
-    def _iterated(self, at: Point, group: tuple[str, ...], enough: float) -> Point:
+    def _iterated(self, at: Point, group: tuple[str, ...], enough: float, work: Budget) -> Point:
         x, label = at.x, self.economy.structure.labels[group[0]]
         report(f"steady state, time iteration on '{label}'")
-        for done in range(PERIODS, 300 + 1, PERIODS):
+        for _, done in zip(work, count(PERIODS, PERIODS), strict=False):
             x, change = on_host(self._iterate(x, at.theta, group))
             report(f"steady state, time iteration on '{label}': period {done}, change {change:.0e}")
             if not change > enough:
                 break
         return at._replace(x=x)
 
-    def _move_scalars(self, at: Point, failures: Iterator[int]) -> Point | None:
+    def _move_scalars(self, at: Point, work: Budget, steps: Steps) -> Point | None:
         """A better point, or None if plain Newton steps will do or no step helps."""
         part = self._scalars
         progress, S, scale, factors = self._round(at, self.everything)
@@ -226,12 +251,14 @@ class Search:
         rows = np.maximum(np.abs(jacobian).max(axis=1), 1e-300)
         inverse = np.linalg.pinv(jacobian / rows[:, None], rcond=1e-14) / rows
 
-        def correction(point: Point) -> np.ndarray:
-            return inverse @ np.asarray(self.residual(point.x, point.theta))[part]
+        def F(point: Point) -> np.ndarray:
+            return np.asarray(self.residual(point.x, point.theta))[part]
 
-        step = -correction(at)
-        size = np.linalg.norm(step)
-        if not size > 1e-6:
+        step = -inverse @ (gaps := F(at))
+        if not (size := np.linalg.norm(step)) > 1e-6:
+            return None
+        steps.add(at.x[part], gaps, inverse)
+        if (shortfall := steps.shortfall()) and shortfall.receding:
             return None
         report(f"steady state, clearing the markets: off by {size:.0e}")
         for damping in min(1, 0.25 / size) * 0.4 ** np.arange(12):
@@ -240,10 +267,13 @@ class Search:
             if factors:
                 predicted = at._replace(x=at.x + factors.following(damping * step * scale))
                 held = factors.holding_scalars()
-                predicted = self._newton(predicted, self.everything, 1, held, self.loose)
-            trial = predicted if factors and predicted.found else self._functions(trial)
-            if trial.found and np.linalg.norm(correction(trial)) < size:
+                predicted = self._newton(
+                    predicted, self.everything, islice(work, 1), held, self.loose
+                )
+            if factors and predicted.found:
+                trial = predicted
+            else:
+                trial = self._functions(trial, islice(work, TRIAL_WORK))
+            if trial.found and np.linalg.norm(inverse @ F(trial)) < size:
                 return trial._replace(found=False)
-            if not trial.found and next(failures) >= FAILURES:
-                break
         return None
