@@ -7,8 +7,10 @@ With g(x) = J^-1 F(x) for a J that may be another point's, Anderson's (1965) ste
 where dX and dG hold the last changes in x and in g.
 """
 
+from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -27,6 +29,9 @@ STEPS = 80
 #: A search that has not halved its error in so many steps needs a new factorisation.
 PATIENCE = 8
 FAR = 0.03
+TRACED_TOLERANCE = 1e-10
+
+Local = dict[tuple[str, str], Array]
 
 
 def is_sparse(economy: Economy) -> bool:
@@ -39,7 +44,7 @@ def is_sparse(economy: Economy) -> bool:
     return not kernel and max(sizes, default=0) > DENSE_LIMIT
 
 
-def local_inverses(economy: Economy, x: Array, theta: Array) -> dict[tuple[str, str], Array]:
+def local_inverses(economy: Economy, x: Array, theta: Array) -> Local:
     """P^-1, by (unknown, equation). Where a point's own block is singular, it is the identity."""
     value, found = economy.evaluation(x, theta), {}
     rows = {name: economy.conditions[name] for group in economy.groups for name in group}
@@ -51,6 +56,15 @@ def local_inverses(economy: Economy, x: Array, theta: Array) -> dict[tuple[str, 
             for i, j in np.ndindex(inverse.shape[:2]):
                 found[names[i], equations[j]] = jnp.where(usable, inverse[i, j], float(i == j))
     return found
+
+
+def divide(economy: Economy, local: Local, F: Array, transposed: bool = False) -> Array:
+    """P^-1 F, or P^-T F."""
+    gaps, divided = economy.unpack(F), dict[str, Any]()
+    for key, entry in local.items():
+        name, row = key[::-1] if transposed else key
+        divided[name] = divided.get(name, 0) + entry * gaps[row].ravel()
+    return economy.pack(gaps | divided)
 
 
 def slopes(economy: Economy, x: Array, theta: Array, guess: Array) -> Slopes:
@@ -71,12 +85,8 @@ class Anderson:
 
         That block is what jumps when a constraint starts to bind, so it is never out of date.
         """
-        economy = self.economy
-        gaps = economy.unpack(economy.residual(x, theta))
-        divided: dict[str, Any] = {}
-        for (name, row), entry in local_inverses(economy, x, theta).items():
-            divided[name] = divided.get(name, 0) + entry * gaps[row].ravel()
-        return economy.pack(gaps), economy.pack(gaps | divided)
+        F = self.economy.residual(x, theta)
+        return F, divide(self.economy, local_inverses(self.economy, x, theta), F)
 
     def factor(self, x: Any, theta: Any, guess: Any, active: np.ndarray) -> Factorisation:
         with np.errstate(all="ignore"):
@@ -100,7 +110,7 @@ class Anderson:
         def correction(point: np.ndarray) -> tuple[np.ndarray, float]:
             raw, divided = on_host(self._gaps(point, theta))
             with np.errstate(all="ignore"):
-                found = (factors.solve(raw, False) if far else factors.correction(divided)) / scale
+                found = (factors.solve(raw) if far else factors.correction(divided)) / scale
                 return found, float(np.nan_to_num(np.linalg.norm(found), nan=np.inf, posinf=np.inf))
 
         far = False
@@ -145,3 +155,34 @@ class _History:
         used = min(self.count, MEMORY)
         c = np.linalg.solve(self.gram[:used, :used] + 1e-10 * np.eye(used), self.dG[:used] @ g)
         return -g - c @ self.dX_dG[:used]
+
+
+def traced_root(
+    correction: Callable[[Array, Any], tuple[Array, Any]], x: Array, kept: Any, relative: bool
+) -> tuple[Array, Array]:
+    """The same steps under a trace, undamped: a root of g, and whether it is one.
+
+    `correction` gives g, and passes on what is `kept`. If `relative`, g is judged against |x|.
+    """
+
+    def step(state: tuple) -> tuple:
+        x, dx, last, dG, dX_dG, gram, errors, done, _, kept = state
+        g, kept = correction(x, kept)
+        dg, row, error = g - last, done % MEMORY, jnp.linalg.norm(g)
+        size = jnp.where((done > 0) & dg.any(), jnp.linalg.norm(dg), jnp.inf)
+        dG, dX_dG = dG.at[row].set(dg / size), dX_dG.at[row].set((dx - dg) / size)
+        overlaps = dG @ dG[row]
+        gram = gram.at[row].set(overlaps).at[:, row].set(overlaps)
+        dx = -g - jnp.linalg.solve(gram + 1e-10 * jnp.eye(MEMORY), dG @ g) @ dX_dG
+        found = error <= TRACED_TOLERANCE * (jnp.linalg.norm(x) if relative else 1.0)
+        errors = jnp.append(errors[1:], jnp.minimum(error, errors[-1]))
+        return x + dx, dx, g, dG, dX_dG, gram, errors, done + 1, found, kept
+
+    def going(state: tuple) -> Array:
+        *_, errors, done, found, _ = state
+        return ~found & (done < STEPS) & (errors[-1] <= errors[0] / 2)
+
+    zero, none = jnp.zeros_like(x), jnp.zeros((MEMORY, len(x)))
+    history = none, none, jnp.zeros((MEMORY, MEMORY)), jnp.full(PATIENCE + 1, jnp.inf)
+    x, *_, found, _ = jax.lax.while_loop(going, step, (x, zero, zero, *history, 0, False, kept))
+    return x, found

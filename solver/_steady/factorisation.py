@@ -150,8 +150,10 @@ class Factorisation:
         u[self._scalars] = s
         return u[: len(right), 0]
 
-    def correction(self, divided: np.ndarray) -> np.ndarray:
-        """J^-1 F, from P^-1 F."""
+    def correction(self, divided: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """J^-1 F from P^-1 F, or the transpose of that map."""
+        if transposed:
+            return self._scaled_solve(divided * self.units, True) / self.units
         return self._scaled_solve(divided / self.units, False) * self.units
 
     def holding_scalars(self) -> "Factorisation":
@@ -167,8 +169,6 @@ class Factorisation:
         moved[self._scalars] = change
         return moved
 
-    def solve(self, right: np.ndarray, transposed: bool) -> np.ndarray:
-        """J^-1 right, or J^-T right."""
-        if not transposed:
-            return self.correction(self._P_inverse @ right)
-        return self._P_inverse.T @ (self._scaled_solve(right * self.units, True) / self.units)
+    def solve(self, F: np.ndarray) -> np.ndarray:
+        """J^-1 F."""
+        return self.correction(self._P_inverse @ F)

@@ -121,7 +121,7 @@ class Search:
             old = None
         return at
 
-    def _factors(self, anchor: Point) -> Factorisation | None:
+    def factors(self, anchor: Point) -> Factorisation | None:
         """One factorisation serves a whole run."""
         if self.sparse and (self._anchored is None or self._anchored[0] is not anchor):
             factors = self._anderson.factor(anchor.x, anchor.theta, anchor.guess, self.everything)
@@ -135,7 +135,7 @@ class Search:
         for index in moved:
             start += (theta[index] - anchor.theta[index]) * self._slope(anchor, int(index))
         at, rounds = Point(theta, start, anchor.guess, False), range(3 if self.sparse else 8)
-        at = self._newton(at, self.everything, rounds, self._factors(anchor), self.loose)
+        at = self._newton(at, self.everything, rounds, self.factors(anchor), self.loose)
         if not at.found and not self.sparse:  # Jacobians are cheap enough for a second try.
             at = self._newton(at._replace(x=anchor.x), self.everything, rounds)
         point = at if at.found else self.from_guess(theta)
@@ -149,9 +149,7 @@ class Search:
             step = 1e-4 * (abs(anchor.theta[index]) or 1.0)
             theta = anchor.theta + step * (np.arange(len(anchor.theta)) == index)
             at = anchor._replace(theta=theta)
-            at = self._newton(
-                at, self.everything, range(4), self._factors(anchor), self.loose / 100
-            )
+            at = self._newton(at, self.everything, range(4), self.factors(anchor), self.loose / 100)
             self._slopes[key] = (at.x - anchor.x) / step if at.found else np.zeros_like(at.x)
         return self._slopes[key]
 
