@@ -20,6 +20,8 @@ from solver import (
     where,
 )
 from solver._jacobian.pointwise import pointwise_root
+from solver._steady import traced
+from solver._steady.factorisation import Factorisation
 
 JOBS = [[0.7, 0.3], [0.1, 0.9]]
 
@@ -71,13 +73,14 @@ def test_two_assets_with_multipliers_or_with_kinks():
     def kinks(m):
         two_accounts(m, False)
 
-    totals = []
-    for engine in map(Engine, (multipliers, kinks)):
+    def totals(engine):
         assert engine.method == "reduced" and engine.anchor.found
-        value = engine.dynamics.linearise(engine.anchor.x, engine.anchor.theta).outputs
-        totals.append([float(value[name]) for name in "BAC"])
+        economy, outputs = engine.economy, engine.model.structure.outputs.values()
+        evaluate = jax.jit(lambda *point: list(map(economy.evaluation(*point), outputs)))
+        return np.array(evaluate(engine.anchor.x, engine.anchor.theta))
+
     # The two forms average their kinks over the cells differently.
-    np.testing.assert_allclose(*totals, rtol=5e-3)
+    np.testing.assert_allclose(totals(Engine(multipliers)), totals(Engine(kinks)), rtol=5e-3)
 
 
 def test_a_root_is_found_beyond_a_fold():
@@ -119,7 +122,7 @@ def test_closing_by_the_goods_market_is_named_as_the_cause():
     assert solution.status == Status.EXPLOSIVE and "Walras's law" in solution.message
 
 
-def test_the_gradient_on_a_sparse_grid_matches_central_differences():
+def test_the_gradient_on_a_sparse_grid_matches_central_differences(monkeypatch):
     @model
     def capital(m):
         p = m.parameters(beta=0.95, rho=0.9)
@@ -133,10 +136,28 @@ def test_the_gradient_on_a_sparse_grid_matches_central_differences():
         T, R, Z, _, mean = state_space(dict(zip(("beta", "rho"), point, strict=True)))[0]
         return jnp.array([mean[row], (Z @ T @ T @ T @ R)[row, 0]])
 
-    point, step = np.array([0.951, 0.85]), 1e-6
-    found = jax.jit(jax.jacrev(lambda x: summary(engine.state_space_jax, x)))(point)
-    ends = [[summary(engine.state_space, point + s * e) for e in np.eye(2)] for s in (step, -step)]
-    np.testing.assert_allclose(found, np.subtract(*ends).T / (2 * step), rtol=1e-3, atol=1e-8)
+    def differences(point, step=1e-6):
+        moves = step * np.eye(2)
+        ends = [[summary(engine.state_space, x) for x in point + s * moves] for s in (1, -1)]
+        return np.subtract(*ends).T / (2 * step)
+
+    # One backward pass for any weights compiles faster than a Jacobian.
+    gradient = jax.jit(jax.grad(lambda x, weights: summary(engine.state_space_jax, x) @ weights))
+    made, engine.search.loose = [], 1e-11
+    monkeypatch.setattr(traced, "Factorisation", lambda *a: made.append(1) or Factorisation(*a))
+    near, far, (level, response) = np.array([0.951, 0.85]), np.array([0.8, 0.85]), np.eye(2)
+    np.testing.assert_allclose(gradient(near, response), differences(near)[1], rtol=1e-3)
+    for point in near, far:
+        found = gradient(point, level)
+        np.testing.assert_allclose(found, differences(point)[0], rtol=1e-6, atol=1e-8)
+        assert bool(made) == (point is far)  # Near the anchor, its factors serve.
+
+
+def reduced_and_full(economy, grids=None):
+    """Two engines that share one search, so that it compiles once."""
+    reduced, full = (Engine(economy, grids=grids, method=m) for m in ("reduced", "doubling"))
+    full.search, full.anchor = reduced.search, reduced.anchor
+    return reduced, full
 
 
 def test_the_oldest_may_be_reborn():
@@ -157,12 +178,13 @@ def test_the_oldest_may_be_reborn():
         m.equation("capital", K, 2 * integrate((cash - c) * mu))
         m.outputs(C=2 * integrate(c * mu))
 
-    solution, K = solve(diamond, method="reduced"), (0.7 * 0.9 / 1.9) ** (1 / 0.7)
+    reduced, full = reduced_and_full(diamond)
+    solution, K = reduced.solve(), (0.7 * 0.9 / 1.9) ** (1 / 0.7)
     assert solution.steady_state["K"] == pytest.approx(K)
     periods = np.arange(1, 22)
     expected = 0.01 * K * (0.5**periods - 0.3**periods) / 0.2
     np.testing.assert_allclose(solution.impulse_responses(20)["tfp"]["K"], expected, atol=1e-6)
-    assert "Births" in solve(diamond, method="doubling").message
+    assert "Births" in full.solve().message
 
 
 def test_khan_thomas_matches_a_separate_solver(reference, worst_error):
@@ -186,12 +208,12 @@ def test_two_asset_on_a_coarse_grid_is_as_near_the_limit_as_the_peer(reference):
     assert np.mean(errors) <= expected["peer_error"]
 
 
-def test_the_reduction_serves_shocks_more_lasting_than_the_anchors(worst_error):
-    grids, lasting = {"assets": {"size": 30}, "skill": {"size": 3}}, {"rho": 0.995}
-    reduced, full = (
-        Engine(models.aiyagari, grids=grids, method=m) for m in ("reduced", "doubling")
-    )
-    full.search, full.anchor = reduced.search, reduced.anchor
-    found, expected = (e.solve(lasting).impulse_responses(200)["tfp"] for e in (reduced, full))
-    scalars = {name: expected[name] for name in models.aiyagari.scalars}
-    assert worst_error({"tfp": found}, {"tfp": scalars}) < reduced.tolerance
+def test_the_reduction_serves_shocks_more_lasting_than_the_anchors():
+    def responses(engine):  # Of the scalars alone, which spares compiling those of the functions.
+        T, R, Z, D, _ = map(np.asarray, engine.state_space({"rho": 0.995}).space)
+        return np.hstack([D, *(Z @ np.linalg.matrix_power(T, t) @ R for t in range(200))])
+
+    engines = reduced_and_full(models.aiyagari, {"assets": {"size": 30}, "skill": {"size": 3}})
+    found, expected = map(responses, engines)
+    errors = np.abs(found - expected).max(axis=1) / np.abs(expected).max(axis=1)
+    assert errors.max() < engines[0].tolerance
