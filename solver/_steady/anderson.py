@@ -159,7 +159,7 @@ class _History:
 
 def traced_root(
     correction: Callable[[Array, Any], tuple[Array, Any]], x: Array, kept: Any, relative: bool
-) -> tuple[Array, Array]:
+) -> tuple[Array, Any]:
     """The same steps under a trace, undamped: a root of g, and whether it is one.
 
     `correction` gives g, and passes on what is `kept`. If `relative`, g is judged against |x|.

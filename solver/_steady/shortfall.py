@@ -49,8 +49,8 @@ class Steps:
         """The equation that led most of the steps, if it has always been off to one side."""
         if len(self._steps) <= PATIENCE:
             return None
-        s, F, leaders = zip(*self._steps, strict=True)
-        (i, j), led = Counter(leaders).most_common(1)[0]
+        s, F, _ = zip(*self._steps, strict=True)
+        (i, j), led = Counter(leader for _, _, leader in self._steps).most_common(1)[0]
         values, gaps = np.array(s)[:, j], np.array(F)[:, i]
         if 3 * led <= 2 * len(gaps) or gaps.min() <= 0 <= gaps.max():
             return None
