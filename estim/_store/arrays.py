@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from .._errors import InputError
 from .disk import local_folder
 from .files import patiently
-from .names import NAMES, choose_folder, folder_of
+from .names import NAMES, choose_folder, folder_of, subgroups_of
 from .shards import shard_codec
 
 if TYPE_CHECKING:
@@ -24,10 +24,15 @@ if TYPE_CHECKING:
 
 
 def _new_folder(group: zarr.Group, name: str) -> str:
-    """The folder for a new member, noted in the group unless it is the name itself."""
-    present, noted = [path.name for path in local_folder(group).iterdir()], _attributes(group)
+    """The folder for a new member, noted in the group unless it is the name itself.
+
+    Of names that clash, the first keeps the usual place. Zarr makes the others' subgroups.
+    """
+    noted = _attributes(group)
     names = noted.get(NAMES, {})
-    if name in {names.get(folder, folder) for folder in present} - {"zarr.json"}:
+    present = {*(path.name for path in local_folder(group).iterdir()), *names}
+    members = present - {"zarr.json", *subgroups_of(noted)}
+    if name in {names.get(folder, folder) for folder in members}:
         raise InputError(f"A store needs the name '{name}' for itself; rename it.")
     if (folder := choose_folder(name, present)) != name:
         group.update_attributes({NAMES: names | {folder: name}})
@@ -98,18 +103,26 @@ def add_values(
 
 def mark_coordinates(group: zarr.Group, names: Sequence[str]) -> None:
     """By xarray's convention for coordinates that are not dimensions."""
-    if names:
-        folders = (folder_of(name, group.attrs) for name in names)
-        group.update_attributes({"coordinates": " ".join(folders)})
+    marked: dict[str, list[str]] = {}
+    for name in names:
+        subgroup, _, folder = folder_of(name, group.attrs).rpartition("/")
+        marked.setdefault(subgroup, []).append(folder)
+    for subgroup, folders in marked.items():
+        holder = group[subgroup] if subgroup else group
+        holder.update_attributes({"coordinates": " ".join(folders)})
 
 
 def add_datasets(root: zarr.Group, datasets: Mapping[str, "xr.Dataset"]) -> None:
-    """Datasets by their paths under `root`."""
+    """Datasets by their paths under `root`. Coordinates, then scalars, get the usual places."""
     groups = Groups(root)
     for path, dataset in datasets.items():
         group = groups[path.strip("/")]
         group.update_attributes(_plain(dataset.attrs))
-        for key in (*dataset.coords, *dataset.data_vars):
+        ranks = {
+            key: (key not in dataset.dims, key not in dataset.coords, variable.ndim)
+            for key, variable in dataset.variables.items()
+        }
+        for key in sorted(ranks, key=ranks.__getitem__):
             variable = dataset.variables[key]
             dimensions = list(map(str, variable.dims))
             add_values(group, str(key), variable.values, dimensions, _plain(variable.attrs))

@@ -1,12 +1,14 @@
-"""xarray's engine "estim": its engine for Zarr, with each array and group under its true name.
+"""xarray's engine "estim": its engine for Zarr, with each array and group in its true place.
 
-Zarr reads a variable from the folder of its name, so no layout shows it both `C` and `c` without
-two such folders. xarray imports this file to choose an engine for any path: keep it quick.
+Zarr reads a variable from the folder of its name, so no layout shows it both `C` and `c` in one
+group. xarray imports this file to choose an engine for any path: keep it quick.
 """
 
 import inspect
 import os
-from collections.abc import Iterable
+import posixpath
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -14,7 +16,7 @@ import xarray as xr
 from xarray.backends import ZarrBackendEntrypoint
 
 from .files import attributes_in
-from .names import NAMES, folder_of
+from .names import NAMES, folder_of, subgroups_of
 from .whole import is_whole
 
 
@@ -33,22 +35,31 @@ class EstimEngine(ZarrBackendEntrypoint):
         return bool(attributes_in(folder).keys() & {"estim_format", NAMES}) or is_whole(folder)
 
     def open_dataset(self, filename_or_obj: Any, **options: Any) -> xr.Dataset:
-        stored = super().open_dataset(filename_or_obj, **_for_zarr(filename_or_obj, options))
-        return _renamed(stored, options.get("drop_variables"))
+        options = _for_zarr(filename_or_obj, options)
+        opened, group = partial(super().open_dataset, filename_or_obj), options.pop("group", None)
+        return _restored(
+            opened(group=group, **options),
+            lambda subgroup: opened(group=posixpath.join(group or "", subgroup), **options),
+            options.get("drop_variables"),
+        )
 
     def open_groups_as_dict(self, filename_or_obj: Any, **options: Any) -> dict[str, xr.Dataset]:
-        groups = super().open_groups_as_dict(filename_or_obj, **_for_zarr(filename_or_obj, options))
-        names = {PurePosixPath(path): group.attrs.get(NAMES, {}) for path, group in groups.items()}
+        found = super().open_groups_as_dict(filename_or_obj, **_for_zarr(filename_or_obj, options))
+        groups = {PurePosixPath(path): group for path, group in found.items()}
+        lifted = {path / sub for path, group in groups.items() for sub in subgroups_of(group.attrs)}
 
         def named(path: PurePosixPath) -> PurePosixPath:
             if path == path.parent:
                 return path
-            return named(path.parent) / names[path.parent].get(path.name, path.name)
+            owner = path.parent.parent if path.parent in lifted else path.parent
+            names = groups[owner].attrs.get(NAMES, {})
+            return named(owner) / names.get(str(path.relative_to(owner)), path.name)
 
-        return {
-            str(named(path)): _renamed(group, options.get("drop_variables"))
-            for path, group in zip(names, groups.values(), strict=True)
-        }
+        def restored(path: PurePosixPath) -> xr.Dataset:
+            dropped = options.get("drop_variables")
+            return _restored(groups[path], lambda subgroup: groups[path / subgroup], dropped)
+
+        return {str(named(path)): restored(path) for path in groups if path not in lifted}
 
 
 def _local(store: Any) -> Path | None:
@@ -66,19 +77,32 @@ def _for_zarr(store: Any, options: dict[str, Any]) -> dict[str, Any]:
     return options | {"group": "/".join(folders)}
 
 
-def _renamed(stored: xr.Dataset, dropped: str | Iterable[str] | None) -> xr.Dataset:
-    """Dimensions have their names already, and xarray makes the indexes afterwards."""
+def _restored(
+    stored: xr.Dataset, subgroup: Callable[[str], xr.Dataset], dropped: str | Iterable[str] | None
+) -> xr.Dataset:
+    """A group with its subgroups' variables, and all under their names.
+
+    Dimensions have their names already, and xarray makes the indexes afterwards.
+    """
     if not (names := stored.attrs.get(NAMES)):
         return stored
+    parts = {"": stored} | {f"{name}/": subgroup(name) for name in subgroups_of(stored.attrs)}
     unwanted = [dropped] if isinstance(dropped, str) else list(dropped or ())
     variables: dict[str, xr.Variable] = {}
     coordinates: dict[str, xr.Variable] = {}
-    for folder, variable in stored.variables.items():
-        if (name := names.get(folder, str(folder))) not in unwanted:
-            is_coordinate = folder in stored.coords or variable.dims == (name,)
-            (coordinates if is_coordinate else variables)[name] = variable
+    for prefix, part in parts.items():
+        for folder, variable in part.variables.items():
+            if (name := names.get(f"{prefix}{folder}", str(folder))) not in unwanted:
+                is_coordinate = folder in part.coords or variable.dims == (name,)
+                (coordinates if is_coordinate else variables)[name] = variable
+
     attributes = {key: value for key, value in stored.attrs.items() if key != NAMES}
     result = xr.Dataset(variables, xr.Coordinates(coordinates, indexes={}), attributes)
     result.encoding = stored.encoding
-    result.set_close(stored.close)
+    result.set_close(partial(_close, list(parts.values())))
     return result
+
+
+def _close(parts: Iterable[xr.Dataset]) -> None:
+    for part in parts:
+        part.close()

@@ -1,13 +1,14 @@
 """The folder that holds a name, so that a store is the same on every disk.
 
-A name is its own folder unless some disk would refuse it, alter it or take it for a neighbour.
-Then the folder is `c@1`, say, and its group's attribute `estim_names` leads back to the name.
+A name is its own folder. If some disk would take it for a neighbour, that folder is in a subgroup,
+as in `case-2/c`, where any reader of Zarr still finds the name. If some disk would refuse or alter
+it, the folder is `aux@1`, say. The group's attribute `estim_names` leads from both to the name.
 """
 
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from .._errors import InputError
 NAMES = "estim_names"
 #: In bytes. Windows allows 260 characters for a whole path.
 LONGEST = 48
+#: No name in a model can be a subgroup's, which is no identifier.
+_SUBGROUP = re.compile(r"case-[0-9]+")
 _UNSAFE = re.compile(
     r"""
     [<>:"/\\|?*] | ^[ .] | [ .]$ | ^$
@@ -33,25 +36,33 @@ def folded(name: str) -> str:
 
 
 def choose_folder(name: str, neighbours: Iterable[str]) -> str:
-    """The folder for a new name, beside those that are there."""
+    """The folder for a new name, from its group, beside those that are there."""
     taken = set(map(folded, neighbours))
-    if _is_portable(name) and folded(name) not in taken:
-        return name
-    letters = "".join(c for c in unicodedata.normalize("NFD", name) if not unicodedata.combining(c))
-    stem = re.sub(r"[^A-Za-z0-9]+", "_", letters)[: LONGEST - 8]
-    return next(folder for n in count(1) if folded(folder := f"{stem}@{n}") not in taken)
+    folders: Iterable[str]
+    if _is_portable(name):
+        folders = chain([name], (f"case-{n}/{name}" for n in count(2)))
+    else:
+        letters = (c for c in unicodedata.normalize("NFD", name) if not unicodedata.combining(c))
+        stem = re.sub(r"[^A-Za-z0-9]+", "_", "".join(letters))[: LONGEST - 8]
+        folders = (f"{stem}@{n}" for n in count(1))
+    return next(folder for folder in folders if folded(folder) not in taken)
 
 
 def _is_portable(name: str) -> bool:
     # Some disks list an accented letter in another form than it was written in.
     stable = all(unicodedata.is_normalized(form, name) for form in ("NFC", "NFD"))
-    plain = name.isprintable() and not _UNSAFE.search(name)
+    plain = name.isprintable() and not (_UNSAFE.search(name) or _SUBGROUP.fullmatch(folded(name)))
     return stable and plain and len(name.encode()) <= LONGEST
 
 
 def folder_of(name: str, attributes: Mapping[str, Any]) -> str:
     """Where a name is kept in the group that has these attributes."""
     return next((folder for folder, own in attributes.get(NAMES, {}).items() if own == name), name)
+
+
+def subgroups_of(attributes: Mapping[str, Any]) -> list[str]:
+    """The subgroups that hold members of the group that has these attributes."""
+    return sorted({folder.rpartition("/")[0] for folder in attributes.get(NAMES, {})} - {""})
 
 
 def refuse_merged(store: Path, folders: Iterable[str]) -> None:

@@ -59,7 +59,8 @@ def lay_out_sweep(root: zarr.Group, design: Design, pool: Pool, folder: Path) ->
             _add_item(groups[item], item, fields, design, described)
     blocks, files = Blocks.choose(list(design.dimensions.values()), each), share_files(fields)
     flags = {"status": status_attributes(), "concerns": concern_attributes()}
-    for path, field in fields.items():
+    # Scalars first, so that they keep the usual place if names clash.
+    for path, field in sorted(fields.items(), key=lambda item: len(item[1].shape)):
         parent, _, name = path.rpartition("/")
         shards = blocks.shards(files[path])
         add_array(

@@ -91,6 +91,11 @@ def plain(store):
     return tree
 
 
+def bare(store, **options):
+    """As people without estim open it."""
+    return xr.open_datatree(store, engine="zarr", **{"consolidated": False} | options)
+
+
 def assert_close(found, exact):
     assert set(found.dims) >= set(exact.dims)
     np.testing.assert_allclose(found, exact.broadcast_like(found), rtol=1e-8, atol=1e-12)
@@ -113,10 +118,32 @@ def test_a_sweep(twins):
     assert "c" not in xr.open_dataset("s.zarr", group="sweep/irf", drop_variables="c")
     xr.testing.assert_equal(xr.open_dataset("s.zarr/sweep/irf", chunks={}), irf)
 
-    # Zarr's own engine has the folders' names, and the way back.
-    bare = xr.open_zarr("s.zarr", group="sweep/irf", consolidated=False)
-    assert "c" not in bare
-    xr.testing.assert_equal(bare.rename(bare.attrs["estim_names"]), irf)
+    assert set(sweep.children) == {"steady_state", "irf", "solution"} and not sweep["irf"].children
+
+    # Zarr's own engine has the same names, with the later of two in a subgroup.
+    zarrs = bare("s.zarr")["sweep"]
+    assert set(zarrs["irf/case-2"].data_vars) == {"c", "y", "V", "A"}
+    assert zarrs["irf/case-2/c"].dims == irf["c"].dims
+    assert {"rho", "shock", "period", "a"} <= set(zarrs["irf/case-2/c"].coords)
+    np.testing.assert_array_equal(zarrs["irf/C"], irf["C"])
+    np.testing.assert_array_equal(zarrs["irf/case-2/c"], irf["c"])
+    np.testing.assert_array_equal(zarrs["case-2/Rho"], [0.1, 0.4, 0.7])
+    np.testing.assert_array_equal(zarrs["irf/aux@1"], irf["aux"])
+
+
+def test_a_scalar_keeps_the_usual_place_in_a_sweep_with_shards(twins, monkeypatch):
+    monkeypatch.setattr("estim._sweep.store.MOST_POINTS", 1)
+    monkeypatch.setattr("estim._sweep.store.MOST_FILES", 20)
+    model = Path("twins.py")
+    model.write_text(model.read_text().replace("aux=11 * c", "K=11 * c, k=13 * C"))
+    run = {"model": "twins.py:twins", "sweep": {"save": ["steady_state"]}}
+    run["sweep"]["grid"] = {"Status": [1, 2, 3]}
+    estim.sweep(estim.load(run), "s.zarr", workers=0, progress=False)
+    assert_portable(Path("s.zarr"))
+    levels = bare("s.zarr")["sweep/steady_state"]
+    assert levels["case-2/K"].encoding["shards"]
+    assert_close(levels["k"], 26 * levels["Status"])
+    assert_close(levels["case-2/K"], 11 * levels["a"])
 
 
 def test_a_fit(twins):
@@ -140,6 +167,12 @@ def test_a_fit(twins):
     below = xr.open_datatree("f.zarr", engine="estim", group="results")
     assert set(below["functions"].children) == {"c", "v", "V", "aux"}
 
+    zarrs = bare("f.zarr")
+    merged = xr.merge(node.to_dataset() for node in zarrs["posterior"].subtree)
+    assert arviz.summary(merged, kind="stats", round_to="none").equals(table)
+    assert "Rho" in zarrs["posterior/case-2"] and "y" in zarrs["observed_data/case-2"]
+    xr.testing.assert_equal(zarrs["results/functions/case-2/V"].dataset, functions["V"].dataset)
+
 
 def test_saved_results(twins, cli):
     solved = estim.solve("twins.py:twins", horizon=2, out="solve.zarr")
@@ -149,6 +182,13 @@ def test_saved_results(twins, cli):
     for store, result in {"solve": solved, "path": path, "drawn": xr.DataTree(drawn)}.items():
         xr.testing.assert_equal(plain(f"{store}.zarr"), result)
     assert_close(plain("solve.zarr")["steady_state/V"], 7 * solved["a"])
+    for consolidated in True, False:
+        levels = bare("solve.zarr", consolidated=consolidated)["steady_state"]
+        assert levels["C"] == pytest.approx(2) and levels["case-2/c"].dims == ("a",)
+        assert_close(levels["case-2/c"], levels["case-2/c"]["a"])
+        for store, moved, right in [("path", "levels/", path["levels/c"]), ("drawn", "", drawn.y)]:
+            found = bare(f"{store}.zarr", consolidated=consolidated)[f"{moved}case-2/{right.name}"]
+            xr.testing.assert_equal(found, right)
     done = cli("transition", "twins.py:twins", "--shock", "e=1", "--out", "path.zarr")
     assert done.code == 0 and plain("path.zarr")["levels/C"][0] == pytest.approx(2 + 1 / 0.75)
     assert cli("transition", "twins.py:twins", "--shock", "e=1", "--out", "solve.zarr").code == 2
@@ -159,6 +199,7 @@ HARD = [
     *("a@1", "A@1", 'q<>:"\\|?*', "tab\t", "\0", ".", "..", "zarr.json", "Zarr.JSON", "x.partial"),
     *("\u00e9", "e\u0301", "\u00df", "ss", "\u0131", "i", "\u03c3", "\u03c2", "\u03a3", "__x"),
     *("long" * 80, "long" * 80 + "er", "consumption", "CONSUM~1"),
+    *("case-2", "Case-3", "\uff43ase-2", "case_2"),
 ]
 LETTERS = st.sampled_from("aAcCoOnN.@1 _\\:\u00e9\u0301e")
 
@@ -175,6 +216,35 @@ def test_any_names_come_back_with_their_own_dimensions(tmp_path_factory, names):
     for consolidated in True, False:
         opened = xr.open_dataset(out, engine=EstimEngine, consolidated=consolidated)
         xr.testing.assert_equal(opened, saved)
+
+
+def test_coordinates_and_then_scalars_keep_the_usual_place(folding_disk):
+    variables = {"Ab": ("x", [1, 2]), "AB": 3, "Z": 4, "case_2": 5}
+    coordinates = {"ab": ("x", [6, 7]), "X": ("x", [8, 9]), "x": [0, 1], "z": ("x", [2, 3])}
+    groups = {
+        "/": xr.Dataset(variables, coordinates, {"source": "estim test"}),
+        "aB": xr.Dataset({"c": ("x", [1, 2]), "C": 3}),
+        "aB/deep": xr.Dataset({"d": 1}),
+    }
+    saved = xr.DataTree.from_dict(groups)
+    whole.write(saved, Path("x.zarr"))
+    assert_portable(Path("x.zarr"))
+    zarrs = bare("x.zarr")
+    assert {node.path: set(node.to_dataset(inherit=False).variables) for node in zarrs.subtree} == {
+        "/": {"x", "ab", "z", "case_2"},
+        "/case-2": {"X", "AB", "Z"},
+        "/case-3": {"Ab"},
+        "/case-4": set(),
+        "/case-4/aB": {"C"},
+        "/case-4/aB/case-2": {"c"},
+        "/case-4/aB/deep": {"d"},
+    }
+    assert set(zarrs["case-2"].coords) == {"x", "X"}
+    for consolidated in True, False:
+        options = {"engine": EstimEngine, "consolidated": consolidated}
+        xr.testing.assert_equal(xr.open_datatree("x.zarr", **options), saved)
+        for path, dataset in groups.items():
+            xr.testing.assert_equal(xr.open_dataset("x.zarr", group=path, **options), dataset)
 
 
 def test_other_stores_are_left_to_other_engines(tmp_path):
