@@ -123,6 +123,7 @@ def test_the_sweep_of_format_2_opens_and_is_finished(cli):
     before = estim.open_store("sweep.zarr")["sweep"].load()
     assert before["status"].values.ravel().tolist() == [0] * 4 + [8] * 8
     assert before["irf/c"].encoding["shards"]
+    np.testing.assert_array_equal(opened("sweep")["sweep/irf/case-2/c"], before["irf/c"])
     assert "pending" in estim.report("sweep.zarr", "sweep.html").read_text(encoding="utf-8")
     assert cli("sweep", "sweep.toml", "--out", "sweep.zarr", "--workers", 0).code == 0
     after = estim.open_store("sweep.zarr")["sweep"]
