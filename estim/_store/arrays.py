@@ -7,17 +7,19 @@ with their names, so that reading them needs no solver.
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import zarr
+from numcodecs import Zstd
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .._errors import InputError
 from .disk import local_folder
 from .files import patiently
 from .names import NAMES, choose_folder, folder_of, subgroups_of
-from .shards import shard_codec
+from .shards import ABSENT, shard_codec
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -183,6 +185,35 @@ def read(array: zarr.Array, selection: Any = ...) -> np.ndarray:
         raise InputError(
             f"The store is damaged: '{array.path}' cannot be read ({error})."
         ) from error
+
+
+def read_files(array: zarr.Array, region: tuple[slice, ...]) -> np.ndarray:
+    """As `read`, but by whole files: Zarr is slow on shards of many tiny chunks."""
+    if array.shards:
+        with suppress(RuntimeError, ValueError, OSError):  # Then `read` retries, or reports it.
+            return _unpacked(array, array.shards, region)
+    return read(array, region)
+
+
+def _unpacked(array: zarr.Array, shards: Sequence[int], region: Sequence[slice]) -> np.ndarray:
+    sides = [range(p.start // n * n, p.stop, n) for p, n in zip(region, shards, strict=True)]
+    first = [side.start for side in sides]
+    chunks, dtype, codec = array.chunks, array.dtype.newbyteorder("<"), Zstd()
+    values = np.full(np.multiply(list(map(len, sides)), shards), array.fill_value, dtype)
+    slots = np.array(list(np.ndindex(*np.floor_divide(shards, chunks)))) * chunks
+    for corner in product(*sides):
+        key = array.metadata.encode_chunk_key(tuple(np.floor_divide(corner, shards).tolist()))
+        if not (path := local_folder(array) / key).exists():
+            continue
+        raw = path.read_bytes()
+        index = np.frombuffer(raw, "<u8", 2 * len(slots)).reshape(-1, 2)
+        starts = slots + corner - first
+        for start, (offset, length) in zip(starts.tolist(), index.tolist(), strict=True):
+            if offset != ABSENT:
+                place = tuple(slice(i, i + n) for i, n in zip(start, chunks, strict=True))
+                content = codec.decode(raw[offset : offset + length])
+                values[place] = np.frombuffer(content, dtype).reshape(chunks)
+    return values[tuple(slice(p.start - i, p.stop - i) for p, i in zip(region, first, strict=True))]
 
 
 def status_attributes() -> dict[str, Any]:

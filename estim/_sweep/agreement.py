@@ -105,8 +105,7 @@ def _same(old: np.ndarray, new: np.ndarray) -> bool:
 
 def _stored(store: SweepStore, status: Status, most: int) -> dict[int, np.void]:
     """By flat index, records with this status, from the first to the last."""
-    blocks = range(len(store.blocks))
-    counts = np.array([np.count_nonzero(store.column("status", b) == status) for b in blocks])
+    counts = store.count_by_block([int(status)])
     ends, found = counts.cumsum(), {}
     for rank in np.unique(np.linspace(0, ends[-1] - 1, min(most, ends[-1])).round().astype(int)):
         block = int(np.searchsorted(ends, rank, side="right"))

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +13,7 @@ import xarray as xr
 import zarr
 from numpy.typing import NDArray
 
-from .._store.arrays import array_at, attributes_at, count_concerns, read
+from .._store.arrays import array_at, attributes_at, count_concerns, read, read_files
 from .._store.files import writing
 from .._store.names import refuse_merged
 from .._store.shards import put_chunk
@@ -22,6 +22,8 @@ POINT = "point"
 MOST_POINTS, MOST_BYTES = 16384, 8e6
 #: For the results of a sweep of any size. Clusters set quotas on the number of files.
 MOST_FILES = 6000
+#: Statuses are read in whole files, and up to so many points and files at once.
+POINTS_AT_ONCE, FILES_AT_ONCE = 2**20, 1024
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,20 @@ class Blocks:
         if len(self) <= files:
             return None
         room = math.ceil(len(self) / files)
-        while len(runs := Blocks._of(self._counts, room)) > files:
+        while len(runs := self.joined(room)) > files:
             room += 1 + room // 10
-        return tuple(n * chunk for n, chunk in zip(runs.chunks, self.chunks, strict=True))
+        return runs.chunks
+
+    def joined(self, most: int) -> "Blocks":
+        """Runs of up to `most` blocks."""
+        runs = Blocks._of(self._counts, most).chunks
+        return Blocks(self.shape, tuple(n * c for n, c in zip(runs, self.chunks, strict=True)))
+
+    def holding(self, region: Sequence[slice]) -> NDArray[np.intp]:
+        """The block of each point of a region."""
+        along = zip(region, self.chunks, strict=True)
+        places = np.ix_(*(np.arange(part.start, part.stop) // chunk for part, chunk in along))
+        return np.asarray(np.ravel_multi_index(places, self._counts))
 
     def region(self, block: int) -> tuple[slice, ...]:
         """Where a block lies in the arrays."""
@@ -137,6 +150,25 @@ class SweepStore:
         self.record = record_type(self.fields)
         flags = attributes_at(root, "sweep/status")
         self.codes = dict(zip(flags["flag_meanings"].split(), flags["flag_values"], strict=True))
+        self._tally: NDArray[np.int32] | None = None
+
+    def statuses(self) -> Iterator[tuple[tuple[slice, ...], np.ndarray]]:
+        """Every status, in large regions: a read costs far more than a block of these does."""
+        array = self.arrays["status"]
+        files = Blocks(array.shape, array.shards or array.chunks)
+        pieces = files.joined(min(FILES_AT_ONCE, POINTS_AT_ONCE // math.prod(files.chunks) or 1))
+        for region in map(pieces.region, range(len(pieces))):
+            yield region, read_files(array, region)
+
+    def count_by_block(self, wanted: Sequence[int]) -> NDArray[np.int64]:
+        """How many points have one of these statuses. One reading serves until the next write."""
+        codes = np.arange(max(self.codes.values()) + 1)
+        if self._tally is None:
+            tally = np.zeros((len(self.blocks), len(codes)), np.int32)
+            for region, status in self.statuses():
+                np.add.at(tally, (self.blocks.holding(region), status), 1)
+            self._tally = tally
+        return self._tally[:, np.isin(codes, wanted)].sum(axis=1, dtype=np.int64)
 
     def column(self, name: str, block: int) -> np.ndarray:
         """One array's entries in a block, by point."""
@@ -158,6 +190,7 @@ class SweepStore:
         """Replace a block. The points done before are written again, unchanged."""
         region = self.blocks.region(block)
         shape = tuple(part.stop - part.start for part in region)
+        self._tally = None
         with writing(self.path):
             for name, array in self.arrays.items():
                 own = self.fields[name].shape
@@ -197,12 +230,9 @@ def count_points(store: SweepStore) -> xr.Dataset:
     """Points by status, and solved points by concern."""
     counts = np.zeros(max(store.codes.values()) + 1, int)
     concerns: Counter[str] = Counter()
-    statuses = store.arrays["status"]
-    files = Blocks(statuses.shape, statuses.shards or statuses.chunks)
-    for region in map(files.region, range(len(files))):
-        status = read(statuses, region)
+    for region, status in store.statuses():
         counts += np.bincount(status.ravel(), minlength=len(counts))
-        bits = read(store.arrays["concerns"], region)[status == store.codes["ok"]]
+        bits = read_files(store.arrays["concerns"], region)[status == store.codes["ok"]]
         concerns.update(count_concerns(bits, store.arrays["concerns"].attrs))
     return xr.Dataset(
         {

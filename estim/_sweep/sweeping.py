@@ -5,7 +5,6 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,9 +18,6 @@ from .._workers.pool import Crash, Done, Job, Pool
 from .._workers.progress import progress_bar
 from .each_point import EachPoint
 from .store import Points, SweepStore, blank_record
-
-if TYPE_CHECKING:
-    pass
 
 BATCH_SECONDS, SHORTEST_SECONDS = 0.5, 0.1
 # Longer batches on a large cluster keep the scheduler to about a hundred tasks a second.
@@ -63,16 +59,16 @@ class Stream:
         self._unsaved: set[int] = set()
         self._seconds_each, self._largest = math.inf, 1
         self.crashes: Counter[str] = Counter()
-        self.left = sum(len(self._to_do(block)) for block in range(len(store.blocks)))
+        to_do = store.count_by_block(self._redo)
+        self._blocks, self.left = np.flatnonzero(to_do), int(to_do.sum())
 
     def batches(self, pool: Pool) -> Iterator[tuple[Label, list[list[float]]]]:
         """Batches sized by the time that earlier ones took."""
         unsent = self.left
-        for block in range(len(self._store.blocks)):
-            places = self._to_do(block)
-            if not len(places):
-                continue
-            self._open[block], self._missing[block] = self._store.read(block), len(places)
+        for block in map(int, self._blocks):
+            records = self._store.read(block)
+            places = np.flatnonzero(np.isin(records["status"], self._redo))
+            self._open[block], self._missing[block] = records, len(places)
             points = self._points.at(self._store.blocks.first(block) + places)
             first = 0
             while first < len(places):
@@ -108,9 +104,6 @@ class Stream:
     def _save(self, block: int) -> None:
         self._store.write(block, self._open[block])
         self._unsaved.remove(block)
-
-    def _to_do(self, block: int) -> NDArray[np.int64]:
-        return np.flatnonzero(np.isin(self._store.column("status", block), self._redo))
 
     def _batch_size(self, workers: int, unsent: int) -> int:
         usual = max(BATCH_SECONDS, SECONDS_PER_WORKER * workers) / self._seconds_each

@@ -12,7 +12,7 @@ import zarr
 
 import estim
 from estim._store import shards
-from estim._store.arrays import add_array
+from estim._store.arrays import add_array, read_files, status_attributes
 from estim._store.disk import DurableStore
 from estim._sweep import store as sweep_store
 from estim._sweep.store import ALWAYS, Blocks, Field, share_files
@@ -57,6 +57,26 @@ def test_a_million_points_make_under_ten_thousand_files(shape, scalars, function
         assert not np.any(np.mod(each, blocks.chunks))
         count += 2 + math.prod(-(-np.array(shape) // each))  # With its folder and zarr.json.
     assert count < 8000
+
+
+@pytest.mark.parametrize("files", [3, 100])
+def test_statuses_are_read_once_in_bounded_pieces(tmp_path, monkeypatch, files):
+    blocks, root = Blocks((5, 7, 2), (1, 3, 2)), zarr.create_group(DurableStore(tmp_path))
+    group = root.create_group("sweep", attributes={"arrays": ["status"]})
+    layout = "xyz", blocks.shape, blocks.chunks, "i1", 8, status_attributes(), blocks.shards(files)
+    status = np.random.default_rng(0).integers(11, size=blocks.shape)
+    add_array(group, "status", *layout)[...] = status
+    store, sizes, read = sweep_store.SweepStore(root, tmp_path), [], read_files
+    monkeypatch.setattr(sweep_store, "POINTS_AT_ONCE", 40)
+    monkeypatch.setattr(
+        sweep_store, "read_files", lambda *at: sizes.append((x := read(*at)).size) or x
+    )
+    for wanted in [0], [8, 10]:
+        right = [np.isin(status[blocks.region(b)], wanted).sum() for b in range(15)]
+        assert store.count_by_block(wanted).tolist() == right
+    assert sizes == [28, 28, 14]
+    store.write(0, np.zeros(6, store.record))
+    assert store.count_by_block([0])[0] == 6
 
 
 def test_a_sharded_sweep_killed_in_the_middle_of_a_write_resumes_exactly(project, unbroken):
@@ -122,6 +142,23 @@ def test_checkpoints_neither_rewrite_nor_bloat_a_shard(array, tmp_path, monkeypa
     np.testing.assert_array_equal(array[37], values[37])
     assert 1 < len(sizes) < 15 and sum(sizes) < sent + values.nbytes
     assert (tmp_path / "x/c.0.0").stat().st_size < 1.2 * values.nbytes
+
+
+def test_shards_are_read_as_zarr_reads_them(tmp_path, monkeypatch):
+    root = zarr.create_group(DurableStore(tmp_path))
+    array = add_array(root, "x", "mn", (9, 7), (2, 3), "i1", 8, shards=(4, 6))
+    for corner in (2, 3), (0, 0), (8, 6), (2, 3), (4, 0):
+        shards.put_chunk(array, corner, np.arange(6).reshape(2, 3) + sum(corner))
+    regions = np.s_[0:9, 0:7], np.s_[3:9, 2:7], np.s_[4:8, 6:7]
+    with monkeypatch.context() as patch:
+        patch.delattr("estim._store.arrays.read")
+        for region in regions:
+            np.testing.assert_array_equal(read_files(array, region), array[region])
+    file = tmp_path / "x/c.1.0"
+    for length in -3, 64, 10:
+        file.write_bytes(file.read_bytes()[:length])
+        with pytest.raises(estim.InputError, match="damaged: 'x'"):
+            read_files(array, regions[0])
 
 
 def test_a_shard_that_was_cut_short_is_not_built_upon(array, tmp_path):
