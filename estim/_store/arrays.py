@@ -7,27 +7,34 @@ with their names, so that reading them needs no solver.
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import zarr
+from numcodecs import Zstd
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .._errors import InputError
 from .disk import local_folder
 from .files import patiently
-from .names import NAMES, choose_folder, folder_of
-from .shards import shard_codec
+from .names import NAMES, choose_folder, folder_of, subgroups_of
+from .shards import ABSENT, shard_codec
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
 def _new_folder(group: zarr.Group, name: str) -> str:
-    """The folder for a new member, noted in the group unless it is the name itself."""
-    present, noted = [path.name for path in local_folder(group).iterdir()], _attributes(group)
+    """The folder for a new member, noted in the group unless it is the name itself.
+
+    Of names that clash, the first keeps the usual place. Zarr makes the others' subgroups.
+    """
+    noted = _attributes(group)
     names = noted.get(NAMES, {})
-    if name in {names.get(folder, folder) for folder in present} - {"zarr.json"}:
+    present = {*(path.name for path in local_folder(group).iterdir()), *names}
+    members = present - {"zarr.json", *subgroups_of(noted)}
+    if name in {names.get(folder, folder) for folder in members}:
         raise InputError(f"A store needs the name '{name}' for itself; rename it.")
     if (folder := choose_folder(name, present)) != name:
         group.update_attributes({NAMES: names | {folder: name}})
@@ -98,18 +105,26 @@ def add_values(
 
 def mark_coordinates(group: zarr.Group, names: Sequence[str]) -> None:
     """By xarray's convention for coordinates that are not dimensions."""
-    if names:
-        folders = (folder_of(name, group.attrs) for name in names)
-        group.update_attributes({"coordinates": " ".join(folders)})
+    marked: dict[str, list[str]] = {}
+    for name in names:
+        subgroup, _, folder = folder_of(name, group.attrs).rpartition("/")
+        marked.setdefault(subgroup, []).append(folder)
+    for subgroup, folders in marked.items():
+        holder = group[subgroup] if subgroup else group
+        holder.update_attributes({"coordinates": " ".join(folders)})
 
 
 def add_datasets(root: zarr.Group, datasets: Mapping[str, "xr.Dataset"]) -> None:
-    """Datasets by their paths under `root`."""
+    """Datasets by their paths under `root`. Coordinates, then scalars, get the usual places."""
     groups = Groups(root)
     for path, dataset in datasets.items():
         group = groups[path.strip("/")]
         group.update_attributes(_plain(dataset.attrs))
-        for key in (*dataset.coords, *dataset.data_vars):
+        ranks = {
+            key: (key not in dataset.dims, key not in dataset.coords, variable.ndim)
+            for key, variable in dataset.variables.items()
+        }
+        for key in sorted(ranks, key=ranks.__getitem__):
             variable = dataset.variables[key]
             dimensions = list(map(str, variable.dims))
             add_values(group, str(key), variable.values, dimensions, _plain(variable.attrs))
@@ -170,6 +185,35 @@ def read(array: zarr.Array, selection: Any = ...) -> np.ndarray:
         raise InputError(
             f"The store is damaged: '{array.path}' cannot be read ({error})."
         ) from error
+
+
+def read_files(array: zarr.Array, region: tuple[slice, ...]) -> np.ndarray:
+    """As `read`, but by whole files: Zarr is slow on shards of many tiny chunks."""
+    if array.shards:
+        with suppress(RuntimeError, ValueError, OSError):  # Then `read` retries, or reports it.
+            return _unpacked(array, array.shards, region)
+    return read(array, region)
+
+
+def _unpacked(array: zarr.Array, shards: Sequence[int], region: Sequence[slice]) -> np.ndarray:
+    sides = [range(p.start // n * n, p.stop, n) for p, n in zip(region, shards, strict=True)]
+    first = [side.start for side in sides]
+    chunks, dtype, codec = array.chunks, array.dtype.newbyteorder("<"), Zstd()
+    values = np.full(np.multiply(list(map(len, sides)), shards), array.fill_value, dtype)
+    slots = np.array(list(np.ndindex(*np.floor_divide(shards, chunks)))) * chunks
+    for corner in product(*sides):
+        key = array.metadata.encode_chunk_key(tuple(np.floor_divide(corner, shards).tolist()))
+        if not (path := local_folder(array) / key).exists():
+            continue
+        raw = path.read_bytes()
+        index = np.frombuffer(raw, "<u8", 2 * len(slots)).reshape(-1, 2)
+        starts = slots + corner - first
+        for start, (offset, length) in zip(starts.tolist(), index.tolist(), strict=True):
+            if offset != ABSENT:
+                place = tuple(slice(i, i + n) for i, n in zip(start, chunks, strict=True))
+                content = codec.decode(raw[offset : offset + length])
+                values[place] = np.frombuffer(content, dtype).reshape(chunks)
+    return values[tuple(slice(p.start - i, p.stop - i) for p, i in zip(region, first, strict=True))]
 
 
 def status_attributes() -> dict[str, Any]:
