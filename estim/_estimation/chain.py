@@ -27,6 +27,7 @@ from .._store.disk import drafting
 from .._store.files import writing
 from .._types import Floats
 from .coordinates import Coordinates
+from .densities import Densities
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,6 +67,13 @@ class Chain:
     def arrays(self) -> dict[str, NDArray[Any]]:
         """The arrays by name."""
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "done"}
+
+    def last(self) -> tuple[Floats, Densities]:
+        """The walkers after the steps done."""
+        last = self.done - 1
+        ok, concerns = np.zeros(self.loglik.shape[1], int), self.concerns[last].astype(int)
+        densities = Densities(self.log_density[last], self.loglik[last], ok, concerns)
+        return self.position[last], densities
 
     def after(self, warmup: int) -> "Chain":
         """The steps that follow the warm-up."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import expit, log_expit, logit
+from scipy.special import expit, log_expit, logit, ndtr
 
 from .._settings.priors import Prior
 from .._types import Floats
@@ -66,3 +66,8 @@ class Coordinates:
         """Parameters from points of the unit cube."""
         columns = [prior.quantile(probabilities[..., i]) for i, prior in enumerate(self.priors)]
         return np.stack(columns, axis=-1)
+
+    def spread(self) -> Floats:
+        """Like the priors' standard deviations in these coordinates, for priors without one too."""
+        cube = np.outer(ndtr([-1, 1]), np.ones(len(self.names)))
+        return np.diff(self.unbounded(self.quantiles(cube)), axis=0)[0] / 2

@@ -17,8 +17,9 @@ from solver import Status
 
 from .._types import Floats
 from .chain import Chain
+from .densities import Densities
 from .mixture import Mixture, fit_mixture
-from .posterior import Densities, Posterior
+from .posterior import Posterior
 from .start import Start
 
 FIRST_FIT, FIT_SPACING = 10, 1.1
@@ -48,11 +49,8 @@ class Ensemble:
         warmup: int,
     ) -> None:
         self._posterior, self._chain = posterior, chain
-        self._state = (
-            _last_state(chain)
-            if start is None
-            else State(start[0], *_for_emcee(start[1]), copy=True)
-        )
+        positions, densities = start or chain.last()
+        self._state = State(positions, *_for_emcee(densities), copy=True)
         self._seed, self._warmup, self._adapts = seed, warmup, move == "independence"
         self._local_move = moves.StretchMove() if move == "stretch" else moves.DEMove(sigma=0.1)
         self._ahead: dict[int, tuple[Floats, Densities]] = {}
@@ -162,10 +160,3 @@ def _is_due(step: int, share: float) -> bool:
 def _for_emcee(densities: Densities) -> tuple[Floats, Floats]:
     """Log densities, and the blobs that stay with a walker."""
     return densities.log_density, np.column_stack([densities.loglik, densities.concerns])
-
-
-def _last_state(chain: Chain) -> State:
-    """The state after the steps done."""
-    last = chain.done - 1
-    blobs = np.column_stack([chain.loglik[last], chain.concerns[last]])
-    return State(chain.position[last], chain.log_density[last], blobs, copy=True)

@@ -21,28 +21,35 @@ class Mixture(NamedTuple):
     weights: Floats
     means: Floats
     roots: Floats
+    degrees: float = DEGREES
 
-    def sample(self, random: np.random.RandomState, count: int) -> Floats:
+    def sample(self, random: np.random.RandomState | np.random.Generator, count: int) -> Floats:
         """Independent draws, one per row."""
+        nu = self.degrees
         which = random.choice(len(self.weights), count, p=self.weights)
         normal = random.standard_normal((count, self.means.shape[1]))
-        stretch = np.sqrt(DEGREES / random.chisquare(DEGREES, (count, 1)))
+        stretch = np.sqrt(nu / random.chisquare(nu, (count, 1)))
         return self.means[which] + stretch * np.einsum("nij,nj->ni", self.roots[which], normal)
 
     def log_density(self, points: Floats) -> Floats:
         """The normalised log density of each row."""
         return _log_sum(self._terms(points)[0])
 
+    def memberships(self, points: Floats) -> tuple[Floats, Floats]:
+        """Probabilities of having come from each, and squared distances, by component and point."""
+        terms, distance = self._terms(points)
+        return np.exp(terms - _log_sum(terms)), distance
+
     def _terms(self, points: Floats) -> tuple[Floats, Floats]:
         """Weighted log densities and squared distances, by component and point."""
-        d = points.shape[1]
+        d, nu = points.shape[1], self.degrees
         white = (points - self.means[:, None]) @ np.linalg.inv(self.roots).transpose(0, 2, 1)
         distance = np.einsum("kni,kni->kn", white, white)
         constant = (
-            gammaln((DEGREES + d) / 2) - gammaln(DEGREES / 2) - d / 2 * np.log(DEGREES * np.pi)
+            gammaln((nu + d) / 2) - gammaln(nu / 2) - d / 2 * np.log(nu * np.pi)
         )
         level = np.log(self.weights) - np.log(np.diagonal(self.roots, 0, 1, 2)).sum(1) + constant
-        return level[:, None] - (DEGREES + d) / 2 * np.log1p(distance / DEGREES), distance
+        return level[:, None] - (nu + d) / 2 * np.log1p(distance / nu), distance
 
 
 def fit_mixture(draws: Floats) -> Mixture:
@@ -103,3 +110,13 @@ def _improve(mixture: Mixture, points: Floats) -> Mixture:
 def _log_sum(terms: Floats) -> Floats:
     top = terms.max(0)
     return top + np.log(np.exp(terms - top).sum(0))
+
+
+def refit_mixture(modes, draws):
+    pts = draws.reshape(-1, draws.shape[2]); L = modes.roots[0]; Li = np.linalg.inv(L)
+    Z = (draws - modes.means[0]) @ Li.T
+    A, B = (np.cov(Z[:, i::2].reshape(-1, Z.shape[2]).T) for i in (0, 1))
+    C = (A + B) / 2; T = np.eye(len(C)) * np.trace(C) / len(C)
+    lam = min(1, np.sum((A - B) ** 2) / 4 / np.sum((C - T) ** 2))
+    print("lambda", lam, flush=True)
+    return Mixture(np.ones(1), pts.mean(0)[None], (L @ np.linalg.cholesky((lam * T + (1 - lam) * C) * 0.9))[None], 20)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtr
 
 from .._errors import EstimWarning
 from .._types import Floats
 from .coordinates import Coordinates
 from .optimiser import Peak, find_peak
+from .peaks import climb_from_prior
 from .posterior import Posterior
 from .start import Start, first_positions
 
@@ -36,28 +36,24 @@ class Mode(NamedTuple):
 
 
 def mode_from_parameters(
-    posterior: Posterior, parameters: Mapping[str, float], seed: int, gradient: Derivative = None
+    posterior: Posterior,
+    parameters: Mapping[str, float],
+    seed: int,
+    gradient: Derivative = None,
+    progress: bool = False,
 ) -> Mode:
-    """Climb from the best of the run's parameters, the priors' medians and some prior draws."""
-    coordinates, count = posterior.coordinates, len(posterior.coordinates.names)
-    given = [[parameters[name] for name in coordinates.names]]
-    starts = coordinates.unbounded(np.vstack([given, coordinates.quantiles(np.full(count, 0.5))]))
-    cube = np.random.default_rng([seed, 4]).uniform(0.01, 0.99, (2 * count, count))
-    starts = np.vstack([starts, coordinates.unbounded(coordinates.quantiles(cube))])
-    starts = starts[np.isfinite(starts).all(axis=1)]
-    heights = _heights(posterior, starts)[:, 0]
-    if np.isfinite(heights).any():
-        start = starts[np.argmax(heights)]
-    else:
-        start = first_positions(posterior, 1, seed)[0][0]
-    return _mode(posterior, start, np.diag(_prior_spread(coordinates)) / 3, gradient)
+    """The highest mode that climbs from the run's parameters and from all over the prior reach."""
+    ends = climb_from_prior(posterior, parameters, seed, progress)
+    heights = [end.height - posterior.coordinates.log_jacobian(end.position) for end in ends]
+    best = ends[int(np.argmax(heights))]
+    return _mode(posterior, best.position, best.root, gradient)
 
 
 def mode_from_draws(posterior: Posterior, positions: Floats, log_density: Floats) -> Mode:
     """Climb from the best of a chain's draws, which are rows."""
     coordinates = posterior.coordinates
     best = np.argmax(log_density - coordinates.log_jacobian(positions))
-    floor = np.diag(1e-6 * _prior_spread(coordinates)) ** 2
+    floor = np.diag(1e-6 * coordinates.spread()) ** 2
     root = np.linalg.cholesky(np.cov(positions.T) + floor)
     return _mode(posterior, positions[best], root.astype(float))
 
@@ -77,15 +73,9 @@ def _slopes(coordinates: Coordinates, gradient: Callable, position: Floats) -> F
     return np.column_stack([loglik + (up - down) / 2e-5, loglik])
 
 
-def _prior_spread(coordinates: Coordinates) -> Floats:
-    """Like a standard deviation in unbounded coordinates, for priors that have none too."""
-    cube = np.outer(ndtr([-1, 1]), np.ones(len(coordinates.names)))
-    return np.diff(coordinates.unbounded(coordinates.quantiles(cube)), axis=0)[0] / 2
-
-
 def _mode(posterior: Posterior, start: Floats, scale: Floats, gradient: Derivative = None) -> Mode:
     coordinates, names = posterior.coordinates, posterior.coordinates.names
-    spread = _prior_spread(coordinates)
+    spread = coordinates.spread()
     slopes = partial(_slopes, coordinates, gradient) if gradient else None
     peak = find_peak(partial(_heights, posterior), start, scale, 2 * spread, slopes)
     densities, values = posterior(peak.position[None]), coordinates.natural(peak.position)

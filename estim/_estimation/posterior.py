@@ -1,13 +1,13 @@
 """The posterior density in unbounded coordinates, in batches, and the likelihood's gradient."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import closing
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
 
 from solver import Status
 from solver._compile import Compiled
@@ -16,21 +16,9 @@ from .._errors import InputError
 from .._run.ranges import within_ranges
 from .._run.run import Run
 from .._types import Floats
-from .._workers.pool import Crash, Job, Pool, off_anchor
+from .._workers.pool import Crash, Job, Label, Pool, off_anchor
 from .coordinates import Coordinates
-
-
-class Densities(NamedTuple):
-    """One entry per position. `log_density` is minus infinity unless `status` is ok."""
-
-    log_density: Floats
-    loglik: Floats
-    status: NDArray[np.int64]
-    concerns: NDArray[np.int64]
-
-    def take(self, rows: Any) -> "Densities":
-        """The entries that `rows` selects."""
-        return Densities(*(column[rows] for column in self))
+from .densities import Densities
 
 
 def likelihood_at(names: Sequence[str], run: Run, row: Sequence[float]) -> tuple[float, int, int]:
@@ -64,15 +52,31 @@ class Posterior:
         )
 
     def __call__(self, positions: Floats) -> Densities:
+        log_prior, points = self._inside(positions)
+        return self._densities(positions, log_prior, self.pool.map(self._job, points))
+
+    def stream(
+        self, batches: Iterable[tuple[Label, Floats]]
+    ) -> Generator[tuple[Label, Densities, float]]:
+        """Labelled batches as they finish, with their seconds. They come as `Pool.stream`'s do."""
+
+        def sent(batch: tuple[Label, Floats]) -> tuple[Any, list[Any]]:
+            log_prior, points = self._inside(batch[1])
+            return (*batch, log_prior), points
+
+        with closing(self.pool.stream(self._job, map(sent, batches))) as results:
+            for (label, positions, log_prior), done in results:
+                yield label, self._densities(positions, log_prior, done.results), done.seconds
+
+    def _inside(self, positions: Floats) -> tuple[Floats, list[Any]]:
+        """The log prior, and the parameters wherever it is finite."""
         values = self.coordinates.natural(positions)
         log_prior = self.coordinates.log_prior(values)
-        inside = np.flatnonzero(np.isfinite(log_prior))
-        loglik = np.full(len(values), -np.inf)
-        status = np.full(len(values), int(Status.OUTSIDE_PRIOR))
-        concerns = np.zeros(len(values), int)
-        for i, result in zip(
-            inside, self.pool.map(self._job, values[inside].tolist()), strict=True
-        ):
+        return log_prior, values[np.isfinite(log_prior)].tolist()
+
+    def _densities(self, positions: Floats, log_prior: Floats, results: list[Any]) -> Densities:
+        density, loglik, status, concerns = found = Densities.blank(len(positions))
+        for i, result in zip(np.flatnonzero(np.isfinite(log_prior)), results, strict=True):
             if isinstance(result, Crash):
                 status[i] = Status.CRASHED
                 self.crashes[result.reason] += 1
@@ -81,9 +85,8 @@ class Posterior:
         status[(status == Status.OK) & ~np.isfinite(loglik)] = Status.NONFINITE
         ok = status == Status.OK
         loglik[~ok] = -np.inf
-        density = np.full(len(values), -np.inf)
         density[ok] = loglik[ok] + log_prior[ok] + self.coordinates.log_jacobian(positions[ok])
-        return Densities(density, loglik, status, concerns)
+        return found
 
 
 class Gradient:

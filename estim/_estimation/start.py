@@ -11,7 +11,9 @@ from solver import Status
 from .._errors import InputError, NoSolutionError
 from .._types import Floats
 from .coordinates import Coordinates
-from .posterior import Densities, Posterior
+from .densities import Densities
+from .mixture import Mixture
+from .posterior import Posterior
 
 ROUNDS = 100
 BALL = 0.05  # The spread around a given point, as a share of the prior's.
@@ -25,10 +27,12 @@ def first_positions(
     seed: int,
     around: Mapping[str, float] | None = None,
     scale: Floats | None = None,
+    fewest: int | None = None,
 ) -> Start:
     """Positions with a likelihood, drawn from the prior or close `around` some parameters.
 
-    `scale`, a root of a covariance in unbounded coordinates, says how close.
+    `scale`, a root of a covariance in unbounded coordinates, says how close. If such positions are
+    rare, the `fewest` will do.
     """
     coordinates = posterior.coordinates
     random = np.random.default_rng([seed, 0])
@@ -48,14 +52,10 @@ def first_positions(
         kept.append((positions[ok], densities.take(ok)))
         causes.update(str(Status(code)) for code in densities.status[~ok])
         found += int(ok.sum())
-        if found >= walkers:
-            columns = map(np.concatenate, zip(*(densities for _, densities in kept), strict=True))
-            first = slice(walkers)
-            return np.concatenate([rows for rows, _ in kept])[first], Densities(*columns).take(
-                first
-            )
-        if not found and causes.total() >= 10 * max(walkers, 50):
+        if found >= walkers or (not found and causes.total() >= 10 * max(walkers, 50)):
             break
+    if found >= (walkers if fewest is None else fewest):
+        return _joined(kept, walkers)
     listed = ", ".join(f"{count} {cause}" for cause, count in causes.most_common())
     listed += "".join(f"; {reason}" for reason, _ in posterior.crashes.most_common(1))
     place, remedy = (
@@ -67,6 +67,25 @@ def first_positions(
         f"Only {found} of {found + causes.total()} draws {place} have a likelihood ({listed}), "
         f"and {walkers} walkers need one each. {remedy}."
     )
+
+
+def from_mixture(posterior: Posterior, mixture: Mixture, walkers: int, seed: int) -> Start:
+    """Draws that have a likelihood, from ever nearer the centres where few have."""
+    random, kept = np.random.default_rng([seed, 7]), []
+    for shrinking in [*0.7 ** np.arange(ROUNDS // 4), 0]:
+        positions = mixture._replace(roots=shrinking * mixture.roots).sample(random, walkers)
+        densities = posterior(positions)
+        ok = densities.status == Status.OK
+        kept.append((positions[ok], densities.take(ok)))
+        if sum(len(rows) for rows, _ in kept) >= walkers:
+            break
+    return _joined(kept, walkers)
+
+
+def _joined(kept: list[Start], walkers: int) -> Start:
+    columns = map(np.concatenate, zip(*(densities for _, densities in kept), strict=True))
+    first = slice(walkers)
+    return np.concatenate([rows for rows, _ in kept])[first], Densities(*columns).take(first)
 
 
 def centre_of(coordinates: Coordinates, values: Mapping[str, float]) -> Floats:

@@ -71,6 +71,9 @@ def _attempt(run: "Run", job: Job, point: Any) -> Any:
 class Pool(ABC):
     """Maps jobs over points, with one run."""
 
+    #: Whether a batch has to be sent somewhere.
+    is_remote = True
+
     @property
     @abstractmethod
     def size(self) -> int:
@@ -80,7 +83,10 @@ class Pool(ABC):
     def stream(
         self, job: Job, batches: Iterable[tuple[Label, Sequence[Any]]]
     ) -> Generator[tuple[Label, Done]]:
-        """Results of labelled batches as they finish. Only a few batches are drawn ahead."""
+        """Results of labelled batches as they finish. Only a few batches are drawn ahead.
+
+        `batches` may run dry, and have more once a result has come back.
+        """
 
     def map(self, job: Job, points: Sequence[Any], batches_per_worker: int = 1) -> list[Any]:
         """One result, or `Crash`, per point, in order."""
@@ -94,6 +100,8 @@ class Pool(ABC):
 
 class InProcess(Pool):
     """No start-up and no dispatch, but no time limit and no shelter from a crash either."""
+
+    is_remote = False
 
     def __init__(self, run: "Run") -> None:
         self._run = run

@@ -11,6 +11,7 @@ from .life_cycle import life_cycle
 from .new_keynesian import new_keynesian
 from .panel import panel
 from .rbc import rbc
+from .smets_wouters import smets_wouters
 from .two_asset import two_asset
 
 BUILT_IN = {
@@ -26,6 +27,7 @@ BUILT_IN = {
         life_cycle,
         khan_thomas,
         new_keynesian,
+        smets_wouters,
         rbc,
         growth,
     )

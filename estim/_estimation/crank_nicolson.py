@@ -1,0 +1,166 @@
+"""The default sampler: independent walkers, whose proposals leave a fitted mixture q invariant.
+
+q is a mixture of Student distributions with nu degrees, centres m and scale matrices L L'. A leap
+is a fresh draw from q. A local step is the preconditioned Crank-Nicolson one (Cotter, Roberts,
+Stuart and White 2013): draw a component and a precision u as q would have, given x, and then
+
+    x' = m + sqrt(1 - h^2) (x - m) + h L z / sqrt(u),     z standard normal.
+
+Either is accepted with probability min(1, w(x') / w(x)), where w is the posterior over q.
+
+No walker waits for another, and leaps are evaluated ahead. Each step has its own random numbers,
+and q and h are functions of the stored draws, so neither the order of results nor a resume matters.
+"""
+
+import heapq
+import math
+from collections.abc import Iterator
+from contextlib import closing
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver import Status
+
+from .._types import Floats
+from .adaptation import Tuning, tuning_at
+from .chain import Chain
+from .densities import Densities
+from .mixture import Mixture
+from .posterior import Posterior
+from .start import Start
+
+#: How many steps a walker, or a leap, may be ahead of the slowest walker.
+AHEAD = 64
+BATCH_SECONDS = 0.25
+#: The sd of the logarithm of h between proposals. Short steps get a walker out of a narrow place.
+JITTER = 0.5
+
+Label = tuple[NDArray[np.int64], NDArray[np.int64]]
+
+
+class CrankNicolson:
+    """Advances `chain`. An empty one begins at `start`, the walkers' positions and densities."""
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        chain: Chain,
+        start: Start | None,
+        modes: Mixture,
+        seed: int,
+        warmup: int,
+    ) -> None:
+        self._posterior, self._chain, self._start = posterior, chain, start
+        self._modes, self._seed, self._warmup = modes, seed, warmup
+
+    def steps(self) -> Iterator[int]:
+        """Fill the chain, yielding the number of steps that all walkers have done."""
+        chain = self._chain
+        while chain.done < len(chain.position):
+            tuning = tuning_at(chain, self._modes, self._warmup)
+            start = chain.last() if chain.done else self._start
+            assert start is not None
+            stretch = _Stretch(self._posterior, chain, start, tuning, self._seed)
+            with closing(self._posterior.stream(stretch)) as results:
+                for label, densities, seconds in results:
+                    yield from stretch.receive(label, densities, seconds)
+
+
+class _Step:
+    """One step's random numbers, proposals and results, with a row for each walker."""
+
+    def __init__(self, seed: int, step: int, tuning: Tuning, walkers: int) -> None:
+        q, random = tuning.mixture, np.random.default_rng([seed, 6, step])
+        self.is_leap, count = tuning.leaps_at(step), q.means.shape[1]
+        self.thresholds = -random.standard_exponential(walkers)
+        self.proposed = q.sample(random, walkers)
+        self.results, self.arrived = Densities.blank(walkers), np.zeros(walkers, bool)
+        self._choice, self._z = random.uniform(size=walkers), random.normal(size=(walkers, count))
+        self._chi_squared = random.chisquare(q.degrees + count, walkers)
+        self._h = np.minimum(tuning.length * random.lognormal(0, JITTER, (walkers, 1)), 1)
+
+    def local(self, q: Mixture, x: Floats) -> Floats:
+        """Proposals from x. Always for all walkers, since last digits can depend on a shape."""
+        shares, distances = q.memberships(x)
+        which = np.minimum((shares.cumsum(axis=0) < self._choice).sum(axis=0), len(shares) - 1)
+        u = self._chi_squared / (q.degrees + distances[which, np.arange(len(x))])
+        noise = np.einsum("nij,nj->ni", q.roots[which], self._z) / np.sqrt(u[:, None])
+        return q.means[which] + np.sqrt(1 - self._h**2) * (x - q.means[which]) + self._h * noise
+
+
+class _Stretch:
+    """The steps under one tuning. As an iterator it gives the batches that can be sent just now."""
+
+    def __init__(
+        self, posterior: Posterior, chain: Chain, start: Start, tuning: Tuning, seed: int
+    ) -> None:
+        self._pool, self._chain, self._tuning, self._seed = posterior.pool, chain, tuning, seed
+        self._end = int(min(tuning.stop, len(chain.position)))
+        self._position, self._densities = start[0].copy(), Densities(*map(np.copy, start[1]))
+        self._next = np.full(len(self._position), chain.done)
+        self._open: dict[int, _Step] = {}
+        self._ready: list[tuple[int, int]] = []
+        self._opened, self._seconds_each = chain.done, math.inf
+        self._open_steps()
+
+    def __iter__(self) -> "_Stretch":
+        return self
+
+    def __next__(self) -> tuple[Label, Floats]:
+        if not self._ready:
+            raise StopIteration
+        # Two batches for each worker, so that it has one to go on with while the other is back.
+        batches = 2 * self._pool.size if self._pool.is_remote else 1
+        affordable = min(BATCH_SECONDS / self._seconds_each, len(self._ready) / batches)
+        size = min(max(len(self._next) // batches, int(affordable), 1), len(self._ready))
+        taken = [heapq.heappop(self._ready) for _ in range(size)]
+        steps, walkers = np.transpose(taken)
+        return (steps, walkers), np.array([self._open[s].proposed[w] for s, w in taken])
+
+    def receive(self, label: Label, densities: Densities, seconds: float) -> Iterator[int]:
+        """Take in a batch's results, and yield the number of steps done as each is completed."""
+        (steps, walkers), chain = label, self._chain
+        self._seconds_each = max(seconds / len(steps), 1e-6)
+        for number in np.unique(steps):
+            step, rows = self._open[number], steps == number
+            step.results.put(walkers[rows], densities.take(rows))
+            step.arrived[walkers[rows]] = True
+        for number, step in self._open.items():
+            if (moving := (self._next == number) & step.arrived).any():
+                self._decide(number, step, moving)
+        while chain.done < self._next.min():
+            step = self._open.pop(chain.done)
+            chain.independent[chain.done] = step.is_leap
+            chain.proposals[chain.done] = np.bincount(step.results.status, minlength=len(Status))
+            chain.done += 1
+            self._open_steps()
+            yield chain.done
+
+    def _open_steps(self) -> None:
+        while self._opened < min(self._chain.done + AHEAD, self._end):
+            number, self._opened = self._opened, self._opened + 1
+            step = self._open[number] = _Step(self._seed, number, self._tuning, len(self._next))
+            self._propose(number, step.is_leap | (self._next == number))
+
+    def _propose(self, number: int, walkers: NDArray[np.bool_]) -> None:
+        step = self._open[number]
+        if not step.is_leap and walkers.any():
+            step.proposed[walkers] = step.local(self._tuning.mixture, self._position)[walkers]
+        for walker in np.flatnonzero(walkers):
+            heapq.heappush(self._ready, (number, int(walker)))
+
+    def _decide(self, number: int, step: _Step, moving: NDArray[np.bool_]) -> None:
+        q, chain, now = self._tuning.mixture, self._chain, self._densities
+        gain = step.results.log_density - now.log_density
+        gain -= q.log_density(step.proposed) - q.log_density(self._position)
+        accepted = moving & (gain > step.thresholds)
+        self._position[accepted] = step.proposed[accepted]
+        now.put(accepted, step.results.take(accepted))
+        chain.position[number, moving] = self._position[moving]
+        for name in ("log_density", "loglik", "concerns"):
+            getattr(chain, name)[number, moving] = getattr(now, name)[moving]
+        chain.accepted[number, moving] = accepted[moving]
+        self._next[moving] += 1
+        if number + 1 in self._open and not self._open[number + 1].is_leap:
+            self._propose(number + 1, moving)

@@ -1,0 +1,74 @@
+"""The posterior's modes in unbounded coordinates, from climbs that start all over the prior."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import softmax
+from scipy.stats import qmc
+
+from .._types import Floats
+from .._workers.progress import progress_bar
+from .climbers import Climber, climb
+from .mixture import Mixture
+from .optimiser import quadratic
+from .posterior import Posterior
+from .start import first_positions
+
+#: Climbs from the prior. Where one in three ends at the highest mode, all miss it once in a hundred.
+CLIMBERS = 10
+#: A mode that has this share of the mass by Laplace's approximation is kept, up to so many.
+LEAST_SHARE, MOST_MODES = 1e-4, 6
+#: In log points: how far BFGS's own curvature may misjudge a mode's mass.
+DOUBT = 3
+
+
+def climb_from_prior(
+    posterior: Posterior, parameters: Mapping[str, float], seed: int, progress: bool
+) -> list[Climber]:
+    """The ends of climbs from the run's parameters, the priors' medians and draws, highest first.
+
+    The density includes the coordinates' Jacobian, which keeps a climb from the priors' ends.
+    """
+    coordinates, count = posterior.coordinates, len(posterior.coordinates.names)
+    cube = qmc.LatinHypercube(count, seed=np.random.default_rng([seed, 4])).random(CLIMBERS)
+    cube = np.vstack([np.full(count, 0.5), 0.02 + 0.96 * cube])
+    given = [parameters[name] for name in coordinates.names]
+    starts = coordinates.unbounded(np.vstack([given, coordinates.quantiles(cube)]))
+    starts = starts[np.isfinite(starts).all(axis=1)]
+    heights = posterior(starts).log_density
+    starts, heights = starts[np.isfinite(heights)], heights[np.isfinite(heights)]
+    if (missing := CLIMBERS - len(starts)) > 0:
+        more, densities = first_positions(posterior, missing, seed, fewest=0 if len(starts) else 1)
+        starts, heights = np.vstack([starts, more]), np.append(heights, densities.log_density)
+    spread = coordinates.spread()
+    climbers = [Climber(*start, np.diag(spread) / 10) for start in zip(starts, heights, strict=True)]
+    with progress_bar("climbs to a mode", 0, len(climbers), progress) as show:
+        return climb(lambda x: posterior(x).log_density, climbers, spread, show)
+
+
+def laplace_mixture(posterior: Posterior, climbers: list[Climber]) -> Mixture:
+    """A component at each mode that matters, with the mode's curvature and mass."""
+    rough = np.array([_log_mass(climber.height, climber.root) for climber in climbers])
+    order = np.argsort(-rough, kind="stable")[:MOST_MODES]
+    modes = [climbers[i] for i in order if rough[i] > rough.max() + np.log(LEAST_SHARE) - DOUBT]
+    roots = np.array([_root(posterior, mode) for mode in modes])
+    shares = softmax([_log_mass(m.height, root) for m, root in zip(modes, roots, strict=True)])
+    kept, means = shares > LEAST_SHARE, np.array([mode.position for mode in modes])
+    return Mixture(shares[kept] / shares[kept].sum(), means[kept], roots[kept])
+
+
+def _log_mass(height: float, root: Floats) -> float:
+    return height + float(np.linalg.slogdet(root)[1])
+
+
+def _root(posterior: Posterior, mode: Climber) -> Floats:
+    """The Cholesky factor of the covariance there, which is nowhere much wider than the prior."""
+    spread, root = posterior.coordinates.spread()[:, None], mode.root
+    shape = quadratic(lambda x: posterior(x).log_density[:, None], mode.position, root)
+    # At an edge or a jump there is no curvature to measure, and the climb's own guess must do.
+    if shape is not None and shape.roughness < 1:
+        curvatures, vectors = np.linalg.eigh(shape.curvature[..., 0])
+        root = root @ vectors / np.sqrt(np.maximum(np.abs(curvatures), 1e-8))
+    vectors, lengths, _ = np.linalg.svd(root / spread)
+    root = spread * vectors * np.clip(lengths, 1e-6, 1.5)
+    return np.linalg.cholesky(root @ root.T)
