@@ -10,7 +10,7 @@ import numpy as np
 from solver import Solution, Status
 
 from .._errors import InputError
-from .._store.arrays import attributes_at, read
+from .._store.arrays import attributes_at, member_at, read
 from .._store.resuming import POINTS, STRICT, Resumption
 from .._workers.pool import Crash, Job, Pool
 from .design import Design
@@ -92,7 +92,7 @@ def _misfits(store: SweepStore, now: Description) -> Iterator[str]:
             yield f"{name} had the shape {old}, and now has {new}"
     for item in store.notes["save"]:
         for name, labels in (now.labels | now.grids).items():
-            array: Any = store.root.get(f"sweep/{item}/{name}")
+            array: Any = member_at(store.root, f"sweep/{item}/{name}")
             if array is not None and not _same(read(array), np.asarray(labels)):
                 yield f"the coordinate {name} of {item} has changed"
 
