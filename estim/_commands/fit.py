@@ -16,6 +16,7 @@ from .._estimation.chain import FitStore, write_results
 from .._estimation.convergence import chain_cautions, posterior_table
 from .._estimation.marginal_likelihood import marginal_likelihood
 from .._estimation.mode import mode_from_draws
+from .._estimation.peaks import find_modes, missed_share
 from .._estimation.posterior import Posterior
 from .._run.loading import RunLike, as_run
 from .._run.run import Run
@@ -51,8 +52,8 @@ def fit(
     sampling.check_run(run)
     with claim(out, "fit") as held:
         store = None if held.root is None else FitStore(held.root, out)
-        resumption = Resumption(held, sampling.fit_fingerprint(run)) if store else None
-        steps = sampling.resumed_steps(run, store) if store else run.settings.sampler.steps
+        resumption = Resumption(held, sampling.fit_fingerprint(run, store)) if store else None
+        steps = sampling.total_steps(run, store)
         left = steps - (store.done if store else 0)
         if store and not left:
             store.make_room(steps)
@@ -83,11 +84,17 @@ def _add_results(run: Run, pool: Pool, store: FitStore, progress: bool) -> None:
     positions = kept.position.reshape(-1, len(store.priors))
     cautions: list[str] = []
     with checkpoints(store.path, lambda: None, math.inf):
-        groups = {"evidence": marginal_likelihood(posterior, kept, sampler.seed, cautions)}
+        modes, missed = store.modes, 0.0
+        if wanted.mode and not modes and posterior_table(store).converged:
+            # An ensemble can lose a mode, and nothing in its own draws shows that.
+            modes = find_modes(posterior, run.parameters, sampler.seed, progress)
+            missed = missed_share(modes, positions[:: 1 + len(positions) // 20_000])
+        groups = {"evidence": marginal_likelihood(posterior, kept, modes, sampler.seed, cautions)}
         if wanted.mode:
             groups["mode"] = mode_from_draws(posterior, positions, kept.log_density.ravel()).table
             cautions += groups["mode"].attrs["cautions"]
         draws = store.coordinates.natural(positions)
         bands = posterior_bands(run, pool, list(store.priors), draws, progress, cautions)
         notes = {"steps": store.done, "settings": wanted.model_dump(), "draws": bands.count}
-        write_results(store.path, groups | bands.groups(run), notes | {"cautions": cautions})
+        notes |= {"missed_share": missed, "cautions": cautions}
+        write_results(store.path, groups | bands.groups(run), notes)

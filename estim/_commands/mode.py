@@ -27,12 +27,13 @@ def mode(
     workers: int | None = None,
     scheduler: str | Path | None = None,
     client: "Client | None" = None,
+    progress: bool = True,
 ) -> xr.Dataset:
-    """A local maximum of the posterior, with its `hessian`, `sd` and `laplace` value.
+    """The highest mode that climbs from all over the prior reach, with its normal approximation.
 
-    Those three are NaN, with a warning, where the posterior has no normal approximation.
+    `hessian`, `sd` and `laplace` are NaN, with a warning, where the posterior has none.
     The work is done in this process unless `workers`, `scheduler` or `client` is given.
-    `gradient` climbs by the exact gradient, which repays its compilation with many parameters.
+    With `gradient` the last steps and the Hessian use the exact gradient.
     """
     run, placement = as_run(run, parameters), Placement(workers, scheduler, client)
     priors, sampler = run.settings.priors, run.settings.sampler
@@ -44,7 +45,8 @@ def mode(
     run.check_data()
     with placement.open(run, lambda: 0) as pool:
         posterior = Posterior(Coordinates(priors), pool, sampler.time_limit)
-        table = mode_from_parameters(posterior, run.parameters, sampler.seed, derivative).table
+        found = mode_from_parameters(posterior, run.parameters, sampler.seed, derivative, progress)
+    table = found.table
     crashes = [f"{count} evaluations crashed: {why}" for why, count in posterior.crashes.items()]
     for caution in [*table.attrs["cautions"], *crashes[:3]]:
         warnings.warn(caution, EstimWarning, 2)

@@ -1,4 +1,4 @@
-"""What the default sampler learns in its warm-up: the mixture, the step's length, how often to leap.
+"""What the default sampler learns in warm-up: q, the length of a step, and how often to leap.
 
 All follow from the modes and the stored draws, so a resumed chain learns the same.
 """
@@ -9,19 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .approximation import Approximation, approximate, at_modes
 from .chain import Chain
-from .mixture import Mixture, refit_mixture
+from .mixture import Mixture
 
-FIRST_FIT, FIT_SPACING = 12, 1.4
-FIRST_LENGTH, ACCEPTANCE = 0.5, 0.35
-SHARES = (0.1, 0.8)
+FIRST_FIT, FIT_SPACING = 12, 1.6
+FIRST_LENGTH, ACCEPTANCE = 0.5, 0.5
+SHARES = (0.2, 0.8)
 
 
 class Tuning(NamedTuple):
     """Until step `stop`, a `share` of the steps are leaps, and the others have this `length`."""
 
     stop: float
-    mixture: Mixture
+    approximation: Approximation
     length: float
     share: float
 
@@ -46,5 +47,5 @@ def tuning_at(chain: Chain, modes: Mixture, warmup: int) -> Tuning:
         share = float(np.clip(gains[0] / (sum(gains) or 1), *SHARES))
         length = min(length * math.exp(2 * (local - ACCEPTANCE)), 1)
     recent = chain.position[passed[-1] // 4 : passed[-1]]
-    mixture = refit_mixture(modes, recent) if len(recent) else modes
-    return Tuning([*ends, math.inf][len(passed)], mixture, length, share)
+    fitted = approximate(recent, modes) if len(recent) else at_modes(modes)
+    return Tuning([*ends, math.inf][len(passed)], fitted, length, share)

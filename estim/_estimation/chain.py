@@ -1,7 +1,9 @@
 """A fit's chain, in memory and in its store: ArviZ's groups, the sampler's history, `results`."""
 
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +21,7 @@ from .._store.arrays import (
     array_at,
     attributes_at,
     concern_attributes,
+    member_at,
     read,
     status_attributes,
 )
@@ -28,6 +31,7 @@ from .._store.names import refuse_merged
 from .._types import Floats
 from .coordinates import Coordinates
 from .densities import Densities
+from .mixture import Mixture
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +39,11 @@ if TYPE_CHECKING:
 STEPS_PER_CHUNK = 256
 RESERVED = ("chain", "draw")
 RESULTS = "results"
+MODES = {
+    "mode_share": ["mode"],
+    "mode_position": ["mode", "parameter"],
+    "mode_root": ["mode", "parameter", "other_parameter"],
+}
 
 
 @dataclass
@@ -88,10 +97,12 @@ def lay_out_fit(
     warmup: int,
     steps: int,
     observations: "pd.DataFrame",
+    modes: Mixture | None,
 ) -> None:
-    """The groups of a fit, with no step done."""
+    """The groups of a fit, with no step done. Only the default sampler has `modes`."""
+    library = {"inference_library": "emcee" if modes is None else "estim"}
     for prefix, length in (("warmup_", warmup), ("", steps - warmup)):
-        draws = root.create_group(f"{prefix}posterior", attributes={"inference_library": "emcee"})
+        draws = root.create_group(f"{prefix}posterior", attributes=library)
         stats = root.create_group(f"{prefix}sample_stats")
         for group in (draws, stats):
             add_values(group, "chain", np.arange(walkers))
@@ -114,6 +125,8 @@ def lay_out_fit(
     )
     add_values(sampler, "parameter", list(priors))
     add_values(sampler, "status", statuses["flag_meanings"].split())
+    for (name, dimensions), values in zip(MODES.items(), modes[:3] if modes else (), strict=False):
+        add_values(sampler, name, values, dimensions)
     template = Chain.empty(0, walkers, len(priors), len(statuses["flag_values"]))
     for name, array in template.arrays().items():
         names = ["step", "status" if name == "proposals" else "chain", "parameter"][: array.ndim]
@@ -129,9 +142,8 @@ def lay_out_fit(
 
 
 def _as_text(prior: Prior) -> dict[str, Any]:
-    """An infinite sd is no JSON number."""
-    entries = prior.model_dump(exclude_none=True)
-    return {key: "inf" if value == np.inf else value for key, value in entries.items()}
+    """An infinite sd or bound is no JSON number."""
+    return dict(json.loads(json.dumps(prior.model_dump(exclude_none=True)), parse_constant=str))
 
 
 def observed_series(observed: xr.Dataset, name: str) -> xr.DataArray:
@@ -161,6 +173,14 @@ class FitStore:
         if name not in self._arrays:
             self._arrays[name] = array_at(self.root, name)
         return self._arrays[name]
+
+    @cached_property
+    def modes(self) -> Mixture | None:
+        """Those that the default sampler began from; None in a chain of emcee's."""
+        if member_at(self.root, "sampler/mode_share") is None:
+            return None
+        shares, positions, roots = (read(self.array(f"sampler/{name}")) for name in MODES)
+        return Mixture(shares, positions, roots)
 
     def read(self, room: int = 0) -> Chain:
         """The committed steps, with room for at least `room` steps in all."""

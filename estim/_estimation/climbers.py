@@ -49,7 +49,7 @@ class Climber:
             self._learn(self._last[0], self._last[1] - gradient, spread)
         step = self.root @ (self.root.T @ gradient)
         step /= max(1, np.abs(step / spread).max())
-        self._last = step, gradient
+        self._last = step, gradient.astype(float)
         return self.position + np.outer(LENGTHS, step)
 
     def move(self, trials: Floats, heights: Floats) -> None:

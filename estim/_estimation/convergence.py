@@ -23,6 +23,8 @@ COLUMNS = ("mean", "sd", "q05", "median", "q95", "mcse", "ess", "r_hat")
 MAX_R_HAT = 1.05
 MIN_EFFECTIVE = 400
 MIN_DRAWS = 8
+#: Of the mass, at modes where the chain has no draws.
+MAX_MISSED = 0.02
 
 
 def posterior_table(store: FitStore) -> xr.Dataset:
@@ -36,7 +38,8 @@ def posterior_table(store: FitStore) -> xr.Dataset:
     columns = dict(zip(COLUMNS, table.T, strict=True))
     passed = (columns["r_hat"] <= MAX_R_HAT) & (columns["ess"] >= MIN_EFFECTIVE)
     stuck = stuck_walkers(kept.accepted.T, kept.log_density.T, len(draws)) if kept.done else []
-    converged = bool(passed.all()) and not stuck
+    missed = store.results_notes().get("missed_share", 0.0)
+    converged = bool(passed.all()) and not stuck and missed < MAX_MISSED
     needed = store.done
     if not converged:
         worst = (np.nanmax([1, *columns["r_hat"]]), np.nanmin([np.inf, *columns["ess"]]))
@@ -65,6 +68,7 @@ def posterior_table(store: FitStore) -> xr.Dataset:
             "converged": converged,
             "steps_needed": needed,
             "stuck_walkers": stuck,
+            "missed_share": missed,
             "flat_directions": flat_directions(draws, store.priors) if converged else [],
         },
     )
@@ -92,6 +96,12 @@ def chain_cautions(summary: xr.Dataset) -> list[str]:
             f"{MAX_R_HAT} and ess at least {MIN_EFFECTIVE}). "
             f"It needs about steps = {notes['steps_needed']} or more in [sampler]; "
             "running the same command again extends it."
+        )
+    if notes["missed_share"] >= MAX_MISSED:
+        said.append(
+            f"The chain has no draws at a mode with about {notes['missed_share']:.0%} of the "
+            "posterior's mass, and more steps will not find it. Fit again into a new store, "
+            "without move and start in [sampler], so that the default sampler is used."
         )
     if notes["stuck_walkers"]:
         said.append(

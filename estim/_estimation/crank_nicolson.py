@@ -1,20 +1,21 @@
-"""The default sampler: independent walkers, whose proposals leave a fitted mixture q invariant.
+"""The default sampler: independent walkers, whose proposals leave an `approximation` q invariant.
 
-q is a mixture of Student distributions with nu degrees, centres m and scale matrices L L'. A leap
-is a fresh draw from q. A local step is the preconditioned Crank-Nicolson one (Cotter, Roberts,
-Stuart and White 2013): draw a component and a precision u as q would have, given x, and then
+A leap is a fresh draw from q. A local step is the preconditioned Crank-Nicolson one (Cotter,
+Roberts, Stuart and White 2013), in the coordinates y in which q is a Student mixture. It draws a
+component, with centre m and scale matrix L L', and a precision u, as q would have given y. Then
 
-    x' = m + sqrt(1 - h^2) (x - m) + h L z / sqrt(u),     z standard normal.
+    y' = m + sqrt(1 - h^2) (y - m) + h L z / sqrt(u),     z standard normal.
 
-Either is accepted with probability min(1, w(x') / w(x)), where w is the posterior over q.
+Either is accepted with probability min(1, w(y') / w(y)), where w is the posterior over q.
 
 No walker waits for another, and leaps are evaluated ahead. Each step has its own random numbers,
 and q and h are functions of the stored draws, so neither the order of results nor a resume matters.
 """
 
+import copy
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 
 import numpy as np
@@ -24,6 +25,7 @@ from solver import Status
 
 from .._types import Floats
 from .adaptation import Tuning, tuning_at
+from .approximation import Approximation
 from .chain import Chain
 from .densities import Densities
 from .mixture import Mixture
@@ -54,7 +56,7 @@ class CrankNicolson:
         self._posterior, self._chain, self._start = posterior, chain, start
         self._modes, self._seed, self._warmup = modes, seed, warmup
 
-    def steps(self) -> Iterator[int]:
+    def steps(self) -> Generator[int]:
         """Fill the chain, yielding the number of steps that all walkers have done."""
         chain = self._chain
         while chain.done < len(chain.position):
@@ -71,22 +73,24 @@ class _Step:
     """One step's random numbers, proposals and results, with a row for each walker."""
 
     def __init__(self, seed: int, step: int, tuning: Tuning, walkers: int) -> None:
-        q, random = tuning.mixture, np.random.default_rng([seed, 6, step])
-        self.is_leap, count = tuning.leaps_at(step), q.means.shape[1]
+        q, random = tuning.approximation, np.random.default_rng([seed, 6, step])
+        self.is_leap, count = tuning.leaps_at(step), len(q.skew.mean)
         self.thresholds = -random.standard_exponential(walkers)
         self.proposed = q.sample(random, walkers)
         self.results, self.arrived = Densities.blank(walkers), np.zeros(walkers, bool)
         self._choice, self._z = random.uniform(size=walkers), random.normal(size=(walkers, count))
-        self._chi_squared = random.chisquare(q.degrees + count, walkers)
+        self._chi_squared = random.chisquare(q.mixture.degrees + count, walkers)
         self._h = np.minimum(tuning.length * random.lognormal(0, JITTER, (walkers, 1)), 1)
 
-    def local(self, q: Mixture, x: Floats) -> Floats:
+    def local(self, approximation: Approximation, x: Floats) -> Floats:
         """Proposals from x. Always for all walkers, since last digits can depend on a shape."""
-        shares, distances = q.memberships(x)
+        (skew, q), h = approximation, self._h
+        y = skew.remove(x)[0]
+        shares, distances = q.memberships(y)
         which = np.minimum((shares.cumsum(axis=0) < self._choice).sum(axis=0), len(shares) - 1)
-        u = self._chi_squared / (q.degrees + distances[which, np.arange(len(x))])
-        noise = np.einsum("nij,nj->ni", q.roots[which], self._z) / np.sqrt(u[:, None])
-        return q.means[which] + np.sqrt(1 - self._h**2) * (x - q.means[which]) + self._h * noise
+        u = self._chi_squared / (q.degrees + distances[which, np.arange(len(y))])
+        m, Lz = q.means[which], np.einsum("nij,nj->ni", q.roots[which], self._z)
+        return skew.restore(m + np.sqrt(1 - h**2) * (y - m) + h * Lz / np.sqrt(u[:, None]))
 
 
 class _Stretch:
@@ -97,7 +101,7 @@ class _Stretch:
     ) -> None:
         self._pool, self._chain, self._tuning, self._seed = posterior.pool, chain, tuning, seed
         self._end = int(min(tuning.stop, len(chain.position)))
-        self._position, self._densities = start[0].copy(), Densities(*map(np.copy, start[1]))
+        self._position, self._densities = start[0].copy(), copy.deepcopy(start[1])
         self._next = np.full(len(self._position), chain.done)
         self._open: dict[int, _Step] = {}
         self._ready: list[tuple[int, int]] = []
@@ -146,12 +150,12 @@ class _Stretch:
     def _propose(self, number: int, walkers: NDArray[np.bool_]) -> None:
         step = self._open[number]
         if not step.is_leap and walkers.any():
-            step.proposed[walkers] = step.local(self._tuning.mixture, self._position)[walkers]
+            step.proposed[walkers] = step.local(self._tuning.approximation, self._position)[walkers]
         for walker in np.flatnonzero(walkers):
             heapq.heappush(self._ready, (number, int(walker)))
 
     def _decide(self, number: int, step: _Step, moving: NDArray[np.bool_]) -> None:
-        q, chain, now = self._tuning.mixture, self._chain, self._densities
+        q, chain, now = self._tuning.approximation, self._chain, self._densities
         gain = step.results.log_density - now.log_density
         gain -= q.log_density(step.proposed) - q.log_density(self._position)
         accepted = moving & (gain > step.thresholds)

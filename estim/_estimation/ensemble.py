@@ -6,7 +6,7 @@ A resumed chain therefore equals an unbroken one, with no other state to save.
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +56,7 @@ class Ensemble:
         self._ahead: dict[int, tuple[Floats, Densities]] = {}
         self._reach = 1
 
-    def steps(self) -> Iterator[int]:
+    def steps(self) -> Generator[int]:
         """Fill the chain, yielding the number of steps done after each."""
         chain = self._chain
         adaptation = self._adapt(chain.done)

@@ -1,31 +1,41 @@
-"""The marginal likelihood by Geweke's modified harmonic mean, in unbounded coordinates."""
+"""The marginal likelihood Z, by bridge sampling and by Geweke's modified harmonic mean.
+
+With w the unnormalised posterior over a density q, Meng and Wong's (1996) bridge solves
+
+    mean over q's draws of w / (s w + (1 - s) Z) = mean over the chain's of Z / (s w + (1 - s) Z),
+
+where s is the chain's share of the effective draws. Both sides are means of bounded terms, so their
+errors can be trusted, and the relative variance of Z is the sum of theirs.
+"""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
-from scipy.special import logsumexp
+from scipy.optimize import brentq
+from scipy.special import expit, logsumexp
 from scipy.stats import chi2
 
 from solver import Status
 
 from .._types import Floats
+from .approximation import approximate
 from .chain import Chain
+from .convergence import effective_size, standard_error
+from .mixture import Mixture
 from .posterior import Posterior
-
-if TYPE_CHECKING:
-    pass
 
 #: The mass of the normal that is kept as the weight.
 KEPT = 0.9
 PROBES, BATCHES = 256, 10
-#: A harmonic mean with a larger error rests on a few draws, and so does that error.
+#: Fresh draws for the bridge: a share of the chain's, between two limits.
+FRESH, FEWEST, MOST = 0.1, 100, 4000
+#: An estimate with a larger error rests on a few draws, and so does that error.
 NOISY = 0.3
 
 
 def marginal_likelihood(
-    posterior: Posterior, kept: Chain, seed: int, cautions: list[str]
+    posterior: Posterior, kept: Chain, modes: Mixture | None, seed: int, cautions: list[str]
 ) -> xr.Dataset:
     """The group `evidence`, from the steps after warm-up."""
 
@@ -33,10 +43,47 @@ def marginal_likelihood(
         return np.isfinite(posterior(positions).log_density).astype(float)
 
     probe = has_density if np.delete(kept.proposals, Status.OK, axis=1).any() else None
-    value, error = harmonic_mean(kept.position, kept.log_density, probe, seed)
+    harmonic = harmonic_mean(kept.position, kept.log_density, probe, seed)
+    value, error = bridge(kept, lambda x: posterior(x).log_density, modes, seed)
     if error > NOISY:
-        cautions.append("The harmonic mean rests on few draws, and may be far off; add steps.")
-    return xr.Dataset({"harmonic_mean": value, "mcse": error})
+        cautions.append(
+            "The marginal likelihood rests on few draws, and may be far off; add steps."
+        )
+    found = {"log_marginal_likelihood": value, "standard_error": error}
+    return xr.Dataset(found | dict(zip(("harmonic_mean", "mcse"), harmonic, strict=True)))
+
+
+def bridge(
+    kept: Chain, log_density: Callable[[Floats], Floats], modes: Mixture | None, seed: int
+) -> tuple[float, float]:
+    """log Z and its standard error; NaN if the draws are too few.
+
+    q is fitted to the first third of the chain, and only the rest is used beside it.
+    """
+    steps, walkers, _ = kept.position.shape
+    if steps < 2 * BATCHES:
+        return np.nan, np.nan
+    q, rest = approximate(kept.position[: steps // 3], modes), slice(steps // 3, None)
+    size = int(np.clip(FRESH * steps * walkers, FEWEST, MOST))
+    fresh = q.sample(np.random.default_rng([seed, 8]), size)
+    of_fresh = log_density(fresh) - q.log_density(fresh)
+    if not np.isfinite(of_fresh).any():
+        return np.nan, np.nan
+    of_chain = kept.log_density[rest] - np.array([q.log_density(x) for x in kept.position[rest]])
+    odds = np.log(effective_size(of_chain.T) / size)  # Of s.
+
+    def sides(log_z: float) -> tuple[Floats, Floats]:
+        return expit(of_fresh + odds - log_z), expit(log_z - of_chain - odds) * np.exp(odds)
+
+    def gap(log_z: float) -> float:
+        left, right = sides(log_z)
+        return float(left.mean() - right.mean())
+
+    every = np.append(of_chain, of_fresh[np.isfinite(of_fresh)])
+    value = brentq(gap, every.min() - 50, every.max() + 50)
+    left, right = sides(value)
+    errors = left.std() / np.sqrt(size), standard_error(right.T, effective_size(right.T))
+    return float(value), float(np.hypot(*errors) / left.mean())
 
 
 def harmonic_mean(

@@ -45,9 +45,7 @@ class Mixture(NamedTuple):
         d, nu = points.shape[1], self.degrees
         white = (points - self.means[:, None]) @ np.linalg.inv(self.roots).transpose(0, 2, 1)
         distance = np.einsum("kni,kni->kn", white, white)
-        constant = (
-            gammaln((nu + d) / 2) - gammaln(nu / 2) - d / 2 * np.log(nu * np.pi)
-        )
+        constant = gammaln((nu + d) / 2) - gammaln(nu / 2) - d / 2 * np.log(nu * np.pi)
         level = np.log(self.weights) - np.log(np.diagonal(self.roots, 0, 1, 2)).sum(1) + constant
         return level[:, None] - (nu + d) / 2 * np.log1p(distance / nu), distance
 
@@ -57,18 +55,15 @@ def fit_mixture(draws: Floats) -> Mixture:
 
     The number of components is the one that, fitted to half the walkers, best predicts the rest.
     """
-    steps, walkers, d = draws.shape
-    draws = draws[:: -max(1, steps * walkers // max(MOST_POINTS, 200 * d))]
-    train, test = draws[:, ::2].reshape(-1, d), draws[:, 1::2].reshape(-1, d)
-    best, best_score = _start(train, 1), -np.inf
+    points, train, test = split(draws)
+    best, best_score = scattered(train, 1), -np.inf
     for size in SIZES:
-        candidate = _improve(_start(train, size), train)
+        candidate = improve(scattered(train, size), train)
         score = candidate.log_density(test).mean()
         if score <= best_score:
             break
         best, best_score = candidate, score
-    points = draws.reshape(-1, d)
-    fitted, whole = _improve(best, points), _start(points, 1)
+    fitted, whole = improve(best, points), scattered(points, 1)
     return Mixture(
         np.append(fitted.weights * (1 - GUARD_WEIGHT), GUARD_WEIGHT),
         np.concatenate([fitted.means, whole.means]),
@@ -76,47 +71,48 @@ def fit_mixture(draws: Floats) -> Mixture:
     )
 
 
-def _covariance(points: Floats) -> Floats:
+def split(draws: Floats) -> tuple[Floats, Floats, Floats]:
+    """Enough of the draws as rows: of all walkers, of one half of them, and of the other."""
+    steps, walkers, d = draws.shape
+    draws = draws[:: -max(1, steps * walkers // max(MOST_POINTS, 200 * d))]
+    return draws.reshape(-1, d), draws[:, ::2].reshape(-1, d), draws[:, 1::2].reshape(-1, d)
+
+
+def covariance_of(points: Floats) -> Floats:
     """Positive definite even where the walkers have not spread in some direction."""
     covariance = np.atleast_2d(np.cov(points.T))
     return covariance + np.diag(1e-10 * np.diag(covariance) + 1e-200)
 
 
-def _start(points: Floats, size: int) -> Mixture:
-    root = np.linalg.cholesky(_covariance(points))
+def scattered(points: Floats, size: int) -> Mixture:
+    """A first guess: components as wide as all the points, at some of them."""
+    root = np.linalg.cholesky(covariance_of(points))
     chosen = points[np.random.RandomState(size).randint(len(points), size=size)]
     means = chosen if size > 1 else points.mean(0, keepdims=True)
     return Mixture(np.full(size, 1 / size), means, np.repeat(root[None], size, 0))
 
 
-def _improve(mixture: Mixture, points: Floats) -> Mixture:
-    """Expectation-maximisation. A few imagined points keep a component from collapsing."""
-    d = points.shape[1]
-    imagined, overall, centre = d + 2.0, _covariance(points), points.mean(0)
+def improve(
+    mixture: Mixture, points: Floats, shapes: Floats | None = None, imagined: float = 0
+) -> Mixture:
+    """Expectation-maximisation. `imagined` points draw each component towards one of `shapes`.
+
+    A few with the shape of all the points are the default, which keeps a component from collapsing.
+    """
+    d, nu, centre = points.shape[1], mixture.degrees, points.mean(0)
+    imagined, shapes = max(imagined, d + 2.0), covariance_of(points) if shapes is None else shapes
     for _ in range(ITERATIONS):
-        terms, distance = mixture._terms(points)
-        share = np.exp(terms - _log_sum(terms))
-        pull = share * (DEGREES + d) / (DEGREES + distance)
-        counts = share.sum(1) + imagined
+        share, distance = mixture.memberships(points)
+        pull = share * (nu + d) / (nu + distance)
         means = (pull @ points + 1e-6 * centre) / (pull.sum(1)[:, None] + 1e-6)
         gaps = points - means[:, None]
-        scatter = (gaps * pull[..., None]).transpose(0, 2, 1) @ gaps + imagined * overall
-        mixture = Mixture(
-            counts / counts.sum(), means, np.linalg.cholesky(scatter / counts[:, None, None])
-        )
+        scatter = (gaps * pull[..., None]).transpose(0, 2, 1) @ gaps + imagined * shapes
+        roots = np.linalg.cholesky(scatter / (share.sum(1) + imagined)[:, None, None])
+        counts = share.sum(1) + (d + 2.0)
+        mixture = Mixture(counts / counts.sum(), means, roots, nu)
     return mixture
 
 
 def _log_sum(terms: Floats) -> Floats:
     top = terms.max(0)
     return top + np.log(np.exp(terms - top).sum(0))
-
-
-def refit_mixture(modes, draws):
-    pts = draws.reshape(-1, draws.shape[2]); L = modes.roots[0]; Li = np.linalg.inv(L)
-    Z = (draws - modes.means[0]) @ Li.T
-    A, B = (np.cov(Z[:, i::2].reshape(-1, Z.shape[2]).T) for i in (0, 1))
-    C = (A + B) / 2; T = np.eye(len(C)) * np.trace(C) / len(C)
-    lam = min(1, np.sum((A - B) ** 2) / 4 / np.sum((C - T) ** 2))
-    print("lambda", lam, flush=True)
-    return Mixture(np.ones(1), pts.mean(0)[None], (L @ np.linalg.cholesky((lam * T + (1 - lam) * C) * 0.9))[None], 20)

@@ -20,6 +20,7 @@ from .start import Start, first_positions
 LOOSE = 2.0
 #: Differences across a kink give a curvature that halves when the step doubles.
 ROUGH = 0.1
+UNCONVERGED = "The search for the mode did not converge"
 
 #: From the parameters to the log likelihood and its gradient.
 Derivative = Callable[[Floats], tuple[float, Floats]] | None
@@ -46,7 +47,9 @@ def mode_from_parameters(
     ends = climb_from_prior(posterior, parameters, seed, progress)
     heights = [end.height - posterior.coordinates.log_jacobian(end.position) for end in ends]
     best = ends[int(np.argmax(heights))]
-    return _mode(posterior, best.position, best.root, gradient)
+    mode = _mode(posterior, best.position, best.root, gradient)
+    mode.table.attrs["other_modes"] = sorted(map(float, heights), reverse=True)[1:]
+    return mode
 
 
 def mode_from_draws(posterior: Posterior, positions: Floats, log_density: Floats) -> Mode:
@@ -143,7 +146,11 @@ def _doubt(coordinates: Coordinates, peak: Peak, at_end: np.ndarray, spread: Flo
     if peak.shape is None:
         return "The best point found borders on a region where the model has no likelihood."
     if not peak.converged:
-        return "The search for the mode did not converge, and gives the best point that it saw."
+        slope = np.abs(peak.shape.slope[:, 0] * spread)
+        return (
+            f"{UNCONVERGED}: at the best point that it saw, the posterior still rises, most "
+            f"steeply in {names[np.argmax(slope)]}. It may be too rough there, or have no top."
+        )
     roots, vectors = np.linalg.eigh(peak.shape.curvature[..., 0] * np.outer(spread, spread))
     # Wider than five priors: only the ends of a flat prior hold the posterior in.
     level = np.sum(vectors[:, roots < 0.04] ** 2, axis=1) > 0.05

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from scipy.special import softmax
-from scipy.stats import qmc
+from scipy.stats import chi2, qmc
 
 from .._types import Floats
 from .._workers.progress import progress_bar
@@ -14,7 +14,7 @@ from .optimiser import quadratic
 from .posterior import Posterior
 from .start import first_positions
 
-#: Climbs from the prior. Where one in three ends at the highest mode, all miss it once in a hundred.
+#: Climbs from the prior. If one in three ends at the highest mode, all miss it once in sixty.
 CLIMBERS = 10
 #: A mode that has this share of the mass by Laplace's approximation is kept, up to so many.
 LEAST_SHARE, MOST_MODES = 1e-4, 6
@@ -41,13 +41,18 @@ def climb_from_prior(
         more, densities = first_positions(posterior, missing, seed, fewest=0 if len(starts) else 1)
         starts, heights = np.vstack([starts, more]), np.append(heights, densities.log_density)
     spread = coordinates.spread()
-    climbers = [Climber(*start, np.diag(spread) / 10) for start in zip(starts, heights, strict=True)]
+    climbers = [
+        Climber(*start, np.diag(spread) / 10) for start in zip(starts, heights, strict=True)
+    ]
     with progress_bar("climbs to a mode", 0, len(climbers), progress) as show:
         return climb(lambda x: posterior(x).log_density, climbers, spread, show)
 
 
-def laplace_mixture(posterior: Posterior, climbers: list[Climber]) -> Mixture:
-    """A component at each mode that matters, with the mode's curvature and mass."""
+def find_modes(
+    posterior: Posterior, parameters: Mapping[str, float], seed: int, progress: bool
+) -> Mixture:
+    """A component at each mode that matters, with the mode's curvature and share of the mass."""
+    climbers = climb_from_prior(posterior, parameters, seed, progress)
     rough = np.array([_log_mass(climber.height, climber.root) for climber in climbers])
     order = np.argsort(-rough, kind="stable")[:MOST_MODES]
     modes = [climbers[i] for i in order if rough[i] > rough.max() + np.log(LEAST_SHARE) - DOUBT]
@@ -72,3 +77,10 @@ def _root(posterior: Posterior, mode: Climber) -> Floats:
     vectors, lengths, _ = np.linalg.svd(root / spread)
     root = spread * vectors * np.clip(lengths, 1e-6, 1.5)
     return np.linalg.cholesky(root @ root.T)
+
+
+def missed_share(modes: Mixture, positions: Floats) -> float:
+    """Of the mass, at modes near which none of these positions lies."""
+    distances = modes.memberships(positions)[1]
+    near = (distances < chi2.ppf(0.999, positions.shape[1])).any(axis=1)
+    return float(modes.weights[~near].sum())

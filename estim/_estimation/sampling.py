@@ -3,6 +3,7 @@
 import math
 import time
 import warnings
+from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -21,47 +22,68 @@ from .._workers.placement import local_capacity
 from .._workers.pool import Pool
 from .._workers.progress import progress_bar
 from .chain import RESERVED, FitStore, discard_results, lay_out_fit
+from .convergence import posterior_table
 from .coordinates import Coordinates
+from .crank_nicolson import CrankNicolson
 from .ensemble import Ensemble
+from .mixture import Mixture
 from .mode import near_mode
+from .peaks import find_modes
 from .posterior import Posterior
-from .start import Start, first_positions
+from .start import Start, first_positions, from_modes
 
 # What starting local workers costs, and what each step pays to reach them.
 START_SECONDS, DISPATCH_SECONDS = 10.0, 0.015
+# For the default sampler. R-hat needs long chains more than many.
+MOST_WALKERS, LONGEST_WARMUP = 40, 500
+FURTHER_STEPS, MOST_STEPS = 500, 8000
 
 
 def sample(
     run: Run, pool: Pool, held: Claim, store: FitStore | None, steps: int, progress: bool
 ) -> FitStore:
-    """Begin a chain, or go on with the one in `store`, until it has `steps` steps."""
-    sampler, walkers = run.settings.sampler, walker_count(run)
+    """Begin a chain, or go on with the one in `store`, until it has `steps` steps or enough."""
+    settings = run.settings.sampler
     # The stored order of the priors, which reordering the run file must not change.
     priors = store.priors if store else run.settings.priors
-    posterior = Posterior(Coordinates(priors), pool, sampler.time_limit)
-    start = None if store and store.done else _start(run, posterior, walkers)
+    posterior = Posterior(Coordinates(priors), pool, settings.time_limit)
+    modes, walkers = store.modes if store else None, walker_count(run, store)
+    if store is None and method_of(run, store) == "crank_nicolson":
+        modes = find_modes(posterior, run.parameters, settings.seed, progress)
+    start = None if store and store.done else _start(run, posterior, modes, walkers)
     if store is None:
-        warmup = steps // 2 if sampler.warmup is None else sampler.warmup
+        usual = min(steps // 2, LONGEST_WARMUP) if modes else steps // 2
         lay_out = partial(
             lay_out_fit,
             priors=priors,
             walkers=walkers,
-            warmup=warmup,
+            warmup=usual if settings.warmup is None else settings.warmup,
             steps=steps,
             observations=run.data.table,
+            modes=modes,
         )
-        store = FitStore(held.create(run.portable(), fit_fingerprint(run), lay_out), held.path)
+        identity = fit_fingerprint(run, None)
+        store = FitStore(held.create(run.portable(), identity, lay_out), held.path)
     discard_results(held.path)
-    store.make_room(steps)
-    chain = store.read(steps)
-    ensemble = Ensemble(posterior, chain, start, sampler.move, sampler.seed, store.warmup)
-    with (
-        checkpoints(held.path, partial(store.commit, chain), sampler.checkpoint_seconds) as tick,
-        progress_bar("steps", chain.done, steps, progress) as show,
-    ):
-        for done in ensemble.steps():
-            show(done)
-            tick()
+    while store.done < steps:
+        store.make_room(steps)
+        chain = store.read(steps)
+        sampler: CrankNicolson | Ensemble
+        if modes:
+            sampler = CrankNicolson(posterior, chain, start, modes, settings.seed, store.warmup)
+        else:
+            sampler = Ensemble(posterior, chain, start, settings.move, settings.seed, store.warmup)
+        with (
+            checkpoints(
+                held.path, partial(store.commit, chain), settings.checkpoint_seconds
+            ) as tick,
+            progress_bar("steps", chain.done, steps, progress) as show,
+            closing(sampler.steps()) as each_step,
+        ):
+            for done in each_step:
+                show(done)
+                tick()
+        start, steps = None, max(steps, total_steps(run, store))
     for reason, count in posterior.crashes.most_common(3):
         warnings.warn(f"{count} proposals crashed: {reason}", EstimWarning, 3)
     return store
@@ -98,8 +120,8 @@ def check_run(run: Run) -> None:
         if name in RESERVED or not name.isidentifier() or name.startswith("__"):
             raise InputError(f"{run.name}: a store cannot hold a parameter named '{name}'.")
         check_prior(run, name)
-    walkers, fewest = walker_count(run), 2 * len(priors)
-    if walkers < fewest:
+    walkers, fewest = walker_count(run, None), 2 * len(priors)
+    if walkers < fewest and method_of(run, None) == "emcee":
         raise InputError(
             f"{run.name}: sampler.walkers is {walkers}, and {len(priors)} parameters need "
             f"at least {fewest}."
@@ -114,25 +136,43 @@ def check_run(run: Run) -> None:
         )
 
 
-def walker_count(run: Run) -> int:
-    """The run file's number, or four per parameter and at least 32."""
-    return run.settings.sampler.walkers or max(32, 4 * len(run.settings.priors))
+def method_of(run: Run, store: FitStore | None) -> str:
+    """The one that is asked for, by name or by its keys, or else the one that began the store."""
+    settings = run.settings.sampler
+    if settings.method != "auto":
+        return settings.method
+    return "emcee" if settings.emcee_keys or (store and not store.modes) else "crank_nicolson"
 
 
-def fit_fingerprint(run: Run) -> dict[str, Any]:
+def walker_count(run: Run, store: FitStore | None) -> int:
+    """The run file's number, or at least 32. Only an ensemble needs more with each parameter."""
+    usual = max(32, 4 * len(run.settings.priors))
+    most = usual if method_of(run, store) == "emcee" else MOST_WALKERS
+    return run.settings.sampler.walkers or min(usual, most)
+
+
+def fit_fingerprint(run: Run, store: FitStore | None) -> dict[str, Any]:
     """`steps` may change, and `warmup` is checked against the store."""
     chosen = run.settings.sampler.model_dump(include={"seed", "move", "start"})
-    return fingerprint(run, True, sampler={"walkers": walker_count(run), **chosen})
+    if (method := method_of(run, store)) != "emcee":
+        chosen["method"] = method
+    return fingerprint(run, True, sampler={"walkers": walker_count(run, store), **chosen})
 
 
-def resumed_steps(run: Run, store: FitStore) -> int:
-    """The total that a stored chain is to reach."""
+def total_steps(run: Run, store: FitStore | None) -> int:
+    """What a chain is to reach. Unless that is given, the default sampler goes on to converge."""
     sampler = run.settings.sampler
+    if store is None:
+        return sampler.steps
     if sampler.warmup not in (None, store.warmup):
         raise InputError(
             f"{store.path} holds a different fit: sampler.warmup was {store.warmup} and is now "
             f"{sampler.warmup}. Undo the change to resume it, or choose another --out."
         )
+    if store.modes and "steps" not in sampler.model_fields_set:
+        steps = max(sampler.steps, store.steps)
+        is_short = store.done == steps < MOST_STEPS and not posterior_table(store).converged
+        return steps + FURTHER_STEPS * is_short
     if max(sampler.steps, store.done) <= store.warmup:
         raise InputError(
             f"sampler.steps ({sampler.steps}) must be more than the {store.warmup} warm-up steps "
@@ -146,7 +186,7 @@ def resumed_steps(run: Run, store: FitStore) -> int:
 
 def fastest_workers(run: Run, steps: int) -> int:
     """The number of local workers that should finish first; 0 is this process."""
-    walkers = walker_count(run)
+    walkers = walker_count(run, None)
     most = min(local_capacity(), walkers // 2)
     if "time_limit" in run.settings.sampler.model_fields_set:
         return most  # Only a worker can be stopped.
@@ -175,8 +215,10 @@ def _seconds_per_evaluation(run: Run) -> float:
     return float(np.min(times))
 
 
-def _start(run: Run, posterior: Posterior, walkers: int) -> Start:
+def _start(run: Run, posterior: Posterior, modes: Mixture | None, walkers: int) -> Start:
     sampler = run.settings.sampler
+    if modes:
+        return from_modes(posterior, modes, walkers, sampler.seed)
     if sampler.start == "mode":
         return near_mode(posterior, walkers, sampler.seed, run.parameters)
     around = run.parameters if sampler.start == "parameters" else None

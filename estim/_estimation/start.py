@@ -10,6 +10,7 @@ from solver import Status
 
 from .._errors import InputError, NoSolutionError
 from .._types import Floats
+from .approximation import at_modes
 from .coordinates import Coordinates
 from .densities import Densities
 from .mixture import Mixture
@@ -69,9 +70,9 @@ def first_positions(
     )
 
 
-def from_mixture(posterior: Posterior, mixture: Mixture, walkers: int, seed: int) -> Start:
-    """Draws that have a likelihood, from ever nearer the centres where few have."""
-    random, kept = np.random.default_rng([seed, 7]), []
+def from_modes(posterior: Posterior, modes: Mixture, walkers: int, seed: int) -> Start:
+    """Draws that have a likelihood, from ever nearer the modes where few have."""
+    random, mixture, kept = np.random.default_rng([seed, 7]), at_modes(modes).mixture, []
     for shrinking in [*0.7 ** np.arange(ROUNDS // 4), 0]:
         positions = mixture._replace(roots=shrinking * mixture.roots).sample(random, walkers)
         densities = posterior(positions)

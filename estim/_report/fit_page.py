@@ -16,6 +16,11 @@ from .status_text import FORMATS
 
 TRACED_WALKERS, TRACED_STEPS = 12, 400
 
+ESTIMATES = {
+    "bridge sampling": ("log_marginal_likelihood", "standard_error"),
+    "modified harmonic mean": ("harmonic_mean", "mcse"),
+}
+
 
 def fit_page(store: FitStore, tree: xr.DataTree, summary: xr.Dataset, said: list[str]) -> Page:
     """`said` are the cautions that `estim status` gives."""
@@ -106,8 +111,12 @@ def _proposals(summary: xr.Dataset) -> Section:
 def _evidence(groups: dict[str, xr.Dataset]) -> Iterator[Section]:
     if "evidence" not in groups:
         return
-    harmonic = (number(groups["evidence"][key].item(), ".2f") for key in ("harmonic_mean", "mcse"))
-    rows = [["modified harmonic mean", *harmonic]]
+    found = groups["evidence"]
+    rows = [
+        [name, *(number(found[key].item(), ".2f") for key in keys)]
+        for name, keys in ESTIMATES.items()
+        if keys[0] in found
+    ]
     if "mode" in groups:
         rows.append(["Laplace", number(groups["mode"]["laplace"].item(), ".2f"), ""])
     text = "The two agree as far as the posterior is normal."

@@ -31,7 +31,9 @@ def _fit(summary: xr.Dataset, head: str) -> list[str]:
             rows.append([str(name), *cells, "" if row.passed else "unconverged"])
         state = "converged" if notes["converged"] else "NOT CONVERGED"
         lines += ["", *table(rows, ""), "", f"{state}; acceptance {notes['acceptance']:.0%}"]
-        if not notes["converged"]:
+        if notes["missed_share"] and not notes["converged"] and summary.passed.all():
+            lines[-1] += f"; a mode with about {notes['missed_share']:.0%} of the mass has no draws"
+        elif not notes["converged"]:
             lines[-1] += f"; about {notes['steps_needed']} steps needed"
         if notes["stuck_walkers"]:
             lines.append(f"stuck walkers: {', '.join(map(str, notes['stuck_walkers']))}")

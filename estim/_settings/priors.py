@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from .section import Section
 
 Family = Literal["beta", "gamma", "normal", "lognormal", "inv_gamma", "inv_gamma2", "uniform"]
+Bound = Annotated[float, Field(allow_inf_nan=True)]
 
 
 class Prior(Section):
@@ -19,6 +20,7 @@ class Prior(Section):
     `lower` and `upper` move an end that the family has (both for beta and uniform, the lower
     one for the positive families), and `mean` and `sd` are those of the moved distribution.
     Where the family has no end they cut off the tail, after `mean` and `sd` are applied.
+    `bounds` only exclude: inside them the density is what it would be without them.
     """
 
     dist: Family
@@ -26,6 +28,7 @@ class Prior(Section):
     sd: Annotated[float, Field(gt=0, allow_inf_nan=True)] | None = None
     lower: float | None = None
     upper: float | None = None
+    bounds: tuple[Bound, Bound] | None = None
     # For inv_gamma, in place of mean and sd: the square has shape nu / 2 and scale nu s^2 / 2.
     s: float | None = Field(None, gt=0)
     nu: float | None = Field(None, gt=0)
@@ -60,7 +63,8 @@ class Prior(Section):
         if self.dist not in ("beta", "gamma"):
             return None
         shapes = _shape(self).whole.args[: 2 if self.dist == "beta" else 1]
-        ends = [f"{end:g}" for end, x in zip(self.support, shapes, strict=False) if x < 1 - 1e-9]
+        poles = zip(_shape(self.model_copy(update={"bounds": None}))[1:3], shapes, strict=False)
+        ends = [f"{end:g}" for end, x in poles if x < 1 - 1e-9 and end in self.support]
         sizes = f"shape{'s' * (len(shapes) - 1)} {' and '.join(f'{x:.2f}' for x in shapes)}"
         return (
             f"the prior's density is infinite at {' and '.join(ends)} ({sizes})" if ends else None
@@ -74,10 +78,10 @@ class Prior(Section):
         """`log_density` of each entry."""
         shape, points = _shape(self), np.asarray(x, dtype=float)
         inside = (points > shape.low) & (points < shape.high)
-        if self.dist == "uniform":
+        if self.dist == "uniform" or self.bounds:
             inside = (points >= shape.low) & (points <= shape.high)
         with np.errstate(all="ignore"):
-            values = shape.whole.logpdf(points) - math.log(shape.mass)
+            values = shape.whole.logpdf(points) - math.log(shape.total)
         return np.where(inside & np.isfinite(values), values, -np.inf)
 
     def probability(self, x: ArrayLike) -> NDArray[np.float64]:
@@ -93,13 +97,17 @@ class Prior(Section):
 
 
 class _Shape(NamedTuple):
-    """A SciPy distribution, the interval kept of it, and the mass below and in that."""
+    """A SciPy distribution, the interval kept of it, and the mass below and in that.
+
+    `total` is what the density is divided by: the mass before `bounds`.
+    """
 
     whole: Any
     low: float
     high: float
     below: float
     mass: float
+    total: float
 
 
 @cache
@@ -119,7 +127,15 @@ def _shape(prior: Prior) -> _Shape:
     mass = (1.0 if math.isfinite(end) else float(whole.cdf(high))) - below
     if mass < 1e-6:
         raise ValueError("lower and upper cut off all but a millionth of the distribution")
-    return _Shape(whole, low, high, below, mass)
+    if prior.bounds is None:
+        return _Shape(whole, low, high, below, mass, mass)
+    if not prior.bounds[0] < prior.bounds[1]:
+        raise ValueError("bounds must be [low, high] with low below high")
+    low, high = max(low, prior.bounds[0]), min(high, prior.bounds[1])
+    below, above = map(float, whole.cdf([low, high]))
+    if above - below < 1e-6:
+        raise ValueError("bounds exclude all but a millionth of the distribution")
+    return _Shape(whole, low, high, below, above - below, mass)
 
 
 def _by_s_and_nu(prior: Prior) -> Any:
