@@ -84,7 +84,7 @@ def _add_results(run: Run, pool: Pool, store: FitStore, progress: bool) -> None:
     positions = kept.position.reshape(-1, len(store.priors))
     cautions: list[str] = []
     with checkpoints(store.path, lambda: None, math.inf):
-        modes, missed = store.modes, 0.0
+        modes, missed = store.modes(), 0.0
         if wanted.mode and not modes and posterior_table(store).converged:
             # An ensemble can lose a mode, and nothing in its own draws shows that.
             modes = find_modes(posterior, run.parameters, sampler.seed, progress)

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +20,6 @@ from .._store.arrays import (
     array_at,
     attributes_at,
     concern_attributes,
-    member_at,
     read,
     status_attributes,
 )
@@ -39,6 +37,7 @@ if TYPE_CHECKING:
 STEPS_PER_CHUNK = 256
 RESERVED = ("chain", "draw")
 RESULTS = "results"
+MOST_MODES = 6
 MODES = {
     "mode_share": ["mode"],
     "mode_position": ["mode", "parameter"],
@@ -97,10 +96,10 @@ def lay_out_fit(
     warmup: int,
     steps: int,
     observations: "pd.DataFrame",
-    modes: Mixture | None,
+    method: str,
 ) -> None:
-    """The groups of a fit, with no step done. Only the default sampler has `modes`."""
-    library = {"inference_library": "emcee" if modes is None else "estim"}
+    """The groups of a fit, with no step done."""
+    library = {"inference_library": "emcee" if method == "emcee" else "estim"}
     for prefix, length in (("warmup_", warmup), ("", steps - warmup)):
         draws = root.create_group(f"{prefix}posterior", attributes=library)
         stats = root.create_group(f"{prefix}sample_stats")
@@ -117,6 +116,7 @@ def lay_out_fit(
     sampler = root.create_group(
         "sampler",
         attributes={
+            "method": method,
             "steps": steps,
             "steps_done": 0,
             "warmup": warmup,
@@ -125,8 +125,9 @@ def lay_out_fit(
     )
     add_values(sampler, "parameter", list(priors))
     add_values(sampler, "status", statuses["flag_meanings"].split())
-    for (name, dimensions), values in zip(MODES.items(), modes[:3] if modes else (), strict=False):
-        add_values(sampler, name, values, dimensions)
+    for name, dimensions in MODES.items() if method != "emcee" else ():
+        sizes = (MOST_MODES, len(priors), len(priors))[: len(dimensions)]
+        add_array(sampler, name, dimensions, sizes, sizes)
     template = Chain.empty(0, walkers, len(priors), len(statuses["flag_values"]))
     for name, array in template.arrays().items():
         names = ["step", "status" if name == "proposals" else "chain", "parameter"][: array.ndim]
@@ -160,6 +161,7 @@ class FitStore:
         self.root, self.path = root, path
         notes = attributes_at(root, "sampler")
         self.done: int = notes["steps_done"]
+        self.method: str = notes.get("method", "emcee")
         self.warmup: int = notes["warmup"]
         self.priors = {name: Prior.model_validate(entry) for name, entry in notes["priors"]}
         self.coordinates = Coordinates(self.priors)
@@ -174,13 +176,19 @@ class FitStore:
             self._arrays[name] = array_at(self.root, name)
         return self._arrays[name]
 
-    @cached_property
     def modes(self) -> Mixture | None:
-        """Those that the default sampler began from; None in a chain of emcee's."""
-        if member_at(self.root, "sampler/mode_share") is None:
+        """Those that the default sampler begins from, once they have been found."""
+        if self.method == "emcee":
             return None
         shares, positions, roots = (read(self.array(f"sampler/{name}")) for name in MODES)
-        return Mixture(shares, positions, roots)
+        found = np.isfinite(shares)
+        return Mixture(shares[found], positions[found], roots[found]) if found.any() else None
+
+    def save_modes(self, modes: Mixture) -> None:
+        """The shares last, since they vouch for the rest."""
+        with writing(self.path):
+            for name, values in reversed(list(zip(MODES, modes[:3], strict=True))):
+                self.array(f"sampler/{name}")[: len(values)] = values
 
     def read(self, room: int = 0) -> Chain:
         """The committed steps, with room for at least `room` steps in all."""
@@ -252,14 +260,14 @@ class FitStore:
             array.resize((*array.shape[:axis], length, *array.shape[axis + 1 :]))
 
 
-def discard_results(path: Path) -> None:
-    """Remove the results, before the chain outgrows them, and what a killed writer left."""
+def discard(path: Path, group: str) -> None:
+    """Remove a group that no longer fits the chain, and what a killed writer left."""
     draft, old = _workplaces(path)
     with writing(path):
         remove(draft)
         remove(old)
-        if (path / RESULTS).exists():
-            move(path / RESULTS, old)
+        if (path / group).exists():
+            move(path / group, old)
             remove(old)
 
 

@@ -20,8 +20,6 @@ LENGTHS = np.array([2.5, 1, 0.4, 0.1, 0.01])
 NUDGE = 1e-3
 #: A climb has arrived once it gains less than this in so many rounds.
 GAIN, PATIENCE = 0.02, 4
-#: The most rounds, besides three for each coordinate.
-ROUNDS = 50
 
 Heights = Callable[[Floats], Floats]
 
@@ -75,16 +73,21 @@ class Climber:
         self.root = spread[:, None] * vectors * np.sqrt(np.clip(roots, 1e-14, 4))
 
 
+def most_rounds(coordinates: int) -> int:
+    """BFGS learns about one direction in a round."""
+    return 50 + 3 * coordinates
+
+
 def climb(
     heights: Heights, climbers: list[Climber], spread: Floats, show: Callable[[int], None]
 ) -> list[Climber]:
     """Advance them until they arrive. Returns those that have not met another, highest first.
 
-    `spread` is the widest that the surface can be, by coordinate. `show` is told how many are done.
+    `spread` is the widest that the surface can be, by coordinate. `show` is told of each round.
     """
-    count, total = len(spread), len(climbers)
-    active = climbers
-    for _ in range(ROUNDS + 3 * count):
+    count, active = len(spread), climbers
+    for done in range(most_rounds(count)):
+        show(done)
         rises = _rises(heights, active)
         trials = np.array([c.trials(rise, spread) for c, rise in zip(active, rises, strict=True)])
         found = heights(trials.reshape(-1, count)).reshape(len(active), -1)
@@ -93,8 +96,7 @@ def climb(
         climbers = _apart(climbers)
         if not (active := [climber for climber in climbers if not climber.arrived]):
             break
-        show(total - len(active))
-    show(total)
+    show(most_rounds(count))
     return climbers
 
 

@@ -8,7 +8,8 @@ from scipy.stats import chi2, qmc
 
 from .._types import Floats
 from .._workers.progress import progress_bar
-from .climbers import Climber, climb
+from .chain import MOST_MODES
+from .climbers import Climber, climb, most_rounds
 from .mixture import Mixture
 from .optimiser import quadratic
 from .posterior import Posterior
@@ -16,19 +17,16 @@ from .start import first_positions
 
 #: Climbs from the prior. If one in three ends at the highest mode, all miss it once in sixty.
 CLIMBERS = 10
-#: A mode that has this share of the mass by Laplace's approximation is kept, up to so many.
-LEAST_SHARE, MOST_MODES = 1e-4, 6
+#: A mode that has this share of the mass by Laplace's approximation is kept.
+LEAST_SHARE = 1e-4
 #: In log points: how far BFGS's own curvature may misjudge a mode's mass.
 DOUBT = 3
 
 
-def climb_from_prior(
-    posterior: Posterior, parameters: Mapping[str, float], seed: int, progress: bool
-) -> list[Climber]:
-    """The ends of climbs from the run's parameters, the priors' medians and draws, highest first.
-
-    The density includes the coordinates' Jacobian, which keeps a climb from the priors' ends.
-    """
+def first_starts(
+    posterior: Posterior, parameters: Mapping[str, float], seed: int
+) -> tuple[Floats, Floats]:
+    """The run's parameters, the priors' medians and draws that have a density, and that density."""
     coordinates, count = posterior.coordinates, len(posterior.coordinates.names)
     cube = qmc.LatinHypercube(count, seed=np.random.default_rng([seed, 4])).random(CLIMBERS)
     cube = np.vstack([np.full(count, 0.5), 0.02 + 0.96 * cube])
@@ -40,11 +38,22 @@ def climb_from_prior(
     if (missing := CLIMBERS - len(starts)) > 0:
         more, densities = first_positions(posterior, missing, seed, fewest=0 if len(starts) else 1)
         starts, heights = np.vstack([starts, more]), np.append(heights, densities.log_density)
-    spread = coordinates.spread()
+    return starts, heights
+
+
+def climb_from_prior(
+    posterior: Posterior, parameters: Mapping[str, float], seed: int, progress: bool
+) -> list[Climber]:
+    """The ends of the climbs from the first starts, highest first.
+
+    The density includes the coordinates' Jacobian, which keeps a climb from the priors' ends.
+    """
+    starts, heights = first_starts(posterior, parameters, seed)
+    spread, count = posterior.coordinates.spread(), starts.shape[1]
     climbers = [
         Climber(*start, np.diag(spread) / 10) for start in zip(starts, heights, strict=True)
     ]
-    with progress_bar("climbs to a mode", 0, len(climbers), progress) as show:
+    with progress_bar("rounds of climbing", 0, most_rounds(count), progress, True) as show:
         return climb(lambda x: posterior(x).log_density, climbers, spread, show)
 
 

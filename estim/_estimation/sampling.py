@@ -21,15 +21,16 @@ from .._store.root import Claim
 from .._workers.placement import local_capacity
 from .._workers.pool import Pool
 from .._workers.progress import progress_bar
-from .chain import RESERVED, FitStore, discard_results, lay_out_fit
+from .chain import RESERVED, RESULTS, FitStore, discard, lay_out_fit
 from .convergence import posterior_table
 from .coordinates import Coordinates
 from .crank_nicolson import CrankNicolson
 from .ensemble import Ensemble
 from .mixture import Mixture
 from .mode import near_mode
-from .peaks import find_modes
+from .peaks import find_modes, first_starts
 from .posterior import Posterior
+from .search_log import SEARCH, SearchLog
 from .start import Start, first_positions, from_modes
 
 # What starting local workers costs, and what each step pays to reach them.
@@ -47,12 +48,13 @@ def sample(
     # The stored order of the priors, which reordering the run file must not change.
     priors = store.priors if store else run.settings.priors
     posterior = Posterior(Coordinates(priors), pool, settings.time_limit)
-    modes, walkers = store.modes if store else None, walker_count(run, store)
-    if store is None and method_of(run, store) == "crank_nicolson":
-        modes = find_modes(posterior, run.parameters, settings.seed, progress)
-    start = None if store and store.done else _start(run, posterior, modes, walkers)
+    method, walkers, start = method_of(run, store), walker_count(run, store), None
+    if method == "emcee" and not (store and store.done):
+        start = _start(run, posterior, walkers)
+    elif store is None:
+        first_starts(posterior, run.parameters, settings.seed)  # If there are none, no store.
     if store is None:
-        usual = min(steps // 2, LONGEST_WARMUP) if modes else steps // 2
+        usual = steps // 2 if method == "emcee" else min(steps // 2, LONGEST_WARMUP)
         lay_out = partial(
             lay_out_fit,
             priors=priors,
@@ -60,11 +62,14 @@ def sample(
             warmup=usual if settings.warmup is None else settings.warmup,
             steps=steps,
             observations=run.data.table,
-            modes=modes,
+            method=method,
         )
         identity = fit_fingerprint(run, None)
         store = FitStore(held.create(run.portable(), identity, lay_out), held.path)
-    discard_results(held.path)
+    discard(store.path, RESULTS)
+    modes = None if method == "emcee" else _modes(run, posterior, store, progress)
+    if modes and not store.done:
+        start = from_modes(posterior, modes, walkers, settings.seed)
     while store.done < steps:
         store.make_room(steps)
         chain = store.read(steps)
@@ -89,6 +94,17 @@ def sample(
     return store
 
 
+def _modes(run: Run, posterior: Posterior, store: FitStore, progress: bool) -> Mixture:
+    """The store's, which are searched for if it has none yet."""
+    if (modes := store.modes()) is None:
+        log, settings = SearchLog(posterior, store), run.settings.sampler
+        with checkpoints(store.path, log.commit, settings.checkpoint_seconds) as log.tick:
+            modes = find_modes(log, run.parameters, settings.seed, progress)
+        store.save_modes(modes)
+    discard(store.path, SEARCH)
+    return modes
+
+
 def check_chain(run: Run, pool: Pool, store: FitStore, resumption: Resumption) -> None:
     """Refuse a chain whose last walkers have other likelihoods now."""
     chain, moved = store.read(), []
@@ -105,7 +121,8 @@ def check_chain(run: Run, pool: Pool, store: FitStore, resumption: Resumption) -
                 moved.append(f"at {at}, loglik was {old:.10g} and is now {found}")
     resumption.judge(moved, min(POINTS, store.walkers))
     if resumption.edits:
-        discard_results(store.path)  # They show more of the model than its likelihood does.
+        for group in (RESULTS, SEARCH):  # They show more of the model than those walkers do.
+            discard(store.path, group)
         resumption.record(run.portable(False))
 
 
@@ -141,7 +158,7 @@ def method_of(run: Run, store: FitStore | None) -> str:
     settings = run.settings.sampler
     if settings.method != "auto":
         return settings.method
-    return "emcee" if settings.emcee_keys or (store and not store.modes) else "crank_nicolson"
+    return "emcee" if settings.emcee_keys else store.method if store else "crank_nicolson"
 
 
 def walker_count(run: Run, store: FitStore | None) -> int:
@@ -169,7 +186,7 @@ def total_steps(run: Run, store: FitStore | None) -> int:
             f"{store.path} holds a different fit: sampler.warmup was {store.warmup} and is now "
             f"{sampler.warmup}. Undo the change to resume it, or choose another --out."
         )
-    if store.modes and "steps" not in sampler.model_fields_set:
+    if store.method != "emcee" and "steps" not in sampler.model_fields_set:
         steps = max(sampler.steps, store.steps)
         is_short = store.done == steps < MOST_STEPS and not posterior_table(store).converged
         return steps + FURTHER_STEPS * is_short
@@ -215,10 +232,8 @@ def _seconds_per_evaluation(run: Run) -> float:
     return float(np.min(times))
 
 
-def _start(run: Run, posterior: Posterior, modes: Mixture | None, walkers: int) -> Start:
+def _start(run: Run, posterior: Posterior, walkers: int) -> Start:
     sampler = run.settings.sampler
-    if modes:
-        return from_modes(posterior, modes, walkers, sampler.seed)
     if sampler.start == "mode":
         return near_mode(posterior, walkers, sampler.seed, run.parameters)
     around = run.parameters if sampler.start == "parameters" else None

@@ -59,14 +59,15 @@ def first_positions(
         return _joined(kept, walkers)
     listed = ", ".join(f"{count} {cause}" for cause, count in causes.most_common())
     listed += "".join(f"; {reason}" for reason, _ in posterior.crashes.most_common(1))
+    move, start = "move [parameters] to where there is one", 'set start = "parameters" in [sampler]'
     place, remedy = (
-        ("from the prior", 'Tighten [priors], or set start = "parameters" in [sampler]')
+        ("from the prior", "Tighten [priors], or " + (move if fewest else start))
         if around is None
         else ("near [parameters]", "Move [parameters] to where `estim loglik` succeeds")
     )
     raise NoSolutionError(
         f"Only {found} of {found + causes.total()} draws {place} have a likelihood ({listed}), "
-        f"and {walkers} walkers need one each. {remedy}."
+        f"and the search needs {fewest or walkers}. {remedy}."
     )
 
 

@@ -16,8 +16,10 @@ LINE_SECONDS = 15
 
 
 @contextmanager
-def progress_bar(unit: str, done: int, total: int, shown: bool) -> Iterator[Callable[[int], None]]:
-    """Gives the function to call with the number done so far."""
+def progress_bar(
+    unit: str, done: int, total: int, shown: bool, minor: bool = False
+) -> Iterator[Callable[[int], None]]:
+    """Gives the function to call with the number done. A log omits `minor` work that is quick."""
     console = Console(stderr=True)
     if not shown:
         yield lambda _: None
@@ -36,7 +38,7 @@ def progress_bar(unit: str, done: int, total: int, shown: bool) -> Iterator[Call
             task = bar.add_task(unit, total=total, completed=done)
             yield lambda count: bar.update(task, completed=count)
     else:
-        yield _lines(unit, done, total)
+        yield _lines(unit, done, total, minor)
 
 
 def _in_notebook(unit: str, first: int, total: int) -> Callable[[int], None]:
@@ -53,9 +55,15 @@ def _in_notebook(unit: str, first: int, total: int) -> Callable[[int], None]:
     )
 
 
-def _lines(unit: str, first: int, total: int) -> Callable[[int], None]:
-    print(f"{first}/{total} {unit}", file=sys.stderr)
-    return _updates(unit, first, total, LINE_SECONDS, lambda _, text: print(text, file=sys.stderr))
+def _lines(unit: str, first: int, total: int, minor: bool) -> Callable[[int], None]:
+    silent_until = time.monotonic() + LINE_SECONDS * minor
+
+    def show(_: int, text: str) -> None:
+        if time.monotonic() >= silent_until:
+            print(text, file=sys.stderr)
+
+    show(first, f"{first}/{total} {unit}")
+    return _updates(unit, first, total, LINE_SECONDS, show)
 
 
 def _updates(

@@ -39,8 +39,8 @@ def trapped(evaluate):
                 time.sleep(0.002 if next(calls) < int(os.environ["ASSET_CALLS"]) else 3600)
         return evaluate(run, values, solution)
 
-    evaluate_or_fail.plain = evaluate
     return evaluate_or_fail
 
 
-Run.evaluate = trapped(getattr(Run.evaluate, "plain", Run.evaluate))
+if Run.evaluate.__module__ == Run.__module__:  # This file is run again at each load.
+    Run.evaluate = trapped(Run.evaluate)

@@ -78,6 +78,46 @@ def test_more_steps_extend_the_chain_and_keep_its_warmup(project, unbroken):
     project.assert_equals(unbroken["fit"])
 
 
+def test_without_steps_the_chain_goes_on_until_it_converges(project, monkeypatch):
+    monkeypatch.setattr(sampling, "FURTHER_STEPS", 30)
+    project.edit("warmup = 20", "warmup = 20\nwalkers = 16")
+    project.edit("walkers = 8\nsteps = 40\n", "")
+    run = estim.load(project.run)
+    vars(run.settings.sampler)["steps"] = 25  # The default, made short.
+    table = estim.fit(run, project.out, workers=0, progress=False)["summary"]
+    assert table.converged and table.done > 25 and table.done % 30 == 25
+    assert estim.fit(run, project.out, workers=0)["summary"].done == table.done
+
+
+def test_a_store_goes_on_with_the_method_that_began_it(project):
+    project.edit("steps = 40", 'steps = 25\nmethod = "emcee"')
+    project.call("fit")
+    project.edit("steps = 25", "steps = 40")
+    whole = project.folder / "whole.zarr"
+    assert project.call("fit", whole)["sampler"].method == "emcee"
+    project.edit('"emcee"', '"crank_nicolson"')
+    with pytest.raises(estim.InputError, match=r"sampler\.method"):
+        project.call("fit")
+    project.edit('method = "crank_nicolson"', "")
+    project.call("fit")
+    project.assert_equals(whole)
+
+
+def test_an_ensemble_that_has_lost_a_mode_has_not_converged(project, cli, monkeypatch):
+    def two_modes(run, values=None):
+        gaps = (np.array([0.2, 1.0]) - values["rho"]) / 0.01
+        return np.logaddexp(*(-(gaps**2) / 2)), solver.Status.OK, 0
+
+    monkeypatch.setattr(estim.Run, "evaluate", two_modes)
+    project.edit("walkers = 8\nsteps = 40", 'start = "parameters"\nsteps = 150')
+    project.edit("warmup = 20", "warmup = 60")
+    project.edit("mode = false", "mode = true")
+    result = cli("fit", project.run, "--out", project.out, "--workers", 0, "--set", "rho=0.2")
+    assert "NOT CONVERGED" in result.out and "unconverged" not in result.out
+    assert "no draws at a mode with about 50%" in result.err
+    assert not project.status().converged
+
+
 def test_fewer_steps_lose_nothing(project, unbroken):
     shutil.copytree(unbroken["fit"], project.out)
     project.edit("steps = 40", "steps = 30")
@@ -112,6 +152,7 @@ def test_grid_concerns_are_reported(project, cli, monkeypatch):
     ("old", "new", "message"),
     [
         ("walkers = 8", "walkers = 3", "sampler.walkers"),
+        ("seed = 3", 'method = "crank_nicolson"\nstart = "mode"', 'start needs method = "emcee"'),
         ("warmup = 20", "warmup = 40", "must be less than steps"),
         (
             "steps = 40",

@@ -62,6 +62,10 @@ def test_a_chain_from_the_mode_is_dynares(keynesian, dynare, variant, fit, tmp_p
     assert harmonic == pytest.approx(
         chain["modified_harmonic_mean_log_marginal_likelihood"], abs=0.2
     )
+    bridged = tree["results/evidence"]["log_marginal_likelihood"].item()
+    assert bridged == pytest.approx(
+        chain["modified_harmonic_mean_log_marginal_likelihood"], abs=0.2
+    )
     first = tree["warmup_posterior"]["sigma_m"].isel(draw=0)
     assert 0.5 < first.std() / chain["std"]["sigma_m"] < 2
 
@@ -78,6 +82,15 @@ def test_a_normal_posterior_is_found_exactly(noise):
     assert_allclose(found["hessian"], -precision, rtol=1e-6)
     evidence = stats.multivariate_normal(cov=X @ X.T + noise**2 * np.eye(3)).logpdf(y)
     assert found["laplace"] == pytest.approx(evidence, abs=1e-5)
+
+
+def test_the_highest_mode_is_found_from_a_lower_one():
+    found = mode_of(
+        lambda a, b: max(-50 * (a - 0.3) ** 2, 9 - 50 * (a + 1) ** 2) - b**2, a=NORMAL, b=NORMAL
+    )
+    assert found["mode"].values == pytest.approx([-100 / 101, 0], abs=1e-4)
+    lower = -np.log(2 * np.pi) - 0.09 * 50 / 101
+    assert found.other_modes == pytest.approx([lower], abs=0.02)
 
 
 def test_the_hessian_is_in_natural_units():

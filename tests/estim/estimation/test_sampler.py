@@ -1,6 +1,7 @@
 """The sampler and its diagnostics, on densities whose answers are known."""
 
 import math
+from itertools import islice
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,12 +13,15 @@ from estim import NoSolutionError
 from estim._estimation import convergence
 from estim._estimation.chain import Chain
 from estim._estimation.coordinates import Coordinates
+from estim._estimation.crank_nicolson import CrankNicolson
 from estim._estimation.ensemble import Ensemble
+from estim._estimation.marginal_likelihood import bridge
 from estim._estimation.mixture import DEGREES, fit_mixture
+from estim._estimation.peaks import find_modes, missed_share
 from estim._estimation.posterior import Posterior
-from estim._estimation.start import first_positions
+from estim._estimation.start import first_positions, from_modes
 from estim._settings.priors import Prior
-from estim._workers.pool import InProcess
+from estim._workers.pool import InProcess, evaluate
 from solver import Status
 
 WIDE = Prior(dist="normal", mean=0, sd=10)
@@ -46,11 +50,25 @@ def target_of(priors, loglik):
     return Posterior(Coordinates(priors), InProcess(Plain(priors, loglik)), None)
 
 
-def sample(priors, loglik, steps, move="independence", warmup=150, walkers=32):
+def sampler_of(posterior, chain, move, warmup):
+    walkers = chain.position.shape[1]
+    if move != "crank_nicolson":
+        start = None if chain.done else first_positions(posterior, walkers, 1)
+        return Ensemble(posterior, chain, start, move, 1, warmup)
+    modes = find_modes(posterior, dict.fromkeys(posterior.coordinates.names, 0.5), 1, False)
+    start = from_modes(posterior, modes, walkers, 1)
+    return CrankNicolson(posterior, chain, start, modes, 1, warmup)
+
+
+@pytest.fixture(params=["crank_nicolson", "independence"])
+def move(request):
+    return request.param
+
+
+def sample(priors, loglik, steps, move="crank_nicolson", warmup=150, walkers=32):
     posterior = target_of(priors, loglik)
     chain = Chain.empty(steps, walkers, len(priors), len(Status))
-    start = first_positions(posterior, walkers, 1)
-    list(Ensemble(posterior, chain, start, move, 1, warmup).steps())
+    list(sampler_of(posterior, chain, move, warmup).steps())
     draws = posterior.coordinates.natural(chain.position[warmup:]).T
     return chain, dict(zip(priors, draws, strict=True))
 
@@ -60,7 +78,9 @@ def assert_mean(draws, expected):
     assert abs(draws.mean() - expected) < 4 * error
 
 
-@pytest.mark.parametrize("move", ["independence", "differential_evolution", "stretch"])
+@pytest.mark.parametrize(
+    "move", ["crank_nicolson", "independence", "differential_evolution", "stretch"]
+)
 def test_without_data_the_draws_follow_the_prior(move):
     _, draws = sample(EVERY_SUPPORT, lambda p: 0.0, 700, move)
     for name, prior in EVERY_SUPPORT.items():
@@ -69,7 +89,7 @@ def test_without_data_the_draws_follow_the_prior(move):
             assert_mean(1.0 * (draws[name] < prior.quantile(level)), level)
 
 
-def test_a_conjugate_posterior_far_from_its_prior():
+def test_a_conjugate_posterior_far_from_its_prior(move):
     priors = {
         "p": Prior(dist="uniform", lower=0, upper=1),
         "rate": Prior(dist="gamma", mean=1, sd=1),
@@ -80,30 +100,30 @@ def test_a_conjugate_posterior_far_from_its_prior():
             900 * math.log(at.p) + 100 * math.log1p(-at.p) + 400 * math.log(at.rate) - 50 * at.rate
         )
 
-    _, draws = sample(priors, loglik, 500)
+    _, draws = sample(priors, loglik, 500, move)
     for name, exact in {"p": stats.beta(901, 101), "rate": stats.gamma(401, scale=1 / 51)}.items():
         assert convergence.effective_size(draws[name]) > 2000
         assert_mean(draws[name], exact.mean())
         assert_mean((draws[name] - exact.mean()) ** 2, exact.var())
 
 
-def test_two_modes_get_their_weights():
+def test_two_modes_get_their_weights(move):
     def loglik(p):
         near, far = (-2 * ((p.x - c) ** 2 + (p.y - c) ** 2) for c in (-3, 3))
         return np.logaddexp(near + math.log(0.75), far + math.log(0.25))
 
-    _, draws = sample({"x": WIDE, "y": WIDE}, loglik, 500)
+    _, draws = sample({"x": WIDE, "y": WIDE}, loglik, 500, move)
     assert convergence.effective_size(draws["x"]) > 1000
     assert_mean(1.0 * (draws["x"] > 0), 0.25)
 
 
-def test_failures_are_rejected_and_counted_by_cause():
+def test_failures_are_rejected_and_counted_by_cause(move):
     def loglik(p):
         if p.x < -15:
             raise ZeroDivisionError
         return None if p.x > 10 else math.nan if p.x < 0 else 0.0
 
-    chain, draws = sample({"x": WIDE}, loglik, 400)
+    chain, draws = sample({"x": WIDE}, loglik, 400, move)
     assert_mean(draws["x"], stats.truncnorm(0, 1, scale=10).mean())
     counts = chain.proposals.sum(axis=0)
     assert counts.sum() == 400 * 32
@@ -111,15 +131,61 @@ def test_failures_are_rejected_and_counted_by_cause():
 
 
 @pytest.mark.parametrize("stop", [1, 10, 23, 40, 47])
-def test_a_chain_is_all_that_resuming_needs(stop):
-    whole, _ = sample(EVERY_SUPPORT, lambda p: -(p.both**2), 60, warmup=40, walkers=9)
+def test_a_chain_is_all_that_resuming_needs(stop, move):
+    whole, _ = sample(EVERY_SUPPORT, lambda p: -(p.both**2), 60, move, warmup=40, walkers=9)
     resumed = Chain.empty(60, 9, 4, len(Status))
     for name, array in resumed.arrays().items():
         array[:stop] = whole.arrays()[name][:stop]
     resumed.done = stop
     posterior = target_of(EVERY_SUPPORT, lambda p: -(p.both**2))
-    list(Ensemble(posterior, resumed, None, "independence", 1, 40).steps())
+    list(sampler_of(posterior, resumed, move, 40).steps())
     np.testing.assert_equal(resumed.arrays(), whole.arrays())
+
+
+class Unordered(InProcess):
+    """Like a cluster: many small batches are out at once, and any may be back first."""
+
+    size, is_remote = 5, True
+
+    def stream(self, job, batches):
+        waiting, out, random = iter(batches), [], np.random.default_rng(0)
+        while out := out + list(islice(waiting, 10 - len(out))):
+            label, points = out.pop(random.integers(len(out)))
+            yield label, evaluate(self._run, job, points)
+
+
+def test_the_order_of_results_changes_no_draw():
+    plain, _ = sample(EVERY_SUPPORT, lambda p: -(p.both**2), 70, warmup=40, walkers=9)
+    pool = Unordered(Plain(EVERY_SUPPORT, lambda p: -(p.both**2)))
+    chain, posterior = (
+        Chain.empty(70, 9, 4, len(Status)),
+        Posterior(Coordinates(EVERY_SUPPORT), pool, None),
+    )
+    list(sampler_of(posterior, chain, "crank_nicolson", 40).steps())
+    np.testing.assert_equal(chain.arrays(), plain.arrays())
+
+
+def test_a_narrow_mode_keeps_its_mass_and_counts_in_the_marginal_likelihood():
+    """Each is normal in five coordinates, so its mass under a normal prior is a closed form."""
+    priors, sds = dict.fromkeys("abcde", Prior(dist="normal", mean=0, sd=1)), np.array([0.03, 0.2])
+
+    def loglik(p):
+        x = np.array(list(vars(p).values()))
+        sd, centre = (sds[0], 1) if p.a > 0 else (sds[1], -1)
+        return -((x - centre * np.eye(5)[0]) ** 2).sum() / 2 / sd**2 - 10 * (p.a <= 0)
+
+    masses = (sds / np.hypot(1, sds)) ** 5 * np.exp(-0.5 / (1 + sds**2) - [0, 10])
+    chain, draws = sample(priors, loglik, 300, warmup=60)
+    assert convergence.effective_size(draws["a"]) > 1000
+    assert_mean(1.0 * (draws["a"] > 0), masses[0] / masses.sum())
+    posterior = target_of(priors, loglik)
+    modes = find_modes(posterior, dict.fromkeys(priors, 0.0), 0, False)
+    value, error = bridge(chain.after(60), lambda x: posterior(x).log_density, modes, 0)
+    assert abs(value - np.log(masses.sum())) < 4 * error < 0.15
+    positions = chain.position.reshape(-1, 5)
+    assert missed_share(modes, positions) == 0
+    lost = missed_share(modes, positions[positions[:, 0] < 0])
+    assert lost == pytest.approx(masses[0] / masses.sum(), abs=0.01)
 
 
 def test_a_prior_without_solutions_is_explained():
@@ -146,7 +212,7 @@ def test_the_mixture_draws_from_its_own_density():
     mixture = fit_mixture(draws)
     parts = [
         (weight, stats.multivariate_t(mean, root @ root.T, DEGREES))
-        for weight, mean, root in zip(*mixture, strict=True)
+        for weight, mean, root in zip(*mixture[:3], strict=True)
     ]
     points = mixture.sample(random, 40_000)
     density = sum(weight * part.pdf(points) for weight, part in parts)

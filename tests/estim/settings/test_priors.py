@@ -118,3 +118,32 @@ def test_s_and_nu_go_together_and_alone(keys):
 )
 def test_an_infinite_density_is_named(keys, place):
     assert Prior(**keys).asymptote == (place and f"the prior's density is infinite {place}")
+
+
+@pytest.mark.parametrize(
+    ("entry", "bounds"),
+    [
+        ({"dist": "beta", "mean": 0.5, "sd": 0.2}, (0.3, 0.9999)),
+        ({"dist": "beta", "mean": 0.13, "sd": 0.22}, (0.01, 2)),
+        ({"dist": "normal", "mean": 0.5, "sd": 1, "upper": 1}, (0, float("inf"))),
+        ({"dist": "inv_gamma", "mean": 0.1, "sd": 2}, (0.05, 3)),
+    ],
+)
+def test_bounds_only_exclude(entry, bounds):
+    free, bounded = Prior(**entry), Prior(**entry, bounds=bounds)
+    x = np.linspace(-0.505, 3.495, 401)
+    inside = (x > bounds[0]) & (x < bounds[1])
+    np.testing.assert_array_equal(
+        bounded.log_densities(x), np.where(inside, free.log_densities(x), -np.inf)
+    )
+    low, high = free.probability(bounds)
+    assert bounded.quantile(0.3) == pytest.approx(free.quantile(low + 0.3 * (high - low)))
+    assert bounded.asymptote is None and bounds[0] < bounded.mean_value < bounds[1]
+
+
+@pytest.mark.parametrize(
+    ("bounds", "message"), [((1, 0), "low below high"), ((2, 3), "exclude all")]
+)
+def test_bounds_must_leave_something(bounds, message):
+    with pytest.raises(ValueError, match=message):
+        Prior(dist="beta", mean=0.5, sd=0.2, bounds=bounds)

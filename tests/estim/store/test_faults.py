@@ -24,15 +24,25 @@ def commit_always(project):
     project.edit("[sweep]", "[sweep]\ncheckpoint_seconds = 0")
 
 
+def begin_chain(project, command):
+    """So that what follows falls in a fit's chain, and not in its search for modes."""
+    if command == "fit":
+        project.edit("steps = 40", "steps = 21")
+        project.call("fit")
+        project.edit("steps = 21", "steps = 40")
+    return project.done()
+
+
 def test_a_killed_client_is_resumed_by_the_same_command(project, unbroken, command, cli, wait_for):
     commit_always(project)
     arguments = [command, project.run, "--out", project.out, "--workers", "0"]
-    calls = {"fit": "250", "sweep": "50"}[command]
+    calls = {"fit": "100", "sweep": "50"}[command]
+    first = begin_chain(project, command)
     process = subprocess.Popen(
         [sys.executable, "-m", "estim", *arguments], env=os.environ | {"ASSET_CALLS": calls}
     )
     try:
-        wait_for(lambda: process.poll() is not None or project.done())
+        wait_for(lambda: process.poll() is not None or project.done() > first)
         time.sleep(random.uniform(0, 0.1))
         process.send_signal(signal.SIGSTOP)
         assert project.status().attrs["state"] == "running"
@@ -49,7 +59,7 @@ def test_a_killed_client_is_resumed_by_the_same_command(project, unbroken, comma
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_saves_what_it_has(project, unbroken, command, cli, monkeypatch, number):
-    evaluate, calls = estim.Run.evaluate, itertools.count()
+    first, evaluate, calls = begin_chain(project, command), estim.Run.evaluate, itertools.count()
 
     def interrupted(*arguments):
         if next(calls) == 40:
@@ -63,9 +73,27 @@ def test_an_interrupted_run_saves_what_it_has(project, unbroken, command, cli, m
     finally:
         signal.signal(signal.SIGINT, before)
     assert result.code == 130 and "interrupted" in result.err
-    assert 0 < project.done() < project.status().attrs["total"]
+    assert first < project.done() < project.status().attrs["total"]
     project.call(command)
     project.assert_equals(unbroken[command])
+
+
+def test_an_interrupted_search_for_modes_is_not_done_again(project, unbroken, monkeypatch):
+    evaluate, seen, limit = estim.Run.evaluate, [], 150
+
+    def interrupted(run, values):
+        seen.append(tuple(values.values()))
+        if len(seen) == limit:
+            raise KeyboardInterrupt
+        return evaluate(run, values)
+
+    monkeypatch.setattr(estim.Run, "evaluate", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        project.call("fit")
+    assert project.status().attrs["state"] == "stopped" and project.done() == 0
+    project.call("fit")
+    assert not set(seen[50:80]) & set(seen[limit:])
+    project.assert_equals(unbroken["fit"])
 
 
 def test_a_disk_that_fills_at_any_write_leaves_a_store_that_resumes(
