@@ -17,7 +17,7 @@ from .._types import Floats
 #: The shares of a quasi-Newton step that are tried together.
 LENGTHS = np.array([2.5, 1, 0.4, 0.1, 0.01])
 #: In the standard deviations that H implies.
-NUDGE = 1e-3
+NUDGE, NEAR = 1e-3, 1.5
 #: A climb has arrived once it gains less than this in so many rounds.
 GAIN, PATIENCE = 0.02, 4
 
@@ -33,20 +33,26 @@ class Climber:
     root: Floats
     heights: list[float] = field(default_factory=list)
     arrived: bool = False
+    #: Shortens steps and differences after a round that gained nothing.
+    _care: float = 1.0
     #: The last step, and the gradient before it.
     _last: tuple[Floats, Floats] | None = None
 
+    def is_near(self, position: Floats) -> bool:
+        """Within the peak that it stands on, as far as it knows that."""
+        return bool(np.linalg.norm(np.linalg.solve(self.root, position - self.position)) < NEAR)
+
     def nudged(self, sign: int = 1) -> Floats:
         """The points for differences, as rows."""
-        return self.position + sign * NUDGE * self.root.T
+        return self.position + sign * self._care * NUDGE * self.root.T
 
     def trials(self, rises: Floats, spread: Floats) -> Floats:
         """Points along the next step, which goes no further than `spread` in any coordinate."""
-        gradient = np.linalg.solve(self.root.T, rises / NUDGE)
+        gradient = np.linalg.solve(self.root.T, rises / (self._care * NUDGE))
         if self._last is not None:
             self._learn(self._last[0], self._last[1] - gradient, spread)
         step = self.root @ (self.root.T @ gradient)
-        step /= max(1, np.abs(step / spread).max())
+        step *= self._care / max(1, np.abs(step / spread).max())
         self._last = step, gradient.astype(float)
         return self.position + np.outer(LENGTHS, step)
 
@@ -57,8 +63,9 @@ class Climber:
             best = trials[np.argmax(heights)]
             self._last = best - self.position, self._last[1]
             self.position, self.height = best, float(heights.max())
+            self._care = min(4 * self._care, 1)
         else:
-            self._last, self.root = None, self.root / 4
+            self._last, self._care = None, max(self._care / 8, 1e-5)
         self.heights.append(self.height)
         recent = self.heights[-PATIENCE - 1 :]
         self.arrived = len(recent) > PATIENCE and recent[-1] - recent[0] < GAIN
@@ -111,14 +118,9 @@ def _rises(heights: Heights, climbers: list[Climber]) -> Floats:
 
 
 def _apart(climbers: list[Climber]) -> list[Climber]:
-    """Without those that have come within a standard deviation of a higher one, by both scales."""
+    """Without those that have come near a higher one."""
     kept: list[Climber] = []
     for climber in sorted(climbers, key=lambda climber: -climber.height):
-        if not any(_distance(climber, higher) < 1 for higher in kept):
+        if not any(climber.is_near(o.position) and o.is_near(climber.position) for o in kept):
             kept.append(climber)
     return kept
-
-
-def _distance(one: Climber, other: Climber) -> float:
-    gap = one.position - other.position
-    return min(float(np.linalg.norm(np.linalg.solve(c.root, gap))) for c in (one, other))

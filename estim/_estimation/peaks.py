@@ -1,6 +1,7 @@
 """The posterior's modes in unbounded coordinates, from climbs that start all over the prior."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import softmax
@@ -19,8 +20,8 @@ from .start import first_positions
 CLIMBERS = 10
 #: A mode that has this share of the mass by Laplace's approximation is kept.
 LEAST_SHARE = 1e-4
-#: In log points: how far BFGS's own curvature may misjudge a mode's mass.
-DOUBT = 3
+#: The distances at which a mode's widths are probed, in those that its climb had guessed.
+PROBES = 4.0 ** np.arange(-2, 4)
 
 
 def first_starts(
@@ -61,25 +62,43 @@ def find_modes(
     posterior: Posterior, parameters: Mapping[str, float], seed: int, progress: bool
 ) -> Mixture:
     """A component at each mode that matters, with the mode's curvature and share of the mass."""
-    climbers = climb_from_prior(posterior, parameters, seed, progress)
-    rough = np.array([_log_mass(climber.height, climber.root) for climber in climbers])
-    order = np.argsort(-rough, kind="stable")[:MOST_MODES]
-    modes = [climbers[i] for i in order if rough[i] > rough.max() + np.log(LEAST_SHARE) - DOUBT]
-    roots = np.array([_root(posterior, mode) for mode in modes])
-    shares = softmax([_log_mass(m.height, root) for m, root in zip(modes, roots, strict=True)])
-    kept, means = shares > LEAST_SHARE, np.array([mode.position for mode in modes])
+    ends = climb_from_prior(posterior, parameters, seed, progress)
+    ends = sorted((_probed(posterior, end) for end in ends), key=_log_mass, reverse=True)
+    # Widths along a few directions can misjudge a mass, the more so in many dimensions.
+    least = _log_mass(ends[0]) + np.log(LEAST_SHARE) - len(ends[0].position) / 8
+    modes: list[Climber] = []
+    for end in ends:
+        is_new = not any(mode.is_near(end.position) for mode in modes)
+        if is_new and _log_mass(end) > least and len(modes) < MOST_MODES:
+            modes.append(replace(end, root=_root(posterior, end)))
+    shares = softmax([_log_mass(mode) for mode in modes])
+    means, roots = np.array([m.position for m in modes]), np.array([m.root for m in modes])
+    kept = shares > LEAST_SHARE
     return Mixture(shares[kept] / shares[kept].sum(), means[kept], roots[kept])
 
 
-def _log_mass(height: float, root: Floats) -> float:
-    return height + float(np.linalg.slogdet(root)[1])
+def _log_mass(mode: Climber) -> float:
+    return mode.height + float(np.linalg.slogdet(mode.root)[1])
+
+
+def _probed(posterior: Posterior, end: Climber) -> Climber:
+    """With each of its axes as long as the density takes to fall, which holds at an edge too."""
+    moves = np.multiply.outer(np.outer([1, -1], PROBES), end.root.T)
+    heights = posterior(end.position + moves.reshape(-1, len(end.root))).log_density
+    drops = end.height - heights.reshape(moves.shape[:-1])
+    drops[:, -1] = np.maximum(drops[:, -1], 0.5)
+    first = np.argmax(drops >= 0.5, axis=1)
+    drop = np.take_along_axis(drops, first[:, None], axis=1)[:, 0]
+    # As if it were normal, but at least as wide as the last probe that had not fallen.
+    widths = PROBES[first] * np.maximum(1 / np.sqrt(2 * drop), np.where(first, 1 / 4, 1 / 64))
+    return replace(end, root=end.root * widths.mean(axis=0))
 
 
 def _root(posterior: Posterior, mode: Climber) -> Floats:
     """The Cholesky factor of the covariance there, which is nowhere much wider than the prior."""
     spread, root = posterior.coordinates.spread()[:, None], mode.root
     shape = quadratic(lambda x: posterior(x).log_density[:, None], mode.position, root)
-    # At an edge or a jump there is no curvature to measure, and the climb's own guess must do.
+    # At an edge or a jump there is no curvature to measure, and the probes must do.
     if shape is not None and shape.roughness < 1:
         curvatures, vectors = np.linalg.eigh(shape.curvature[..., 0])
         root = root @ vectors / np.sqrt(np.maximum(np.abs(curvatures), 1e-8))
