@@ -7,8 +7,10 @@ With g(x) = J^-1 F(x) for a J that may be another point's, Anderson's (1965) ste
 where dX and dG hold the last changes in x and in g.
 """
 
+from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -27,6 +29,9 @@ STEPS = 80
 #: A search that has not halved its error in so many steps needs a new factorisation.
 PATIENCE = 8
 FAR = 0.03
+TRACED_TOLERANCE = 1e-10
+
+Local = dict[tuple[str, str], Array]
 
 
 def is_sparse(economy: Economy) -> bool:
@@ -39,8 +44,8 @@ def is_sparse(economy: Economy) -> bool:
     return not kernel and max(sizes, default=0) > DENSE_LIMIT
 
 
-def local_inverses(economy: Economy, x: Array, theta: Array) -> dict[tuple[str, str], Array]:
-    """By (unknown, equation). Where a point's own block is singular, it is the identity."""
+def local_inverses(economy: Economy, x: Array, theta: Array) -> Local:
+    """P^-1, by (unknown, equation). Where a point's own block is singular, it is the identity."""
     value, found = economy.evaluation(x, theta), {}
     rows = {name: economy.conditions[name] for group in economy.groups for name in group}
     circuit = economy.circuit(value, rows)
@@ -51,6 +56,15 @@ def local_inverses(economy: Economy, x: Array, theta: Array) -> dict[tuple[str, 
             for i, j in np.ndindex(inverse.shape[:2]):
                 found[names[i], equations[j]] = jnp.where(usable, inverse[i, j], float(i == j))
     return found
+
+
+def divide(economy: Economy, local: Local, F: Array, transposed: bool = False) -> Array:
+    """P^-1 F, or P^-T F."""
+    gaps, divided = economy.unpack(F), dict[str, Any]()
+    for key, entry in local.items():
+        name, row = key[::-1] if transposed else key
+        divided[name] = divided.get(name, 0) + entry * gaps[row].ravel()
+    return economy.pack(gaps | divided)
 
 
 def slopes(economy: Economy, x: Array, theta: Array, guess: Array) -> Slopes:
@@ -67,16 +81,12 @@ class Anderson:
         self._gaps = Compiled(self._divided)
 
     def _divided(self, x: Array, theta: Array) -> tuple[Array, Array]:
-        """The residual: as it is, and with each point's own block at x divided out.
+        """F, and P^-1 F with each point's own block P at x.
 
         That block is what jumps when a constraint starts to bind, so it is never out of date.
         """
-        economy = self.economy
-        gaps = economy.unpack(economy.residual(x, theta))
-        divided: dict[str, Any] = {}
-        for (name, row), entry in local_inverses(economy, x, theta).items():
-            divided[name] = divided.get(name, 0) + entry * gaps[row].ravel()
-        return economy.pack(gaps), economy.pack(gaps | divided)
+        F = self.economy.residual(x, theta)
+        return F, divide(self.economy, local_inverses(self.economy, x, theta), F)
 
     def factor(self, x: Any, theta: Any, guess: Any, active: np.ndarray) -> Factorisation:
         with np.errstate(all="ignore"):
@@ -100,48 +110,79 @@ class Anderson:
         def correction(point: np.ndarray) -> tuple[np.ndarray, float]:
             raw, divided = on_host(self._gaps(point, theta))
             with np.errstate(all="ignore"):
-                found = (factors.solve(raw, False) if far else factors.correction(divided)) / scale
+                found = (factors.solve(raw) if far else factors.correction(divided)) / scale
                 return found, float(np.nan_to_num(np.linalg.norm(found), nan=np.inf, posinf=np.inf))
 
         far = False
         g, first = correction(x)
         # Far from the root, only Newton's own direction is sure to lead towards it.
         far = fresh and first > FAR
-        best, least, step, history = x, first, -g, _History(len(x))
+        best, least, dx, history = x, first, -g, _History(len(x))
         errors, failures = [first], 0
         while tolerance <= least < np.inf and len(errors) < STEPS and failures < 8:
             if len(errors) > PATIENCE and least > errors[-PATIENCE - 1] / 2:
                 break
-            trial = x + step * scale
+            trial = x + dx * scale
             new, error = correction(trial)
             # Anderson's errors need not fall at every step, but a plain step's must.
             if not error < (3 * least if history.count else np.linalg.norm(g)):
-                step, failures = -g if history.count else step / 2.5, failures + 1
+                dx, failures = -g if history.count else dx / 2.5, failures + 1
                 history.count = 0
                 continue
-            history.add(step, new - g)
-            x, g, step = trial, new, history.step(new)
+            history.add(dx, new - g)
+            x, g, dx = trial, new, history.step(new)
             best, least = (x, error) if error < least else (best, least)
             errors.append(least)
-        best = x + step * scale if least < tolerance and history.count else best
+        best = x + dx * scale if least < tolerance and history.count else best
         return Progress(rounded(self.economy, best, guess), least, least < first)
 
 
 class _History:
-    """The last changes in g, each of unit length, and what each did to x - g."""
+    """dG and dX - dG, a row for each step, scaled so that those of dG have unit length."""
 
     def __init__(self, length: int) -> None:
-        self.changes, self.moves = np.empty((2, MEMORY, length))
+        self.dG, self.dX_dG = np.empty((2, MEMORY, length))
         self.gram, self.count = np.zeros((MEMORY, MEMORY)), 0
 
-    def add(self, step: np.ndarray, change: np.ndarray) -> None:
-        row, size = self.count % MEMORY, np.linalg.norm(change)
-        self.changes[row], self.moves[row] = change / size, (step - change) / size
+    def add(self, dx: np.ndarray, dg: np.ndarray) -> None:
+        row, size = self.count % MEMORY, np.linalg.norm(dg)
+        self.dG[row], self.dX_dG[row] = dg / size, (dx - dg) / size
         self.count += 1
         used = min(self.count, MEMORY)
-        self.gram[row, :used] = self.gram[:used, row] = self.changes[:used] @ self.changes[row]
+        self.gram[row, :used] = self.gram[:used, row] = self.dG[:used] @ self.dG[row]
 
     def step(self, g: np.ndarray) -> np.ndarray:
         used = min(self.count, MEMORY)
-        gram = self.gram[:used, :used] + 1e-10 * np.eye(used)
-        return -g - np.linalg.solve(gram, self.changes[:used] @ g) @ self.moves[:used]
+        c = np.linalg.solve(self.gram[:used, :used] + 1e-10 * np.eye(used), self.dG[:used] @ g)
+        return -g - c @ self.dX_dG[:used]
+
+
+def traced_root(
+    correction: Callable[[Array, Any], tuple[Array, Any]], x: Array, kept: Any, relative: bool
+) -> tuple[Array, Any]:
+    """The same steps under a trace, undamped: a root of g, and whether it is one.
+
+    `correction` gives g, and passes on what is `kept`. If `relative`, g is judged against |x|.
+    """
+
+    def step(state: tuple) -> tuple:
+        x, dx, last, dG, dX_dG, gram, errors, done, _, kept = state
+        g, kept = correction(x, kept)
+        dg, row, error = g - last, done % MEMORY, jnp.linalg.norm(g)
+        size = jnp.where((done > 0) & dg.any(), jnp.linalg.norm(dg), jnp.inf)
+        dG, dX_dG = dG.at[row].set(dg / size), dX_dG.at[row].set((dx - dg) / size)
+        overlaps = dG @ dG[row]
+        gram = gram.at[row].set(overlaps).at[:, row].set(overlaps)
+        dx = -g - jnp.linalg.solve(gram + 1e-10 * jnp.eye(MEMORY), dG @ g) @ dX_dG
+        found = error <= TRACED_TOLERANCE * (jnp.linalg.norm(x) if relative else 1.0)
+        errors = jnp.append(errors[1:], jnp.minimum(error, errors[-1]))
+        return x + dx, dx, g, dG, dX_dG, gram, errors, done + 1, found, kept
+
+    def going(state: tuple) -> Array:
+        *_, errors, done, found, _ = state
+        return ~found & (done < STEPS) & (errors[-1] <= errors[0] / 2)
+
+    zero, none = jnp.zeros_like(x), jnp.zeros((MEMORY, len(x)))
+    history = none, none, jnp.zeros((MEMORY, MEMORY)), jnp.full(PATIENCE + 1, jnp.inf)
+    x, *_, found, _ = jax.lax.while_loop(going, step, (x, zero, zero, *history, 0, False, kept))
+    return x, found
