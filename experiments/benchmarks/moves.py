@@ -1,15 +1,17 @@
-"""Effective draws per thousand evaluations, for estim's move, emcee's moves and DIME.
+"""Effective draws per thousand evaluations, for estim's samplers, emcee's moves and DIME.
 
     python experiments/benchmarks/moves.py                  densities in closed form
     python experiments/benchmarks/moves.py RUN.toml ...     the posteriors of run files
 
-Evaluations are counted, warm-up included, and not timed. Every sampler starts from the same
-draws of the prior. The figure is that of the worst parameter, and the median over seeds; a star
+Evaluations are counted, warm-up included, and not timed. The default sampler pays for its
+climbs, and the rest start from the same draws of the prior. The figure is that of the worst parameter, and the median over seeds; a star
 marks samplers that failed estim's convergence tests on most seeds.
 """
 
 import argparse
+from collections.abc import Generator, Iterable
 from pathlib import Path
+from typing import Any
 
 from estim._environment import prepare_process
 
@@ -23,33 +25,48 @@ import estim
 from estim._estimation import convergence
 from estim._estimation.chain import Chain
 from estim._estimation.coordinates import Coordinates
-from estim._estimation.ensemble import (
-    Ensemble,
-)
-from estim._estimation.posterior import (
-    Densities,
-    Posterior,
-)
-from estim._estimation.start import first_positions
+from estim._estimation.crank_nicolson import CrankNicolson
+from estim._estimation.densities import Densities
+from estim._estimation.ensemble import Ensemble
+from estim._estimation.peaks import find_modes
+from estim._estimation.posterior import Posterior
+from estim._estimation.sampling import LONGEST_WARMUP, MOST_WALKERS
+from estim._estimation.start import first_positions, from_modes
 from estim._settings.priors import Prior
 from estim._types import Floats
 from estim._workers.pool import InProcess
 from solver import Status
 
-OURS = ("independence", "differential_evolution", "stretch")
+OURS = ("crank_nicolson", "independence", "differential_evolution", "stretch")
 THEIRS = {"walk": emcee.moves.WalkMove, "kde": emcee.moves.KDEMove, "dime": DIMEMove}
 
 
-class Closed(Posterior):
+class Counted(Posterior):
+    """Counts its evaluations, in this process."""
+
+    count = 0
+
+    def __call__(self, x: Floats) -> Densities:
+        self.count += len(x)
+        return self.evaluate(x)
+
+    def evaluate(self, x: Floats) -> Densities:
+        return super().__call__(x)
+
+    def stream(self, batches: Iterable[tuple[Any, Floats]]) -> Generator[Any]:
+        return ((label, self(x), 0.0) for label, x in batches)
+
+
+class Closed(Counted):
     """A likelihood in closed form under wide normal priors."""
 
     def __init__(self, kind: str, size: int) -> None:
         priors = {f"x{i}": Prior(dist="normal", mean=0, sd=10) for i in range(size)}
-        self.coordinates, self.kind = Coordinates(priors), kind
+        super().__init__(Coordinates(priors), InProcess(None), None)
         rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0]
-        self.whiten = rotation * np.geomspace(0.5, 50, size)
+        self.kind, self.whiten = kind, rotation * np.geomspace(0.5, 50, size)
 
-    def __call__(self, x: Floats) -> Densities:
+    def evaluate(self, x: Floats) -> Densities:
         if self.kind == "normal":
             loglik = -0.5 * (((x - 3) @ self.whiten) ** 2).sum(1)
         elif self.kind == "banana":
@@ -61,30 +78,39 @@ class Closed(Posterior):
 
 
 def sample(posterior: Posterior, move: str, walkers: int, steps: int, seed: int) -> Floats:
-    """Positions by step, walker and parameter."""
+    """Positions after warm-up, by step, walker and parameter."""
+    if move == "crank_nicolson":
+        names, walkers = posterior.coordinates.names, min(walkers, MOST_WALKERS)
+        modes = find_modes(posterior, dict.fromkeys(names, np.nan), seed, False)
+        chain = Chain.empty(steps, walkers, len(names), len(Status))
+        start, warmup = from_modes(posterior, modes, walkers, seed), min(steps // 2, LONGEST_WARMUP)
+        for _ in CrankNicolson(posterior, chain, start, modes, seed, warmup).steps():
+            pass
+        return chain.position[warmup:]
     positions, densities = first_positions(posterior, walkers, seed)
     if move in OURS:
         chain = Chain.empty(steps, walkers, positions.shape[1], len(Status))
         start = positions, densities
         for _ in Ensemble(posterior, chain, start, move, seed, steps // 2).steps():
             pass
-        return chain.position
+        return chain.position[steps // 2 :]
     sampler = emcee.EnsembleSampler(
         *positions.shape, lambda x: posterior(x).log_density, moves=THEIRS[move](), vectorize=True
     )
     random_state = np.random.RandomState(seed).get_state()
     sampler.run_mcmc(emcee.State(positions, densities.log_density, None, random_state), steps)
-    return sampler.get_chain()
+    return sampler.get_chain(discard=steps // 2)
 
 
-def efficiency(posterior: Posterior, move: str, steps: int, seeds: int) -> str:
+def efficiency(posterior: Counted, move: str, steps: int, seeds: int) -> str:
     walkers = max(32, 4 * len(posterior.coordinates.names))
     rates, passes = [], 0
     for seed in range(seeds):
-        draws = sample(posterior, move, walkers, steps, seed)[steps // 2 :].T
+        posterior.count = 0
+        draws = sample(posterior, move, walkers, steps, seed).T
         effective = min(map(convergence.effective_size, draws))
         worst = max(map(convergence.r_hat, draws))
-        rates.append(1000 * effective / (walkers * steps))
+        rates.append(1000 * effective / posterior.count)
         passes += worst <= convergence.MAX_R_HAT and effective >= convergence.MIN_EFFECTIVE
     return f"{np.median(rates):.1f}{'' if 2 * passes > seeds else '*'}"
 
@@ -96,10 +122,10 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--moves", nargs="+", default=[*OURS, *THEIRS])
     options = parser.parse_args()
-    posteriors: dict[str, Posterior] = {}
+    posteriors: dict[str, Counted] = {}
     for path in options.runs:
         run = estim.load(path)
-        posteriors[str(path)] = Posterior(Coordinates(run.settings.priors), InProcess(run), None)
+        posteriors[str(path)] = Counted(Coordinates(run.settings.priors), InProcess(run), None)
     if not posteriors:
         cases = [("normal", 6), ("normal", 30), ("banana", 6), ("two modes", 6)]
         posteriors = {f"{kind}, {size} parameters": Closed(kind, size) for kind, size in cases}

@@ -15,9 +15,10 @@ from scipy.stats import kstest
 import estim
 from estim._estimation.chain import Chain
 from estim._estimation.coordinates import Coordinates
-from estim._estimation.ensemble import Ensemble
+from estim._estimation.crank_nicolson import CrankNicolson
+from estim._estimation.peaks import find_modes
 from estim._estimation.posterior import Posterior
-from estim._estimation.start import first_positions
+from estim._estimation.start import from_modes
 from estim._workers.pool import InProcess
 from solver import Status
 
@@ -34,12 +35,13 @@ def ranks_of_truth(run: estim.Run, seed: int) -> np.ndarray:
         if run.solve(values).ok:
             break
     posterior = Posterior(coordinates, InProcess(with_sample(run, values, PERIODS, seed)), None)
+    modes = find_modes(posterior, run.parameters, seed, False)
     chain = Chain.empty(sampler.steps, sampler.walkers, len(names), len(Status))
     start, warmup = (
-        first_positions(posterior, sampler.walkers, seed),
+        from_modes(posterior, modes, sampler.walkers, seed),
         sampler.steps // 2,
     )
-    for _ in Ensemble(posterior, chain, start, sampler.move, seed, warmup).steps():
+    for _ in CrankNicolson(posterior, chain, start, modes, seed, warmup).steps():
         pass
     return np.mean(coordinates.natural(chain.position[warmup:]) < truth, axis=(0, 1))
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import solver
-from solver.models import geography, huggett, panel
+from solver.models import geography, huggett, panel, smets_wouters
 
 
 def test_huggett(reference, worst_error):
@@ -110,3 +110,15 @@ def test_linear_quadratic_household(form, linear_quadratic, closed_forms):
     for name, path in solution.impulse_responses(20)["bliss"].items():
         if name in exact and name != "var_a":
             np.testing.assert_allclose(path, exact[name], rtol=0, atol=1e-9)
+
+
+def test_smets_wouters_is_dynares(reference):
+    expected = reference("smets_wouters")
+    solution = solver.solve(smets_wouters, expected["parameters"])
+    for name, mean in expected["observable_means"].items():
+        assert solution.steady_state[name] == pytest.approx(mean, abs=1e-9)
+    responses = solution.impulse_responses(5)
+    assert responses.keys() == expected["responses"].keys()
+    for shock, paths in expected["responses"].items():
+        for name, path in paths.items():
+            np.testing.assert_allclose(responses[shock][name], path, rtol=0, atol=1e-9)
