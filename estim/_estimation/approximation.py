@@ -7,16 +7,17 @@ Each coordinate x, with mean m and sd s, is first rid of its skew e by Jones and
 and y then has a mixture of Student distributions.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize
 
 from .._types import Floats
 from .mixture import GUARD_SCALE, Mixture, covariance_of, improve, split
 
-SKEWS = np.linspace(-1, 1, 41)
 #: Points imagined at the modes' own shapes, for each real one. Walkers repeat themselves.
-SHRINKAGES = (1, 0.3, 0.05, 0)
+SHRINKAGES = (4, 0.6, 0.1, 0)
 SPLITS = (2, 4, 8)
 #: The weights of what is there whatever the draws say: every mode, and a wide cover of them all.
 AT_MODES, WIDE = 0.05, 0.04
@@ -56,6 +57,14 @@ class Approximation(NamedTuple):
         return self.mixture.log_density(y) + np.log(slopes).sum(axis=1)
 
 
+class _Trial(NamedTuple):
+    score: float
+    skew: Skew
+    start: Mixture
+    shrinkage: float
+    mixture: Mixture
+
+
 def at_modes(modes: Mixture) -> Approximation:
     """Before there are draws. A mode that seems slight has more than its weight, in case."""
     count = modes.means.shape[1]
@@ -70,29 +79,31 @@ def approximate(draws: Floats, modes: Mixture | None = None) -> Approximation:
 
     Each choice is the one that, made with half the walkers, best predicts the other half.
     """
-    points, *halves = split(draws)
-    skew = _skew(points)
+    points, train, test = split(draws)
     if modes is None:
         root = np.linalg.cholesky(covariance_of(points))
         modes = Mixture(np.ones(1), points.mean(axis=0)[None], root[None].astype(float))
-    means, slopes = skew.remove(modes.means)
-    anchors = at_modes(Mixture(modes.weights, means, slopes[:, :, None] * modes.roots)).mixture
-    points, train, test = (skew.remove(rows)[0] for rows in (points, *halves))
 
-    def fit(start: Mixture, shrinkage: float) -> tuple[float, Mixture, Floats, float]:
-        shapes, imagined = start.roots @ start.roots.swapaxes(1, 2), shrinkage * len(train)
-        found = improve(start, train, shapes, imagined)
-        return found.log_density(test).mean(), found, shapes, imagined
+    def fit(skew: Skew, start: Mixture, shrinkage: float) -> _Trial:
+        mixture = improve(start, skew.remove(train)[0], _shapes(start), shrinkage * len(train))
+        score = Approximation(skew, mixture).log_density(test).mean()
+        return _Trial(score, skew, start, shrinkage, mixture)
 
-    best = max((fit(anchors, shrinkage) for shrinkage in SHRINKAGES), key=lambda tried: tried[0])
-    whole, shrinkage = best[1], best[3] / len(train)
+    def best_of(trials: Iterable[_Trial]) -> _Trial:
+        return max(trials, key=lambda trial: trial.score)
+
+    tried = _skew(train)
+    skews = tried._replace(skew=0 * tried.skew), tried
+    best = whole = best_of(fit(s, _anchors(modes, s), k) for s in skews for k in SHRINKAGES)
     for pieces in SPLITS:
-        start = _in_pieces(whole, pieces)
-        found = max((fit(start, share) for share in {0, shrinkage}), key=lambda tried: tried[0])
-        if found[0] <= best[0]:
+        start = _in_pieces(whole.mixture, pieces)
+        found = best_of(fit(whole.skew, start, k) for k in sorted({0, whole.shrinkage}))
+        if found.score <= best.score:
             break
         best = found
-    fitted = improve(best[1], points, *best[2:])
+    skew, anchors = best.skew, _anchors(modes, best.skew)
+    points = skew.remove(points)[0]
+    fitted = improve(best.mixture, points, _shapes(best.start), best.shrinkage * len(train))
     wide = GUARD_SCALE * np.linalg.cholesky(covariance_of(points))
     weights = np.r_[(1 - AT_MODES - WIDE) * fitted.weights, AT_MODES * anchors.weights, WIDE]
     means = np.vstack([fitted.means, anchors.means, points.mean(axis=0)])
@@ -100,14 +111,30 @@ def approximate(draws: Floats, modes: Mixture | None = None) -> Approximation:
     return Approximation(skew, Mixture(weights, means, roots, anchors.degrees))
 
 
+def _anchors(modes: Mixture, skew: Skew) -> Mixture:
+    """The modes in y."""
+    means, slopes = skew.remove(modes.means)
+    return at_modes(Mixture(modes.weights, means, slopes[:, :, None] * modes.roots)).mixture
+
+
+def _shapes(mixture: Mixture) -> Floats:
+    return mixture.roots @ mixture.roots.swapaxes(1, 2)
+
+
 def _skew(points: Floats) -> Skew:
-    """By maximum likelihood for each coordinate alone."""
+    """That under which y is most like a normal. Fitted one by one, skews would bend a ridge."""
     mean, sd = points.mean(axis=0), np.sqrt(np.diag(covariance_of(points)))
-    fits = []
-    for skew in SKEWS:
-        y, slopes = Skew(mean, sd, np.full(len(mean), skew)).remove(points[::3])
-        fits.append(np.log(slopes).mean(axis=0) - np.log(y.std(axis=0) + 1e-300))
-    return Skew(mean, sd, SKEWS[np.argmax(fits, axis=0)])
+    angles = np.arcsinh((points - mean) / (2 * sd))
+
+    def misfit(skew: Floats) -> tuple[float, Floats]:
+        y, slopes = 2 * np.sinh(angles - skew), 2 * np.cosh(angles - skew)
+        covariance = covariance_of(y) + 1e-12 * np.eye(len(skew))
+        pull = (y - y.mean(axis=0)) @ np.linalg.inv(covariance)
+        value = np.linalg.slogdet(covariance)[1] / 2 - np.log(slopes).mean(axis=0).sum()
+        return value, (y / slopes).mean(axis=0) - (pull * slopes).sum(axis=0) / (len(y) - 1)
+
+    options = {"jac": True, "method": "L-BFGS-B", "bounds": [(-1, 1)] * len(mean)}
+    return Skew(mean, sd, minimize(misfit, 0 * mean, **options, options={"maxiter": 50}).x)
 
 
 def _in_pieces(mixture: Mixture, pieces: int) -> Mixture:

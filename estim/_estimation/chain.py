@@ -125,7 +125,7 @@ def lay_out_fit(
     )
     add_values(sampler, "parameter", list(priors))
     add_values(sampler, "status", statuses["flag_meanings"].split())
-    for name, dimensions in MODES.items() if method != "emcee" else ():
+    for name, dimensions in MODES.items() if method == "crank_nicolson" else ():
         sizes = (MOST_MODES, len(priors), len(priors))[: len(dimensions)]
         add_array(sampler, name, dimensions, sizes, sizes)
     template = Chain.empty(0, walkers, len(priors), len(statuses["flag_values"]))
@@ -178,7 +178,7 @@ class FitStore:
 
     def modes(self) -> Mixture | None:
         """Those that the default sampler begins from, once they have been found."""
-        if self.method == "emcee":
+        if self.method != "crank_nicolson":
             return None
         shares, positions, roots = (read(self.array(f"sampler/{name}")) for name in MODES)
         found = np.isfinite(shares)

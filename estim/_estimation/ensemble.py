@@ -1,4 +1,4 @@
-"""The sampler: emcee's moves, driven so that a step depends only on the chain before it.
+"""emcee's ensemble moves, driven so that a step depends only on the chain before it.
 
 Each step seeds its own random numbers, and adaptation is a function of the stored draws.
 A resumed chain therefore equals an unbroken one, with no other state to save.

@@ -67,7 +67,7 @@ def sample(
         identity = fit_fingerprint(run, None)
         store = FitStore(held.create(run.portable(), identity, lay_out), held.path)
     discard(store.path, RESULTS)
-    modes = None if method == "emcee" else _modes(run, posterior, store, progress)
+    modes = _modes(run, posterior, store, progress) if method == "crank_nicolson" else None
     if modes and not store.done:
         start = from_modes(posterior, modes, walkers, settings.seed)
     while store.done < steps:
@@ -186,7 +186,7 @@ def total_steps(run: Run, store: FitStore | None) -> int:
             f"{store.path} holds a different fit: sampler.warmup was {store.warmup} and is now "
             f"{sampler.warmup}. Undo the change to resume it, or choose another --out."
         )
-    if store.method != "emcee" and "steps" not in sampler.model_fields_set:
+    if store.method == "crank_nicolson" and "steps" not in sampler.model_fields_set:
         steps = max(sampler.steps, store.steps)
         is_short = store.done == steps < MOST_STEPS and not posterior_table(store).converged
         return steps + FURTHER_STEPS * is_short

@@ -4,8 +4,9 @@
     python experiments/benchmarks/moves.py RUN.toml ...     the posteriors of run files
 
 Evaluations are counted, warm-up included, and not timed. The default sampler pays for its
-climbs, and the rest start from the same draws of the prior. The figure is that of the worst parameter, and the median over seeds; a star
-marks samplers that failed estim's convergence tests on most seeds.
+climbs, and the rest start from the same draws of the prior. The figure is that of the worst
+parameter, and the median over seeds; a star marks samplers that failed estim's convergence tests
+on most seeds.
 """
 
 import argparse
