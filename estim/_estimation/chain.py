@@ -1,5 +1,6 @@
 """A fit's chain, in memory and in its store: ArviZ's groups, the sampler's history, `results`."""
 
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -27,6 +28,8 @@ from .._store.files import attributes_in, beside, move, remove, replace_folder, 
 from .._store.names import refuse_merged
 from .._types import Floats
 from .coordinates import Coordinates
+from .densities import Densities
+from .mixture import Mixture
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +37,12 @@ if TYPE_CHECKING:
 STEPS_PER_CHUNK = 256
 RESERVED = ("chain", "draw")
 RESULTS = "results"
+MOST_MODES = 6
+MODES = {
+    "mode_share": ["mode"],
+    "mode_position": ["mode", "parameter"],
+    "mode_root": ["mode", "parameter", "other_parameter"],
+}
 
 
 @dataclass
@@ -67,6 +76,13 @@ class Chain:
         """The arrays by name."""
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "done"}
 
+    def last(self) -> tuple[Floats, Densities]:
+        """The walkers after the steps done."""
+        last = self.done - 1
+        ok, concerns = np.zeros(self.loglik.shape[1], int), self.concerns[last].astype(int)
+        densities = Densities(self.log_density[last], self.loglik[last], ok, concerns)
+        return self.position[last], densities
+
     def after(self, warmup: int) -> "Chain":
         """The steps that follow the warm-up."""
         kept = {name: array[warmup:] for name, array in self.arrays().items()}
@@ -80,10 +96,12 @@ def lay_out_fit(
     warmup: int,
     steps: int,
     observations: "pd.DataFrame",
+    method: str,
 ) -> None:
     """The groups of a fit, with no step done."""
+    library = {"inference_library": "emcee" if method == "emcee" else "estim"}
     for prefix, length in (("warmup_", warmup), ("", steps - warmup)):
-        draws = root.create_group(f"{prefix}posterior", attributes={"inference_library": "emcee"})
+        draws = root.create_group(f"{prefix}posterior", attributes=library)
         stats = root.create_group(f"{prefix}sample_stats")
         for group in (draws, stats):
             add_values(group, "chain", np.arange(walkers))
@@ -98,6 +116,7 @@ def lay_out_fit(
     sampler = root.create_group(
         "sampler",
         attributes={
+            "method": method,
             "steps": steps,
             "steps_done": 0,
             "warmup": warmup,
@@ -106,6 +125,9 @@ def lay_out_fit(
     )
     add_values(sampler, "parameter", list(priors))
     add_values(sampler, "status", statuses["flag_meanings"].split())
+    for name, dimensions in MODES.items() if method == "crank_nicolson" else ():
+        sizes = (MOST_MODES, len(priors), len(priors))[: len(dimensions)]
+        add_array(sampler, name, dimensions, sizes, sizes)
     template = Chain.empty(0, walkers, len(priors), len(statuses["flag_values"]))
     for name, array in template.arrays().items():
         names = ["step", "status" if name == "proposals" else "chain", "parameter"][: array.ndim]
@@ -121,9 +143,8 @@ def lay_out_fit(
 
 
 def _as_text(prior: Prior) -> dict[str, Any]:
-    """An infinite sd is no JSON number."""
-    entries = prior.model_dump(exclude_none=True)
-    return {key: "inf" if value == np.inf else value for key, value in entries.items()}
+    """An infinite sd or bound is no JSON number."""
+    return dict(json.loads(json.dumps(prior.model_dump(exclude_none=True)), parse_constant=str))
 
 
 def observed_series(observed: xr.Dataset, name: str) -> xr.DataArray:
@@ -140,6 +161,7 @@ class FitStore:
         self.root, self.path = root, path
         notes = attributes_at(root, "sampler")
         self.done: int = notes["steps_done"]
+        self.method: str = notes.get("method", "emcee")
         self.warmup: int = notes["warmup"]
         self.priors = {name: Prior.model_validate(entry) for name, entry in notes["priors"]}
         self.coordinates = Coordinates(self.priors)
@@ -153,6 +175,20 @@ class FitStore:
         if name not in self._arrays:
             self._arrays[name] = array_at(self.root, name)
         return self._arrays[name]
+
+    def modes(self) -> Mixture | None:
+        """Those that the default sampler begins from, once they have been found."""
+        if self.method != "crank_nicolson":
+            return None
+        shares, positions, roots = (read(self.array(f"sampler/{name}")) for name in MODES)
+        found = np.isfinite(shares)
+        return Mixture(shares[found], positions[found], roots[found]) if found.any() else None
+
+    def save_modes(self, modes: Mixture) -> None:
+        """The shares last, since they vouch for the rest."""
+        with writing(self.path):
+            for name, values in reversed(list(zip(MODES, modes[:3], strict=True))):
+                self.array(f"sampler/{name}")[: len(values)] = values
 
     def read(self, room: int = 0) -> Chain:
         """The committed steps, with room for at least `room` steps in all."""
@@ -224,14 +260,14 @@ class FitStore:
             array.resize((*array.shape[:axis], length, *array.shape[axis + 1 :]))
 
 
-def discard_results(path: Path) -> None:
-    """Remove the results, before the chain outgrows them, and what a killed writer left."""
+def discard(path: Path, group: str) -> None:
+    """Remove a group that no longer fits the chain, and what a killed writer left."""
     draft, old = _workplaces(path)
     with writing(path):
         remove(draft)
         remove(old)
-        if (path / RESULTS).exists():
-            move(path / RESULTS, old)
+        if (path / group).exists():
+            move(path / group, old)
             remove(old)
 
 
