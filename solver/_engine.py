@@ -24,7 +24,7 @@ from ._linear.dynamics import Dynamics, Linearised, Solved
 from ._linear.fake_news import Irreducible
 from ._linear.reduced import SLOW_IN_FULL, Reduced
 from ._linear.reuse import Reuse
-from ._linear.system import Balanced, Rule
+from ._linear.system import Balanced, Matrices, Rule
 from ._linear.tuning import DIRECTIONS
 from ._progress import report, watched
 from ._solution import Layout, Solution
@@ -33,6 +33,7 @@ from ._status import Concern, Status
 from ._steady.explain import ROUNDING, explain_failure, explain_nonfinite, impropriety
 from ._steady.search import Point, Search
 from ._steady.traced import traced_steady_state
+from ._steady.unit_roots import OpenLevels, Pinned, has_root_at_one
 
 METHODS = ("auto", "schur", "doubling", "reduced")
 #: With fewer unknowns than this, reducing costs more than it saves.
@@ -92,6 +93,7 @@ class Engine:
         require_memory(20 * widest + 2000 * economy.length, "This grid", "Use fewer points")
         self.search = Search(economy, min(self.tolerance**2 / 25, 1e-5))
         self.dynamics = Dynamics(economy, self._theta)
+        self.levels = OpenLevels(self.search, self._scalar_slopes)
         self._back_substitute = Compiled(partial(back_substitute, self.dynamics), static=0)
         self.method, reason = self._choose(method)
         if self.method != "reduced":
@@ -135,12 +137,23 @@ class Engine:
     def anchor(self) -> Point:
         """The steady state at the engine's parameters or, if none is found, at the defaults."""
         with watched(self.model.name):
-            point = self.search.from_guess(self._theta, persistent=True)
+            point = self.levels.settled(self.search.from_guess(self._theta, persistent=True))
             defaults = np.array(list(self.model.parameters.values()))
             if point.found or np.array_equal(defaults, self._theta):
                 return point
-            start = self.search.from_guess(defaults, persistent=True)
-            return (self.search.walk(start, self._theta) or start) if start.found else point
+            start = self.levels.settled(self.search.from_guess(defaults, persistent=True))
+            if not start.found:
+                return point
+            return self.levels.settled(self.search.walk(start, self._theta) or start)
+
+    def _scalar_slopes(self, point: Point) -> Matrices:
+        inputs = self.dynamics.linearise(point.x, point.theta).inputs
+        return on_host(self.dynamics.scalar_rows(inputs)[0])
+
+    @cached_property
+    def _pinned(self) -> Pinned | None:
+        """The search that holds the levels which unit roots leave open at the anchor."""
+        return self.levels.at(self.anchor) if self.anchor.found else None
 
     @cached_property
     def _at_anchor(self) -> Linearised | None:
@@ -166,19 +179,36 @@ class Engine:
     @cached_property
     def _reuse(self) -> Reuse | None:
         at = self._at_anchor if self.tuned else None
-        return at and Reuse(self.economy, at.inputs)
+        pins = self._pinned.conditions.values() if self._pinned else ()
+        return at and Reuse(self.economy, at.inputs, pins)
 
     def steady_point(self, theta: np.ndarray) -> Point:
         """The steady state at a vector of all the parameters."""
         anchor = self.anchor
         if np.array_equal(theta, anchor.theta):
             return anchor
-        return self.search.near(anchor, theta) if anchor.found else self.search.from_guess(theta)
+        if not anchor.found:
+            return self.levels.settled(self.search.from_guess(theta))
+        if not (pinned := self._pinned):
+            return self.search.near(anchor, theta)
+        point = pinned.search.near(anchor, theta)
+        if not point.found or pinned.accepts(point):
+            return point
+        return self.levels.settled(self.search.from_guess(theta))  # Its roots are other ones.
 
     def _attempt(self, theta: np.ndarray) -> _Attempt:
+        attempt = self._from_anchor(theta)
+        space = attempt.solved and attempt.solved.space
+        if not space or self._pinned or not has_root_at_one(np.asarray(space.transition)):
+            return attempt
+        # The anchor has none, so nothing has held the level that this root leaves open.
+        point = self.levels.settled(attempt.point)
+        return attempt if point is attempt.point else self._at(point)
+
+    def _from_anchor(self, theta: np.ndarray) -> _Attempt:
         if not np.isfinite(theta).all():
             return _Attempt(self.anchor._replace(theta=theta, found=False), Status.NONFINITE)
-        dynamics, reduced = self.dynamics, self.tuned
+        reduced = self.tuned
         if self._reuse and (inputs := self._reuse.steady_state(theta)):
             assert reduced and self._at_anchor
             x = np.append(
@@ -187,7 +217,10 @@ class Engine:
             at = self._at_anchor._replace(inputs=inputs)
             solved = reduced.solve(at, moved=False)
             return _Attempt(self.anchor._replace(theta=theta, x=x), solved.status, at, solved)
-        point = self.steady_point(theta)
+        return self._at(self.steady_point(theta))
+
+    def _at(self, point: Point) -> _Attempt:
+        dynamics, reduced, theta = self.dynamics, self.tuned, point.theta
         if not point.found or impropriety(self.search, point):
             return _Attempt(point, Status.NO_STEADY_STATE)
         report("derivatives")
@@ -258,10 +291,11 @@ class Engine:
         """
         theta, dynamics = jnp.array(self._merged(values), dtype=float), self.dynamics
         with jax.core.eval_context():  # The anchor is computed now, not traced.
-            anchor, reduced = self.anchor, self.tuned
+            anchor, reduced, pinned = self.anchor, self.tuned, self._pinned
             if not anchor.found:
                 raise SolutionError(explain_failure(self.search, anchor))
-        x, found = traced_steady_state(self.search, anchor, theta)
+        x, found = traced_steady_state(pinned.search if pinned else self.search, anchor, theta)
+        found &= pinned.holds.inner(x, theta) if pinned else True
         found &= jnp.all(self.economy.chain_faults(x, theta) <= ROUNDING)
         at = dynamics.linearise.inner(x, theta)
         if reduced:

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_discrete_lyapunov
 
 from ._errors import ModelError, SolutionError, require_count, require_memory
 from ._linear.innovations import Columns
 from ._linear.operators import Operators, pack, propagate, rule_of, unpack
-from ._state_space import StateSpace
+from ._state_space import StateSpace, long_run, slowest_decay
 from ._status import Concern, Status
 
 Paths = dict[str, np.ndarray]
@@ -32,7 +31,10 @@ class Layout(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """Of the scalars, in levels. `autocorrelation` has a row for each lag from 1."""
+    """Of the scalars, in levels. `autocorrelation` has a row for each lag from 1.
+
+    A scalar that some shock moves for ever has none: all its entries are NaN.
+    """
 
     names: tuple[str, ...]
     mean: np.ndarray
@@ -121,12 +123,12 @@ class Solution:
         mean = np.concatenate([[], *(self.steady_state[name].ravel() for name in names)])
         return StateSpace(transition, impact[:, :count], loading, direct[:, :count], mean)  # type: ignore[arg-type]
 
-    def _paths(self, innovations: np.ndarray) -> Paths:
+    def _paths(self, innovations: np.ndarray, state: ArrayLike = 0.0) -> Paths:
         """[path, period, *axes] for each quantity that moves, from [period, column, path]."""
         maps, (periods, _, count) = self._operators, innovations.shape
         points = sum(value.size for value in self.steady_state.values())
         require_memory(3 * periods * count * points, f"{periods:,} periods", "Ask for fewer")
-        flat = propagate(maps, innovations)
+        flat = propagate(maps, innovations, np.zeros(len(maps.transition)) + state)
         return {
             name: np.moveaxis(np.asarray(flat[name]), 2, 0).reshape(count, periods, *value.shape)
             for name, value in self.steady_state.items()
@@ -148,19 +150,25 @@ class Solution:
             for index, shock in enumerate(responses)
         }
 
-    def propagate(self, innovations: ArrayLike) -> Paths:
-        """Deviations from the steady state under innovations [period, column], starting there."""
+    def propagate(self, innovations: ArrayLike, state: ArrayLike = 0.0) -> Paths:
+        """Deviations from the steady state under innovations [period, column].
+
+        The path starts there, or after `state`, but for a density that the state holds in part.
+        """
         given, count = np.asarray(innovations, float), self._layout.columns.independent
         if given.ndim != 2 or given.shape[1] != count:
             raise ModelError(f"Innovations need the shape (periods, {count}), not {given.shape}.")
         padded = np.pad(given, ((0, 0), (0, self._operators.impact.shape[1] - count)))
-        return {name: path[0] for name, path in self._paths(padded[:, :, None]).items()}
+        return {name: path[0] for name, path in self._paths(padded[:, :, None], state).items()}
 
     def simulate(self, periods: int, seed: int = 0, burn_in: int | None = None) -> Paths:
-        """Levels along a random path. By default the burn-in lasts until the start is forgotten."""
+        """Levels along a random path. By default the burn-in lasts until the start is forgotten.
+
+        What has a unit root never forgets it, and wanders during the burn-in too.
+        """
         require_count("periods", periods, 1)
         if burn_in is None:
-            radius = np.abs(np.linalg.eigvals(self.state_space.transition)).max(initial=0.5)
+            radius = max(slowest_decay(self.state_space.transition), 0.5)
             burn_in = int(min(5000, np.log(1e-3) / np.log(radius)))
             burn_in = -(-burn_in // 250) * 250  # Few lengths, so few compilations.
         require_count("burn_in", burn_in, 0)
@@ -175,17 +183,18 @@ class Solution:
     def moments(self, lags: int = 5) -> Moments:
         """Population moments. Correlations with a constant are NaN."""
         require_count("lags", lags, 0)
-        T, R, Z, H, mean = map(np.asarray, self.state_space)
-        state = solve_discrete_lyapunov(T, R @ R.T) if len(T) else T
+        T, R, Z, H, mean = space = self.state_space
+        trend, state, wanders = long_run(space)
+        R, lost = R - trend @ R, np.where(wanders, np.nan, 0.0)
         covariance = Z @ state @ Z.T + H @ H.T
-        variance = np.maximum(np.diag(covariance), 0)
+        variance = np.maximum(np.diag(covariance), 0) + lost
         cross, serial = T @ state @ Z.T + R @ H.T, np.empty((lags, len(mean)))
         for lag in range(lags):
             serial[lag], cross = np.diag(Z @ cross), T @ cross
         spread = np.where(variance > 0, np.sqrt(variance), np.nan)
         correlation = covariance / np.outer(spread, spread)
         names = tuple(self._layout.scalars)
-        return Moments(names, mean, np.sqrt(variance), correlation, serial / spread**2)
+        return Moments(names, mean + lost, np.sqrt(variance), correlation, serial / spread**2)
 
     def layout(self) -> dict[str, Any]:
         """Plain data that, with `to_arrays`, rebuilds the solution without its model."""

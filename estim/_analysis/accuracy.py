@@ -10,6 +10,7 @@ import xarray as xr
 
 import solver
 from solver._nonlinear.equations import obstacle
+from solver._state_space import UNIT_BAND
 
 #: Unless a family is asked for, `check` finds a global rule for at most this many lags and shocks.
 FEW_STATES = 6
@@ -81,7 +82,8 @@ def _euler_errors(
     if obstacle(engine.model) and not families:
         return xr.Dataset()
     rules = [_attempt(f"{f} rule", partial(solver.project, engine, f), warnings) for f in families]
-    first = solver.perturb(engine, 1)
+    if not (first := _attempt("Euler errors", lambda: solver.perturb(engine, 1), warnings)):
+        return xr.Dataset()
     second = _attempt("second-order rule", lambda: solver.perturb(engine, 2), warnings)
     exact = max(first.euler_errors().largest.values()) < 1e-12
     if not families and not exact and 0 < len(first.states) <= FEW_STATES:
@@ -141,6 +143,8 @@ def _cautions(found: solver.Diagnosis) -> Iterator[str]:
         return
     for key, (name, least, meaning) in CRITERIA.items():
         if (value := getattr(found.criteria, key, math.nan)) < least:
+            if key == "spectral_gap" and value < UNIT_BAND:
+                meaning = "the model has a unit root, so some variables may not be stationary"
             yield f"The {name} criterion is only {value:.2g}: {meaning}."
     if found.criteria and found.criteria.stable != found.criteria.states:
         yield "The roots counted for the criteria contradict the solution; try other sizes."

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
 
 from solver import StateSpace
+from solver._arrays import on_host
+from solver._state_space import long_run, stationary_covariance
 
 from .._types import Floats
 from .smoother import deviations
@@ -30,8 +31,12 @@ def history(
 
 
 def variance_shares(space: StateSpace, shocks: Mapping[str, slice]) -> Floats:
-    """Of the forecast errors, [horizon, row, shock]; NaN for a row that does not move."""
-    T, R, Z, D, _ = map(np.asarray, space)
+    """Of the forecast errors, [horizon, row, shock]; NaN for a row that does not move.
+
+    A row that is not stationary has no unconditional variance, and NaN at the last horizon.
+    """
+    T, R, Z, D, _ = space = on_host(space)
+    trend, _, wanders = long_run(space)
     squares, state = [D**2], R
     for _ in range(int(HORIZONS[-2]) - 1):
         squares.append((Z @ state) ** 2)
@@ -40,10 +45,10 @@ def variance_shares(space: StateSpace, shocks: Mapping[str, slice]) -> Floats:
     variances = np.zeros((len(HORIZONS), len(Z), len(shocks)))
     for i, columns in enumerate(shocks.values()):
         variances[:-1, :, i] = totals[..., columns].sum(axis=-1)
-        later = state[:, columns]
-        tail = solve_discrete_lyapunov(T, later @ later.T) if len(T) else T
+        tail = stationary_covariance(T - T @ trend, (state - trend @ state)[:, columns])
         variances[-1, :, i] = variances[-2, :, i] + np.maximum(np.sum(Z @ tail * Z, axis=1), 0)
     total = variances.sum(axis=-1, keepdims=True)
     # Rounding error has shares too. A row is judged by its own variance, then by the others'.
     moves = (total > 1e-20 * total[-1]) & (total[-1] > 1e-28 * total[-1].max(initial=0))
+    moves[-1, wanders] = False
     return variances / np.where(moves, total, np.nan)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver import Solution, StateSpace
+from solver._state_space import backwards, long_run, slowest_decay
 
 from .._errors import NoSolutionError
 from .._likelihood.exact import ExactLikelihood
@@ -90,7 +91,7 @@ class EachDraw:
             scalars["paths"] = deviations(joint, first, innovations) + joint.mean[:, None]
             scalars["history"] = history(joint, shocks, first[:, 0], sample[..., 0])
             if functions:
-                functions |= _smoothed(solution, run.model.functions, earlier, sample)
+                functions |= _smoothed(solution, run.model.functions, first, earlier, sample)
         axes = {name: solution.dimensions[name] for name in run.model.functions}
         labels = Labels(list(responses), shocks, solution.grids, solution.weights, axes)
         return Drawn(labels, scalars, functions, remembers)
@@ -106,18 +107,32 @@ def _known(value: Floats) -> Floats:
 
 
 def _run_up(space: StateSpace) -> tuple[int, bool]:
-    """What came before is lost twice over: in how much is known of it, and in its effect."""
-    radius = np.abs(np.linalg.eigvals(space.transition)).max(initial=0)
-    enough = [periods for periods in RUN_UPS if radius ** (2 * periods) < FORGOTTEN]
+    """What came before is lost twice over: in how much is known of it, and in its effect.
+
+    A trend's level may be known well, so it is lost only once.
+    """
+    radius, times = slowest_decay(space.transition), 1 if long_run(space).trend.any() else 2
+    enough = [periods for periods in RUN_UPS if radius ** (times * periods) < FORGOTTEN]
     return min(enough, default=RUN_UPS[-1]), not enough
 
 
+def _earliest(space: StateSpace, first: Floats, earlier: Floats) -> Floats:
+    """The state before the run-up: the trend from which its innovations lead to that of `first`."""
+    trend = long_run(space).trend
+    state, back = trend @ first[: len(trend)], backwards(space.transition, trend)
+    for innovations in earlier[::-1] if trend.any() else ():
+        state = back @ (state - space.impact @ innovations)
+    return np.asarray(state)
+
+
 def _smoothed(
-    solution: Solution, names: Sequence[str], earlier: Floats, sample: Floats
+    solution: Solution, names: Sequence[str], first: Floats, earlier: Floats, sample: Floats
 ) -> dict[tuple[str, str], Floats]:
     """The state may hold only part of a density, so functions are built up from innovations."""
+    starts = _earliest(solution.state_space, first[:, :2], earlier)
     expected, drawn = (
-        solution.propagate(np.vstack([earlier[..., i], sample[..., i]])) for i in range(2)
+        solution.propagate(np.vstack([earlier[..., i], sample[..., i]]), starts[:, i])
+        for i in range(2)
     )
     found, steady = {}, solution.steady_state
     for name in names:

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver import Perturbation, StateSpace
-from solver._state_space import stationary_covariance
+from solver._state_space import long_run
 
 from .._data.observations import span_in_periods
 from .._data.periods import MONTHS
@@ -17,8 +17,8 @@ from .._run.run import Run
 
 
 def draw(space: StateSpace, periods: int, generator: np.random.Generator) -> NDArray:
-    """y for each period, from a stationary start."""
-    roots, vectors = np.linalg.eigh(jax.jit(stationary_covariance)(space.transition, space.impact))
+    """y for each period, from a stationary start. A trend starts at the steady state."""
+    roots, vectors = np.linalg.eigh(jax.jit(long_run)(space).covariance)
     # The symmetric root does not depend on the signs that LAPACK gives to the eigenvectors.
     root = vectors * np.sqrt(np.maximum(roots, 0)) @ vectors.T
     first = root @ generator.standard_normal(len(roots))

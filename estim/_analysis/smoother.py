@@ -1,7 +1,8 @@
 """Histories of the innovations that agree with the data, continued into the future.
 
 A path given the data is a path drawn without them, plus the expected causes of its gap to the
-data (Durbin and Koopman 2002). Dates before and after the sample are simply gaps.
+data (Durbin and Koopman 2002). Dates before and after the sample are simply gaps. The drawn path's
+trend starts at the steady state; under a diffuse start, its level is one of the causes.
 """
 
 from functools import partial
@@ -14,7 +15,7 @@ from jax import Array
 
 from solver import StateSpace, Status
 from solver._compile import Compiled
-from solver._state_space import stationary_covariance
+from solver._state_space import long_run
 
 from .._errors import NoSolutionError
 from .._likelihood import kalman
@@ -67,7 +68,7 @@ def given_data(
     data, (periods, series) = likelihood.data, likelihood.data.values.shape
     T, R, Z, D, mean = map(np.asarray, joint)
     observed = StateSpace(T, R, Z[:series], D[:series], mean[:series])  # type: ignore[arg-type]
-    covariance = np.asarray(_covariance(T, R))
+    trend, covariance, _ = long_run(observed)
 
     def noise(*shape: int) -> Floats:
         return random.standard_normal((*shape, 1 + RANDOM_PATHS)) * (
@@ -77,20 +78,21 @@ def given_data(
     first, earlier = _root(covariance) @ noise(len(T)), random.normal(size=(before, R.shape[1]))
     for push in earlier @ R.T:
         first[:, 1] = T @ first[:, 1] + push
+    first -= trend @ first
     innovations = noise(periods + after, R.shape[1])
     drawn = deviations(observed, first, innovations[:periods])
     drawn += errors[:, None] * noise(periods, series)
     if data.sampling is not None:
         drawn += _root(data.sampling) @ noise(periods, series)
 
-    weights = _weights(observed, errors, likelihood.blocks, drawn)
+    weights, levels = _weights(observed, errors, likelihood.blocks, drawn)
     on_state, pull = Z[:series].T @ weights, np.zeros(first.shape)
     innovations[:periods] += D[:series].T @ weights
     for t in reversed(range(periods)):
         innovations[t] += R.T @ pull
         pull = T.T @ pull + on_state[t]
-    first += covariance @ pull
-    past, pull = np.stack([0 * earlier, earlier], axis=-1), pull[:, :2]
+    first += covariance @ pull + levels
+    past, pull = np.stack([0 * earlier, earlier], axis=-1), (pull - trend.T @ pull)[:, :2]
     for t in reversed(range(before)):
         past[t] += R.T @ pull
         pull = T.T @ pull
@@ -103,17 +105,18 @@ def _root(covariance: Floats) -> Floats:
     return vectors * np.sqrt(np.maximum(roots, 0))[..., None, :] @ vectors.mT
 
 
-def _weights(observed: StateSpace, errors: Floats, blocks: kalman.Blocks, drawn: Floats) -> Floats:
-    """The data's gap to each drawn path, times the data's inverse covariance."""
+def _weights(
+    observed: StateSpace, errors: Floats, blocks: kalman.Blocks, drawn: Floats
+) -> tuple[Floats, Floats]:
+    """The data's gap to each drawn path, times their inverse covariance; and the gap's trend."""
     count, length, series = blocks.values.shape
     padded = np.pad(drawn, ((0, count * length - len(drawn)), (0, 0), (0, 0)))
-    slopes, status = _slopes(observed, errors, blocks, padded.reshape(count, length, series, -1))
+    slopes, (status, levels) = _slopes(
+        observed, errors, blocks, padded.reshape(count, length, series, -1)
+    )
     if (code := int(np.max(status))) != Status.OK:
         raise NoSolutionError(f"Nothing to smooth at these parameters: {Status(code)}.")
-    return np.asarray(slopes).reshape(padded.shape)[: len(drawn)]
-
-
-_covariance = Compiled(stationary_covariance)
+    return np.asarray(slopes).reshape(padded.shape)[: len(drawn)], np.asarray(levels).T
 
 
 @partial(Compiled, static=0)
@@ -124,9 +127,9 @@ def _observed(rows: tuple[Row, ...], space: StateSpace) -> StateSpace:
 @Compiled
 def _slopes(
     space: StateSpace, errors: Array, blocks: kalman.Blocks, drawn: Array
-) -> tuple[Array, Array]:
-    def density(path: Array) -> tuple[Array, Array]:
+) -> tuple[Array, kalman.Filtered]:
+    def density(path: Array) -> tuple[Array, kalman.Filtered]:
         values = jnp.where(blocks.seen, blocks.values - path, 0)
-        return kalman.log_density(space, errors, blocks._replace(values=values))
+        return kalman.run_filter(space, errors, blocks._replace(values=values, presample=None))
 
     return jax.vmap(jax.grad(density, has_aux=True), -1, (-1, 0))(drawn)

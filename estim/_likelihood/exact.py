@@ -3,6 +3,7 @@
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
@@ -11,8 +12,9 @@ from solver import Solution, StateSpace
 from solver._compile import Compiled
 
 from .._data.observations import Observations
+from .._errors import InputError
 from . import kalman
-from .measurement import Row, observed_space
+from .measurement import Row, count_lags, observed_space
 
 
 class Smoothed(NamedTuple):
@@ -32,9 +34,19 @@ class Smoothed(NamedTuple):
 class ExactLikelihood:
     """Called with a state space and the errors' standard deviations; gives a value and a status."""
 
-    def __init__(self, rows: tuple[Row, ...], data: Observations) -> None:
-        self.rows, self.data = rows, data
-        self.blocks = kalman.in_blocks(data.values, data.sampling)
+    def __init__(
+        self, rows: tuple[Row, ...], data: Observations, presample: int = 0, diffuse: bool = False
+    ) -> None:
+        if presample and np.isnan(data.values[presample:]).all():
+            raise InputError(
+                f"likelihood.presample = {presample} leaves no data: the sample has "
+                f"{len(data.values)} periods, and no value after those of the presample."
+            )
+        self.rows, self.data, self.diffuse = rows, data, diffuse
+        self.blocks = kalman.in_blocks(data.values, data.sampling)._replace(
+            presample=jax.device_put(presample) if presample else None,
+            diffuse=jax.device_put(count_lags(rows)) if diffuse else None,
+        )
 
     def __call__(self, space: StateSpace, errors: ArrayLike) -> tuple[Array, Array]:
         return _log_density(self.rows, space, errors, self.blocks)

@@ -1,5 +1,6 @@
 """From the process of a model's scalars to the process of what is observed."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -7,6 +8,8 @@ import numpy as np
 from jax import Array
 
 from solver import StateSpace
+from solver._compile import Compiled
+from solver._state_space import long_run
 
 from .._settings.observable import Observable
 
@@ -44,6 +47,11 @@ def has_log(space: StateSpace, scalars: np.ndarray | int) -> Array:
     return space.mean[scalars] > 1e-9 * moves
 
 
+def count_lags(rows: tuple[Row, ...]) -> int:
+    """The states that `observed_space` adds."""
+    return sum(len(row.weights) - 1 for row in rows)
+
+
 def observed_space(space: StateSpace, rows: tuple[Row, ...]) -> StateSpace:
     """The same process with the observables as y. The lags that they need follow the state."""
     scalars = np.array([row.scalar for row in rows])
@@ -52,7 +60,7 @@ def observed_space(space: StateSpace, rows: tuple[Row, ...]) -> StateSpace:
     scale = jnp.where(relative, jnp.where(has_log(space, scalars), steady, jnp.nan), 1.0)[:, None]
     loading, direct = space.loading[scalars] / scale, space.direct[scalars] / scale
 
-    count = sum(len(row.weights) - 1 for row in rows)
+    count = count_lags(rows)
     feed, shift = np.zeros((count, len(rows))), np.zeros((count, count))
     past, start = np.zeros((len(rows), count)), 0
     for i, row in enumerate(rows):
@@ -69,3 +77,9 @@ def observed_space(space: StateSpace, rows: tuple[Row, ...]) -> StateSpace:
         now * direct,
         np.array([row.level for row in rows]) * steady,
     )
+
+
+@partial(Compiled, static=1)
+def wandering(space: StateSpace, rows: tuple[Row, ...]) -> Array:
+    """Which observables are not stationary."""
+    return long_run(observed_space(space, rows)).wanders

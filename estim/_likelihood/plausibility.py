@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from solver import StateSpace, Status
 from solver._compile import Compiled
-from solver._state_space import stationary_covariance
+from solver._state_space import long_run
 
 from .._errors import warn
 from .._settings.observable import Observable
@@ -36,7 +36,7 @@ def warn_of_misfit(
     data = likelihood.data
     means, covariances = autocovariances(space, likelihood.rows, len(data.values))
     for i, name in enumerate(data.names):
-        own = covariances[:, i].copy()
+        own = covariances[:, i].copy()  # NaN if it has a trend, and then it has no usual range.
         own[0] += errors[i] ** 2
         if data.sampling is not None:
             own[0] += data.sampling[~np.isnan(data.values[:, i]), i, i].mean()
@@ -45,7 +45,7 @@ def warn_of_misfit(
         as_stated = partial(_persists_as_stated, data.values[:, i], own, data.spans[i])
         if fault := _contradiction(observables[name], steady, as_stated):
             warn(f"observables.{name}: {fault}.")
-        if faults := _faults(data.values[:, i], means[i], own):
+        if not np.isnan(own[0]) and (faults := _faults(data.values[:, i], means[i], own)):
             warn(
                 f"{name} is far from the model at its starting values: {'; '.join(faults)}. "
                 "Check its transform, its measure and its units."
@@ -109,7 +109,9 @@ def explain_singularity(likelihood: ExactLikelihood, space: StateSpace, errors: 
     data = likelihood.data
     for last in range(len(data.names)):
         values = np.where(np.arange(len(data.names)) <= last, data.values, np.nan)
-        fewer = ExactLikelihood(likelihood.rows, replace(data, values=values))
+        fewer = ExactLikelihood(
+            likelihood.rows, replace(data, values=values), diffuse=likelihood.diffuse
+        )
         if fewer(space, errors)[1] == Status.SINGULAR_LIKELIHOOD:
             break
     others = f" and {', '.join(data.names[:last])}" if last else ""
@@ -121,15 +123,16 @@ def explain_singularity(likelihood: ExactLikelihood, space: StateSpace, errors: 
 
 @partial(Compiled, static=(1, 2))
 def _autocovariances(space: StateSpace, rows: tuple[Row, ...], lags: int) -> tuple:
-    T, R, Z, D, mean = observed_space(space, rows)
-    P = stationary_covariance(T, R)
+    T, R, Z, D, mean = observed = observed_space(space, rows)
+    trend, P, wanders = long_run(observed)
+    R -= trend @ R
     variance = (Z @ P * Z).sum(axis=1) + (D * D).sum(axis=1)
     _, later = jax.lax.scan(
         lambda cross, _: (cross @ T.T, (cross * Z).sum(axis=1)),
         Z @ P @ T.T + D @ R.T,
         length=lags - 1,
     )
-    return mean, variance, later
+    return mean, jax.numpy.where(wanders, np.nan, variance), later
 
 
 def autocovariances(space: StateSpace, rows: tuple[Row, ...], lags: int) -> tuple[NDArray, NDArray]:

@@ -25,7 +25,7 @@ from .._errors import InputError
 from .._settings.observable import Observable
 from .._settings.schema import LikelihoodSettings
 from .counterparts import Counterparts
-from .measurement import has_log
+from .measurement import has_log, wandering
 from .summaries import Summaries
 
 Paths = dict[str, Array]
@@ -58,6 +58,8 @@ class SimulatedLikelihood:
         self._summarise = Compiled(self._summaries_of)
 
     def of_solution(self, solution: solver.Solution, errors: NDArray) -> tuple[Array, Array]:
+        if np.any(wandering(solution.state_space, self.rows)):  # Its summaries would not settle.
+            return jnp.array(-jnp.inf), jnp.array(Status.UNIT_ROOT)
         return _normal_score(self.observed, self.simulate(solution, errors), errors)
 
     def simulate(self, solution: solver.Solution, errors: NDArray) -> NDArray:

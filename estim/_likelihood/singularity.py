@@ -23,6 +23,17 @@ def refuse_singular(observables: Mapping[str, Observable], data: Observations, s
     _refuse_whole_shares(observables, data, exact)
 
 
+def refuse_wandering(data: Observations, wanders: np.ndarray, exact: bool) -> None:
+    """Unless the start is diffuse, an observable needs a stationary distribution."""
+    if names := [name for name, flag in zip(data.names, wanders, strict=True) if flag]:
+        remedy = 'start = "diffuse"' if exact else 'method = "exact" and start = "diffuse"'
+        raise InputError(
+            f"{', '.join(names)} {'is' if len(names) == 1 else 'are'} not stationary in the "
+            f"model, which has a unit root. Set {remedy} under [likelihood], or observe a change "
+            "or a rate of growth."
+        )
+
+
 def _refuse_too_many(data: Observations, exact: np.ndarray, shocks: int) -> None:
     # A value that covers several periods draws on the shocks of all of them.
     load = np.zeros(exact.shape)

@@ -20,9 +20,10 @@ from .._data.observations import Observations, read_observations
 from .._errors import InputError, NoSolutionError
 from .._likelihood.counterparts import Counterparts
 from .._likelihood.exact import ExactLikelihood, Smoothed
+from .._likelihood.measurement import wandering
 from .._likelihood.plausibility import warn_of_misfit
 from .._likelihood.simulated import SimulatedLikelihood
-from .._likelihood.singularity import refuse_singular
+from .._likelihood.singularity import refuse_singular, refuse_wandering
 from .._settings.observable import spelled_out
 from .._settings.parsing import parse, validate
 from .._settings.schema import RunSettings
@@ -103,11 +104,12 @@ class Run:
 
     @cached_property
     def _exact(self) -> ExactLikelihood:
-        data = self.data
+        data, settings = self.data, self.settings.likelihood
         refuse_singular(
             self.observables, data, self.engine.dynamics.innovations.columns.independent
         )
-        return ExactLikelihood(self.counterparts.rows(data.spans), data)
+        rows = self.counterparts.rows(data.spans)
+        return ExactLikelihood(rows, data, settings.presample, settings.start == "diffuse")
 
     @property
     def differentiable(self) -> bool:
@@ -170,7 +172,8 @@ class Run:
         space, status, _ = self._state_space(full)
         if space is not None and status == Status.OK:
             smoothed, code = self._exact.smooth(space, np.array(self.counterparts.errors(full)))
-            status = Status(int(code))
+            if (status := Status(int(code))) == Status.UNIT_ROOT:
+                self._require_stationary(space)
         if status != Status.OK:
             raise NoSolutionError(f"Nothing to smooth at these parameters: {status}.")
         return smoothed
@@ -182,8 +185,14 @@ class Run:
         if space is not None and status == Status.OK:
             self.counterparts.check(space, rows)
             errors = np.array(self.counterparts.errors(self.parameters))
-            exact = ExactLikelihood(rows, self.data)
+            exact = self._exact if self.differentiable else ExactLikelihood(rows, self.data)
+            if not exact.diffuse:
+                self._require_stationary(space)
             warn_of_misfit(exact, self.observables, space, errors, self.differentiable)
+
+    def _require_stationary(self, space: solver.StateSpace) -> None:
+        wanders = np.asarray(wandering(space, self.likelihood.rows))
+        refuse_wandering(self.data, wanders, self.differentiable)
 
     def with_grids(self, grids: Mapping[str, Mapping[str, Any]]) -> "Run":
         """This run with some keys of [grids] changed, and anchored anew."""

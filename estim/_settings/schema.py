@@ -41,6 +41,8 @@ class LikelihoodSettings(Section):
     """The [likelihood] table."""
 
     method: Literal["exact", "simulated"] = "exact"
+    presample: int = Field(default=0, ge=0, strict=True)
+    start: Literal["stationary", "diffuse"] = "stationary"
     replications: int = Field(default=200, ge=20, le=100_000)
     lags: int = Field(default=1, ge=0)
     burn_in: int = Field(default=500, ge=0, le=100_000)
@@ -48,9 +50,14 @@ class LikelihoodSettings(Section):
 
     @model_validator(mode="after")
     def _has_no_idle_keys(self) -> Self:
-        idle = sorted(self.model_fields_set - {"method"})
+        idle = sorted(self.model_fields_set - {"method", "presample", "start"})
         if self.method == "exact" and idle:
             raise ValueError(f'{idle[0]} needs method = "simulated"')
+        if self.method == "simulated" and (self.presample or self.start == "diffuse"):
+            raise ValueError(
+                f'{"presample" if self.presample else "a diffuse start"} needs method = "exact": '
+                "the simulated likelihood scores summaries of a whole, stationary sample"
+            )
         return self
 
 

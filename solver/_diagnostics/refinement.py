@@ -72,7 +72,7 @@ def _start_from(engine: Engine, other: Engine) -> None:
         return np.concatenate([_read(values[n], axes[n], readers).ravel() for n in economy.order])
 
     start = point._replace(x=moved(point.x), guess=moved(point.guess))
-    other.anchor = other.search.near(start, point.theta)
+    other.anchor = other.levels.settled(other.search.near(start, point.theta))
 
 
 def _readers(source: Engine, target: Engine) -> dict[str, np.ndarray]:

@@ -15,16 +15,17 @@ from jax import Array
 
 from .._jacobian.chain_rule import Circuit
 from .._jacobian.within_period import Present
+from .._state_space import UNIT_BAND
 from .._status import Status
 from .fake_news import AHEAD, BEHIND, FakeNews, Recursion, Step, Sweeps
 from .lag_basis import Lags
-from .schur import LIMIT, decompose, pencil, roots_only
+from .schur import LIMIT, decompose, is_stable, pencil, roots_only
 from .system import Balanced, System
 
 VERDICTS = {
     Status.INDETERMINATE: "The model is indeterminate: it has many stable solutions.",
     Status.EXPLOSIVE: "The model is explosive: it has no stable solution.",
-    Status.UNIT_ROOT: "The model has a unit root, so it has no stationary solution.",
+    Status.UNIT_ROOT: "A function has a unit root of its own.",
     Status.RANK_FAILURE: "The rank condition fails: the stable roots do not pin the state down.",
 }
 ADVICE = {
@@ -33,13 +34,13 @@ ADVICE = {
         "or a policy rule be too weak."
     ),
     Status.EXPLOSIVE: "A process may have a persistence above one, or a variable the wrong date.",
-    Status.UNIT_ROOT: (
-        "Write the model in stationary variables, such as growth rates. If the oldest turn into "
-        "the youngest, the cohorts' sizes cycle for ever: let them die and others be born, with "
-        "Ageing(age) & Births(...)."
-    ),
     Status.RANK_FAILURE: "A variable may have the wrong date.",
 }
+ON_THE_CIRCLE = "A root on the unit circle counts as stable, so it needs a state of its own. "
+COHORTS = (
+    " If the oldest turn into the youngest, the cohorts' sizes cycle for ever: let them die and "
+    "others be born, with Ageing(age) & Births(...)."
+)
 REDUNDANT = (
     "The rank condition fails: the linearised equations do not determine every variable. One "
     "may follow from the others, as a goods market does by Walras's law."
@@ -64,7 +65,7 @@ def explain_persistence(status: Status, recursions: Sequence[Recursion]) -> str:
         "persistence or a discount factor of one or more, or for states that nobody leaves. If "
         "prices or a policy rule are meant to make it die out, this verdict may be false: the "
         "reduced method cannot tell, so solve with the doubling method, on a coarser grid."
-    )
+    ) + (COHORTS if status == Status.UNIT_ROOT else "")
 
 
 def explain(balanced: Balanced, status: Status, names: Mapping[str, str]) -> str:
@@ -91,12 +92,14 @@ def explain(balanced: Balanced, status: Status, names: Mapping[str, str]) -> str
                 text += f" ({_loading(system, places, roots[index], vectors[:, index])})"
             nearest.append(text)
     advice = ADVICE[status]
+    if status == Status.INDETERMINATE and (np.abs(moduli - 1) < UNIT_BAND).any():
+        advice = ON_THE_CIRCLE + advice
     if status == Status.EXPLOSIVE and vectors is not None and (root := _unexcited(system)):
         advice = WALRAS.format(root=root)
     return (
         f"{VERDICTS[status]} It needs as many roots outside the unit circle as it has "
-        f"forward-looking dimensions, {jumps}, and has {np.sum(moduli > 1)}. The moduli nearest "
-        f"one, with the variables they move most: {'; '.join(nearest)}. {advice}"
+        f"forward-looking dimensions, {jumps}, and has {np.sum(~is_stable(roots))}. The moduli "
+        f"nearest one, with the variables they move most: {'; '.join(nearest)}. {advice}"
     )
 
 

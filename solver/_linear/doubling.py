@@ -9,7 +9,8 @@ Two such spans of time join into one of twice the length. With M = (I - Y X)^-1,
 
     E <- E M E,     Y <- Y + E M Y F,     X <- X + F X M E,     F <- F F + F X M Y F.
 
-E and F vanish exactly when the Blanchard-Kahn conditions hold, and then f[t] = X s[t-1].
+When the Blanchard-Kahn conditions hold, F vanishes and f[t] = X s[t-1]. So does E, which proves
+that they hold, unless the states have a unit root. Then the proof is in the roots of the limit.
 """
 
 from typing import Any
@@ -20,10 +21,13 @@ import numpy as np
 from jax import Array
 from jax.scipy.linalg import lu_factor, lu_solve
 
+from .._state_space import UNIT_BAND, stein
 from .system import Rule, System
 
 #: 2^24 periods tell a root from the unit circle when it is about 2e-6 away.
 DOUBLINGS = 24
+#: If E is still there after so many doublings, its roots are quicker to find than to wait for.
+PATIENCE = 14
 
 
 def doubling(system: System) -> tuple[Rule, Array]:
@@ -62,8 +66,8 @@ def _factor(system: System) -> tuple[Array, Any]:
 def _limit(E: Array, F: Array, X: Array, Y: Array) -> tuple[Array, Array]:
     states = len(E)
 
-    def size(E: Array, F: Array) -> Array:
-        return jnp.maximum(jnp.max(jnp.abs(E), initial=0.0), jnp.max(jnp.abs(F), initial=0.0))
+    def sizes(carry: tuple) -> Array:
+        return jnp.array([jnp.max(jnp.abs(matrix), initial=0.0) for matrix in carry[:2]])
 
     def double(carry: tuple) -> tuple:
         E, F, X, Y, count = carry
@@ -73,12 +77,30 @@ def _limit(E: Array, F: Array, X: Array, Y: Array) -> tuple[Array, Array]:
         X, F = X + late[:, :states], F @ F + late[:, states:]
         return E, F, X, Y, count + 1
 
+    def lasting(carry: tuple) -> Array:
+        return (carry[4] >= PATIENCE) & (sizes(carry).prod() <= 1e-16) & (sizes(carry)[1] <= 1e-8)
+
     def unsettled(carry: tuple) -> Array:
         # X changes by F X E, so this leaves it an error of 1e-16.
-        return (size(*carry[:2]) > 1e-8) & (size(*carry[:2]) < 1e100) & (carry[4] < DOUBLINGS)
+        size = sizes(carry).max()
+        return (size > 1e-8) & (size < 1e100) & (carry[4] < DOUBLINGS) & ~lasting(carry)
 
-    E, F, X, _, _ = jax.lax.while_loop(unsettled, double, (E, F, X, Y, 0))
-    return X, (size(E, F) <= 1e-8).astype(float)
+    end = jax.lax.while_loop(unsettled, double, (E, F, X, Y, 0))
+
+    def by_roots() -> Array:
+        ahead, behind = (
+            jnp.max(jnp.abs(jnp.linalg.eigvals(law)), initial=0.0) for law in _laws(E, F, end[2], Y)
+        )
+        return (behind < 1 + UNIT_BAND) & (ahead * (1 + UNIT_BAND) < 1)
+
+    settled = jax.lax.cond(lasting(end), by_roots, lambda: sizes(end).max() <= 1e-8)
+    return end[2], settled.astype(float)
+
+
+def _laws(E: Array, F: Array, X: Array, Y: Array) -> tuple[Array, Array]:
+    """How a gap f - X s moves back a period, and how s moves on. Their roots are the model's."""
+    left = jnp.linalg.solve((jnp.eye(len(F)) - X @ Y).T, F.T).T
+    return left, jnp.linalg.solve(jnp.eye(len(E)) - Y @ X, E)
 
 
 @_limit.defjvp
@@ -90,26 +112,5 @@ def _differentiate(primals: tuple, tangents: tuple) -> Any:
         return X0 + F @ X @ jnp.linalg.solve(jnp.eye(len(E)) - Y @ X, E)
 
     E, F, _, Y = primals
-    left = jnp.linalg.solve((jnp.eye(len(F)) - X @ Y).T, F.T).T
-    right = jnp.linalg.solve(jnp.eye(len(E)) - Y @ X, E)
-    change = jax.lax.custom_linear_solve(
-        lambda Z: Z - left @ Z @ right,
-        jax.jvp(one_period, primals, tangents)[1],
-        lambda _, source: _stein(left, right, source),
-        lambda _, source: _stein(left.T, right.T, source),
-    )
+    change = stein(*_laws(E, F, X, Y), jax.jvp(one_period, primals, tangents)[1])
     return (X, settled), (change, jnp.zeros(()))
-
-
-def _stein(left: Array, right: Array, source: Array) -> Array:
-    """Solve Z = left Z right + source."""
-
-    def unsettled(carry: tuple) -> Array:
-        sizes = [jnp.max(jnp.abs(matrix), initial=0.0) for matrix in carry[:2]]
-        return (sizes[0] * sizes[1] > 1e-17) & (carry[3] <= DOUBLINGS)
-
-    def double(carry: tuple) -> tuple:
-        left, right, total, count = carry
-        return left @ left, right @ right, total + left @ total @ right, count + 1
-
-    return jax.lax.while_loop(unsettled, double, (left, right, source, 0))[2]

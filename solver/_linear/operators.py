@@ -57,7 +57,7 @@ def rule_of(solution: Operators, name: str) -> tuple[Array, Array]:
 
 
 @jax.jit
-def propagate(solution: Operators, innovations: Array) -> dict[str, Array]:
+def propagate(solution: Operators, innovations: Array, first: Array) -> dict[str, Array]:
     """Deviations from the steady state, [period, point, path], after [period, column, path]."""
     paths = innovations.shape[2]
     lagged = {column for _, column, date in solution.blocks if date < 0}
@@ -79,7 +79,7 @@ def propagate(solution: Operators, innovations: Array) -> dict[str, Array]:
         return (state, {name: now[name] for name in lagged}), now
 
     rest = {name: jnp.zeros((sizes[name], paths)) for name in lagged}
-    return jax.lax.scan(step, (jnp.zeros((len(solution.transition), paths)), rest), innovations)[1]
+    return jax.lax.scan(step, (jnp.tile(first[:, None], paths), rest), innovations)[1]
 
 
 def pack(maps: Operators, capacity: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

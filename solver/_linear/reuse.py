@@ -36,8 +36,9 @@ class Reuse:
     parameters moved, and such scalars can make up for it, the functions are as they were.
     """
 
-    def __init__(self, economy: Economy, anchor: ScalarInputs) -> None:
+    def __init__(self, economy: Economy, anchor: ScalarInputs, pins: Iterable[Expression]) -> None:
         self.economy, self.anchor = economy, on_host(anchor)
+        self._conditions = [*(economy.conditions[name] for name in economy.scalars), *pins]
         self.reaching = np.isin(economy.parameters, list(reaching_functions(economy)))
         reaching = reaching_functions(economy, economy.scalars)
         # Without functions there is nothing to save, and the usual search is surer.
@@ -45,15 +46,16 @@ class Reuse:
         self.settle = Compiled(self._traced)
 
     def _gaps(self, scalars: Array, theta: Array, aggregates: Array) -> Array:
-        economy, value = self.economy, self.economy.scalar_evaluation(scalars, theta, aggregates)
-        return jnp.array([value(economy.conditions[name]) for name in economy.scalars])
+        value = self.economy.scalar_evaluation(scalars, theta, aggregates)
+        return jnp.array([value(condition) for condition in self._conditions])
 
     def _traced(self, anchor: ScalarInputs, theta: Array) -> Array:
         """The scalars, by Gauss-Newton steps in the free ones; NaN unless all equations hold."""
         start, _, aggregates = anchor
         slack = 10 * jnp.abs(self._gaps(*anchor))
         if not self.economy.groups:
-            return jnp.where(jnp.abs(self._gaps(start, theta, aggregates)) <= slack, start, jnp.nan)
+            holds = jnp.all(jnp.abs(self._gaps(start, theta, aggregates)) <= slack)
+            return jnp.where(holds, start, jnp.nan)
 
         def look(scalars: Array) -> tuple[Array, Array, Array]:
             slopes, on_aggregates = jax.jacfwd(self._gaps, (0, 2))(scalars, theta, aggregates)

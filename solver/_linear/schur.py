@@ -8,6 +8,9 @@ The roots of (T, S) are ordered with the stable ones first. If those are as many
 Z11 has full rank (Blanchard and Kahn 1980), then f[t] = X s[t-1] with X = Z21 Z11^-1, and
 
     x[t] = -(B + A X K)^-1 (C s[t-1] + D e[t]).
+
+As in Dynare, a root on the unit circle is stable. A price level's is then matched by a state, while
+that of a forward-looking variable is one too many.
 """
 
 from typing import NamedTuple
@@ -15,11 +18,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from .._state_space import UNIT_BAND
 from .._status import Status
 from .system import Rule, System
 
-#: A root this close to the unit circle counts as on it.
-UNIT_BAND = 1e-6
 #: Above this size the decomposition takes minutes, and is never fallen back on.
 LIMIT = 1000
 
@@ -51,15 +53,20 @@ def pencil(system: System) -> Pencil:
     return Pencil(ahead, now, states, bool(np.abs(np.diag(R)).min() > 1e-13))
 
 
+def is_stable(alpha: np.ndarray, beta: np.ndarray | float = 1.0) -> np.ndarray:
+    """Whether each root alpha / beta is inside the unit circle, or on it."""
+    return np.abs(alpha) < (1 + UNIT_BAND) * np.abs(beta)
+
+
 def decompose(matrices: Pencil) -> Decomposition:
     """Roots are NaN where the pencil is singular, that is where equations repeat each other."""
     if not len(matrices.now):
         return Decomposition(matrices.now, matrices.now, matrices.now, np.zeros(0), 0)
-    T, S, alpha, beta, _, Z = scipy.linalg.ordqz(matrices.now, matrices.ahead, sort="iuc")
+    T, S, alpha, beta, _, Z = scipy.linalg.ordqz(matrices.now, matrices.ahead, sort=is_stable)
     with np.errstate(all="ignore"):
         roots = np.where(beta == 0, np.inf, alpha / beta)
     roots = np.where(np.hypot(np.abs(alpha), beta) < 1e-12, np.nan, roots)
-    return Decomposition(S, T, Z, roots, int(np.sum(np.abs(alpha) < np.abs(beta))))
+    return Decomposition(S, T, Z, roots, int(np.sum(is_stable(alpha, beta))))
 
 
 def roots_only(matrices: Pencil) -> np.ndarray:
@@ -75,9 +82,7 @@ def classify(roots: np.ndarray, states: int) -> Status:
     """The Blanchard-Kahn count."""
     if np.isnan(roots).any():
         return Status.RANK_FAILURE
-    if (np.abs(np.abs(roots) - 1) < UNIT_BAND).any():
-        return Status.UNIT_ROOT
-    stable = np.sum(np.abs(roots) < 1)
+    stable = np.sum(is_stable(roots))
     if stable == states:
         return Status.OK
     return Status.INDETERMINATE if stable > states else Status.EXPLOSIVE

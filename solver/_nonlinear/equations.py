@@ -11,11 +11,12 @@ from scipy.linalg import solve_discrete_lyapunov
 
 from .._compile import Compiled
 from .._engine import Engine, linear_parts
-from .._errors import ModelError
+from .._errors import ModelError, SolutionError
 from .._jacobian.evaluate import DatedEvaluation
 from .._language.expression import Leaf, Parameter, Shock, Variable
 from .._language.graph import moving_leaves
 from .._language.model import Model
+from .._state_space import UNIT_BAND
 
 
 def obstacle(model: Model) -> str | None:
@@ -53,6 +54,11 @@ class Equations:
         engine = source if isinstance(source, Engine) else Engine(source)
         self.model, self._economy, structure = model, engine.economy, model.structure
         self._point, at, balanced, rule = linear_parts(engine)
+        if np.abs(np.linalg.eigvals(rule.transition)).max(initial=0.0) > 1 - UNIT_BAND:
+            raise SolutionError(
+                f"{model.name} has a unit root, and a {method} needs states that stay near the "
+                "steady state. Write the model in stationary variables, such as growth rates."
+            )
         outputs = {name: row for name, row in structure.outputs.items() if not row.axes}
         self.rows = structure.equations | {n: Variable(n) - row for n, row in outputs.items()}
         self.names, self.shocks = [*structure.variables, *outputs], list(model.shocks)

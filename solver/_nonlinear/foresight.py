@@ -23,6 +23,7 @@ from .._language.expression import Expression, Parameter
 from .._language.graph import substitute
 from .._language.model import Model
 from .._linear.system import Balanced, Rule
+from .._state_space import StateSpace, long_run
 from .._steady.search import Point
 from .paths import PathEquations, Setting
 
@@ -163,6 +164,7 @@ def _solve(
     if engine.method == "schur" and economy.groups:  # The unknowns are values, not coefficients.
         balanced, mean = dynamics.in_full(False, new.at)
         rule = dynamics.by_schur(balanced, mean).rule or rule
+    lasting = _lasting(balanced, rule)
     inverse = LinearInverse(equations.unknowns, balanced, rule)
     shocks = {}
     for name, shock in engine.model.declared.shocks.items():
@@ -195,7 +197,22 @@ def _solve(
     before, after = ({name: np.asarray(end[name]) for name in names} for end in (before, after))
     readings = np.maximum(readings, np.maximum(old.at.monitors, new.at.monitors)[: len(readings)])
     warnings = [text for _, text in grid_concerns(economy, readings)]
-    return ForesightPath(levels, before, after, warnings + _unsettled(levels, before, after))
+    settling = {name: path for name, path in levels.items() if name not in lasting}
+    return ForesightPath(levels, before, after, warnings + _unsettled(settling, before, after))
+
+
+def _lasting(balanced: Balanced, rule: Rule) -> set[str]:
+    """What a unit root keeps from the steady state. No equation may look ahead to it."""
+    T, on_state = np.asarray(rule.transition), np.asarray(rule.on_state)
+    Z = np.vstack([on_state, np.divide(balanced.system.jump, balanced.scales) @ on_state])
+    space = StateSpace(T, np.eye(len(T)), Z, Z[:, :0], np.zeros(len(Z)))  # type: ignore[arg-type]
+    unknowns, jumps = np.split(long_run(space).wanders, [len(on_state)])
+    if jumps.any():
+        raise SolutionError(
+            "An equation looks ahead to a variable with a unit root, so the path does not end at "
+            "a known steady state. Write that equation in stationary variables, such as inflation."
+        )
+    return {name for name, place in balanced.places.items() if unknowns[place].any()}
 
 
 def _unsettled(levels: Arrays, before: Arrays, after: Arrays) -> list[str]:

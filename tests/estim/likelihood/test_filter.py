@@ -1,5 +1,7 @@
 """The filter and smoother against the joint normal distribution of everything at once."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
@@ -95,6 +97,15 @@ def test_mixed_frequencies_gaps_and_sampling_errors(space, likelihood):
     value, status = likelihood(space, ERRORS)
     assert status == Status.OK
     assert value == pytest.approx(brute_force(space, ERRORS, likelihood.data)[0], rel=1e-10)
+
+
+def test_a_presample_is_conditioned_on_and_still_smoothed(space, likelihood):
+    data = likelihood.data
+    early = replace(data, values=np.where(np.arange(PERIODS)[:, None] < 6, data.values, np.nan))
+    whole, first = (brute_force(space, ERRORS, part)[0] for part in (data, early))
+    later = ExactLikelihood(likelihood.rows, data, presample=6)
+    assert later(space, ERRORS)[0] == pytest.approx(whole - first, rel=1e-10)
+    assert_allclose(*(each.smooth(space, ERRORS)[0].states for each in (later, likelihood)))
 
 
 def test_smoother(space, likelihood):

@@ -47,7 +47,7 @@ def test_determinacy_follows_the_taylor_principle(keynesian):
     boundary = 1 - 0.01 * 0.25 / 0.15
     assert keynesian.state_space({"phi_pi": boundary + 1e-3}).status == Status.OK
     assert keynesian.state_space({"phi_pi": boundary - 1e-3}).status == Status.INDETERMINATE
-    assert keynesian.state_space({"phi_pi": boundary}).status == Status.UNIT_ROOT
+    assert keynesian.state_space({"phi_pi": boundary}).status == Status.INDETERMINATE
 
 
 @solver.model

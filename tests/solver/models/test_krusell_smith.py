@@ -122,7 +122,7 @@ def test_nonsense_gets_a_status_and_no_result(engine, values):
 
 def test_explosive_shock_is_found_in_the_reduced_model(engine):
     assert engine.state_space({"rho": 1.02}).status == Status.EXPLOSIVE
-    assert engine.state_space({"rho": 1.0}).status == Status.UNIT_ROOT
+    assert engine.state_space({"rho": 1 + 2e-6}).status == Status.EXPLOSIVE
 
 
 def test_moments_equal_sums_over_the_responses(solution):
