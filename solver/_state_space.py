@@ -46,14 +46,16 @@ class LongRun(NamedTuple):
     wanders: Array
 
 
-def long_run(space: StateSpace) -> LongRun:
-    """In JAX, with derivatives, if the arrays are JAX's; otherwise in NumPy."""
-    xp, (T, R, *_) = namespace(space), space
+def long_run(space: StateSpace, by_blocks: StateSpace | None = None) -> LongRun:
+    """In JAX, with derivatives, if the arrays are JAX's; otherwise in NumPy.
+
+    The same process `by_blocks` of periods, if it is at hand, saves the first doublings.
+    """
+    xp, (T, R, *_), (far, pushes, *_) = namespace(space), space, by_blocks or space
 
     def stationary() -> LongRun:
-        return LongRun(
-            xp.zeros_like(T), stationary_covariance(T, R), xp.zeros(len(space.mean), bool)
-        )
+        covariance = stationary_covariance(far, pushes)
+        return LongRun(xp.zeros_like(T), covariance, xp.zeros(len(space.mean), bool))
 
     def parted() -> LongRun:
         U = (_traced_projector if xp is jnp else _projector)(T)
@@ -63,8 +65,8 @@ def long_run(space: StateSpace) -> LongRun:
     if not len(T):
         return stationary()
     if xp is jnp:
-        return jax.lax.cond(_dies_out(constant(T)), stationary, parted)
-    return stationary() if _dies_out(T) else parted()
+        return jax.lax.cond(_dies_out(constant(far)), stationary, parted)
+    return stationary() if _dies_out(far) else parted()
 
 
 def slowest_decay(transition: Any) -> Any:
@@ -75,14 +77,14 @@ def slowest_decay(transition: Any) -> Any:
 
 
 def _dies_out(T: Array) -> Array:
-    """A quick proof that there is no unit root: a power up to 2^16 whose norm is under a half."""
+    """A quick proof that there is no unit root: a power up to 2^13 whose norm is under a half."""
     xp = namespace(T)
 
     def large(power: Array) -> Array:
         return xp.sum(power**2) > 0.25
 
     def going(carry: tuple) -> Array:
-        return large(carry[0]) & (carry[1] < 16)
+        return large(carry[0]) & (carry[1] < 13)
 
     with np.errstate(all="ignore"):
         power = loop(xp, going, lambda carry: (carry[0] @ carry[0], carry[1] + 1), (T, 0))[0]
@@ -155,7 +157,7 @@ def stein(left: Array, right: Array | None, source: Array) -> Array:
     def series(pair: tuple, source: Array) -> Array:
         def alive(carry: tuple) -> Array:
             first, other = (xp.max(xp.abs(m), initial=0.0) for m in (carry[0][0], second(carry[0])))
-            return (first * other > (1e-32 if right is None else 1e-17)) & (carry[2] < 26)
+            return (first * other > 1e-18) & (carry[2] < 26)
 
         def double(carry: tuple) -> tuple:
             pair, total, count = carry

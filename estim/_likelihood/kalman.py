@@ -84,7 +84,7 @@ def run_filter(
     """
     count, length, series = data.values.shape
     T, R, Z, D, mean = by_blocks = stacked(space, length)
-    trend, start, wanders = long_run(space)
+    trend, start, wanders = long_run(space, by_blocks)
     state_noise, cross = R @ R.T, D @ R.T
     noise = D @ D.T + jnp.diag(jnp.tile(errors**2, length))
     variances = jnp.sum(Z @ start * Z, axis=1) + jnp.diag(noise)

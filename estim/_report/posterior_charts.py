@@ -117,7 +117,8 @@ def _variance(variance: xr.Dataset) -> Section:
         tables.append(Table([kind, *head], rows))
     text = (
         "Percent of the forecast error's variance, measurement errors aside: the posterior mean "
-        "and a 90 percent interval. A dash marks a quantity that does not move."
+        "and a 90 percent interval. A dash marks a quantity that does not move, or that has a "
+        "unit root and so no long-run variance."
     )
     return Section("Variance decomposition", text, tables)
 

@@ -97,7 +97,7 @@ def test_the_states_coordinates_do_not_matter(cases, first):
     runs = [run_of(model, case, observables, start="diffuse") for model in (pair, pair_again)]
     for values in {}, {"sd_level": 30.0, "weight": 0.1, "rho": -0.3}:
         one, other = (run.log_likelihood(values) for run in runs)
-        assert np.isfinite(one) and one == pytest.approx(other, abs=1e-7)
+        assert np.isfinite(one) and one == pytest.approx(other, rel=1e-10)
 
 
 def test_nor_do_the_datas_levels_or_a_rotation_of_a_repeated_root(cases):
