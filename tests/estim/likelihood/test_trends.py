@@ -150,7 +150,7 @@ def test_the_default_start_refuses_a_trending_observable(cases):
     run = run_of(pair, cases["local_level"])
     assert run.evaluate()[:2] == (-np.inf, Status.UNIT_ROOT)
     for ask in run.check_data, run.smooth:
-        with pytest.raises(estim.InputError, match='y is not stationary.*start = "diffuse"'):
+        with pytest.raises(estim.InputError, match=r'y is not stationary.*start = "diffuse"'):
             ask()
     simulated = run_of(pair, cases["local_level"], method="simulated")
     assert simulated.evaluate().status == Status.UNIT_ROOT
