@@ -65,8 +65,8 @@ def long_run(space: StateSpace, by_blocks: StateSpace | None = None) -> LongRun:
     if not len(T):
         return stationary()
     if xp is jnp:
-        return jax.lax.cond(_dies_out(constant(far)), stationary, parted)
-    return stationary() if _dies_out(far) else parted()
+        return jax.lax.cond(dies_out(constant(far)), stationary, parted)
+    return stationary() if dies_out(far) else parted()
 
 
 def slowest_decay(transition: Any) -> Any:
@@ -76,7 +76,7 @@ def slowest_decay(transition: Any) -> Any:
     return xp.max(xp.where(moduli < 1 - UNIT_BAND, moduli, 0.0), initial=0.0)
 
 
-def _dies_out(T: Array) -> Array:
+def dies_out(T: Array) -> Array:
     """A quick proof that there is no unit root: a power up to 2^13 whose norm is under a half."""
     xp = namespace(T)
 

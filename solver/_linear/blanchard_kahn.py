@@ -15,12 +15,12 @@ from jax import Array
 
 from .._jacobian.chain_rule import Circuit
 from .._jacobian.within_period import Present
-from .._state_space import UNIT_BAND
+from .._state_space import UNIT_BAND, dies_out
 from .._status import Status
 from .fake_news import AHEAD, BEHIND, FakeNews, Recursion, Step, Sweeps
 from .lag_basis import Lags
 from .schur import LIMIT, decompose, is_stable, pencil, roots_only
-from .system import Balanced, System
+from .system import Balanced, Rule, System
 
 VERDICTS = {
     Status.INDETERMINATE: "The model is indeterminate: it has many stable solutions.",
@@ -37,6 +37,10 @@ ADVICE = {
     Status.RANK_FAILURE: "A variable may have the wrong date.",
 }
 ON_THE_CIRCLE = "A root on the unit circle counts as stable, so it needs a state of its own. "
+NEVER_FADES = (
+    "Even at given prices, a change in it never dies out. Look for a persistence or a discount "
+    "factor of one, or for states that nobody leaves."
+)
 COHORTS = (
     " If the oldest turn into the youngest, the cohorts' sizes cycle for ever: let them die and "
     "others be born, with Ageing(age) & Births(...)."
@@ -70,6 +74,8 @@ def explain_persistence(status: Status, recursions: Sequence[Recursion]) -> str:
 
 def explain(balanced: Balanced, status: Status, names: Mapping[str, str]) -> str:
     """The root count, the roots nearest the unit circle, and the variables that load on them."""
+    if status == Status.UNIT_ROOT:
+        return f"{VERDICTS[status]} {NEVER_FADES}{COHORTS}"
     system, places = balanced.system, {names.get(n, n): p for n, p in balanced.places.items()}
     matrices = pencil(system)
     if not matrices.regular:
@@ -135,6 +141,24 @@ def _loading(system: System, places: Mapping[str, slice], root: complex, vector:
     loads = {n: np.linalg.norm(x[part]) for n, part in places.items() if n[0] != "_"}
     ranked = sorted(loads, key=lambda name: -loads[name])
     return ", ".join(name for name in ranked[:4] if loads[name] > 0.05 * loads[ranked[0]])
+
+
+def own_unit_root(balanced: Balanced, rule: Rule | None, functions: Sequence[str]) -> bool:
+    """Whether the functions, in full, have a unit root at given prices that prices do not remove.
+
+    Their steady state is then open, and no guess of a scalar can settle it.
+    """
+    if not functions or (rule is not None and dies_out(np.asarray(rule.transition))):
+        return False
+
+    def has_one(system: System) -> bool:
+        matrices = pencil(system)
+        return matrices.regular and (np.abs(np.abs(roots_only(matrices)) - 1) < UNIT_BAND).any()
+
+    B, A, J, C, K, D = map(np.asarray, balanced.system)
+    own = np.concatenate([np.arange(len(B))[balanced.places[name]] for name in functions])
+    alone = System(B[np.ix_(own, own)], A[own], J[:, own], C[own], K[:, own], D[own])  # type: ignore[arg-type]
+    return bool(has_one(alone) and has_one(balanced.system))
 
 
 def persistence(samples: FakeNews, lags: Lags) -> Status:

@@ -19,6 +19,7 @@ from .._state_space import StateSpace
 from .._status import Status
 from . import schur
 from .balanced_truncation import Gramians, Plan, Realisation, realise
+from .blanchard_kahn import own_unit_root
 from .doubling import doubling
 from .fake_news import AHEAD, BEHIND, FakeNews, Recursion, Sweeps, recursions
 from .innovations import Innovations
@@ -179,8 +180,14 @@ class Dynamics:
         report(f"the {method} method, on {self.economy.length:,} unknowns")
         balanced, mean = self.in_full(method == "schur", at)
         if method == "schur":
-            return self.by_schur(balanced, mean)
-        return self.by_doubling(balanced, *self.double(balanced, mean))
+            solved = self.by_schur(balanced, mean)
+        else:
+            solved = self.by_doubling(balanced, *self.double(balanced, mean))
+        functions = [name for group in self.economy.groups for name in group]
+        counted = solved.status in (Status.OK, Status.INDETERMINATE)
+        if counted and own_unit_root(balanced, solved.rule, functions):
+            return Solved(Status.UNIT_ROOT, balanced)
+        return solved
 
     def by_doubling(
         self, balanced: Balanced, rule: Rule, space: StateSpace, certain: Array

@@ -56,8 +56,8 @@ class Equations:
         self._point, at, balanced, rule = linear_parts(engine)
         if np.abs(np.linalg.eigvals(rule.transition)).max(initial=0.0) > 1 - UNIT_BAND:
             raise SolutionError(
-                f"{model.name} has a unit root, and a {method} needs states that stay near the "
-                "steady state. Write the model in stationary variables, such as growth rates."
+                f"{model.name} has a unit root, and a {method} holds only near the steady "
+                "state. Write the model in stationary variables, such as growth rates."
             )
         outputs = {name: row for name, row in structure.outputs.items() if not row.axes}
         self.rows = structure.equations | {n: Variable(n) - row for n, row in outputs.items()}

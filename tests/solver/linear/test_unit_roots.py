@@ -157,3 +157,16 @@ def test_a_distribution_beside_unit_roots_on_the_reduced_path():
         assert_allclose(solution.impulse_responses(200)["e"]["level"], expected, atol=2e-6)
         spread = solution.moments().standard_deviation
         assert_allclose(spread, [np.nan] * 3 + [0.01 / np.sqrt(1 - (1 - speed) ** 2)], rtol=1e-4)
+
+
+@solver.model
+def frozen(m):
+    f = m.function("f", m.discrete("kind", 3))
+    m.equation("f", f, f.lag + m.shock("e"))
+    m.outputs(total=solver.integrate(f))
+
+
+@pytest.mark.parametrize("method", ["doubling", "reduced"])
+def test_a_functions_own_unit_root_is_a_failure(method):
+    failed = solver.solve(frozen, method=method)
+    assert failed.status == Status.UNIT_ROOT and "never dies out" in failed.message
