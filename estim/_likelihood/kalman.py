@@ -100,7 +100,8 @@ def run_filter(
         assert data.diffuse is not None
         basis, revealed_by = unknown_levels(by_blocks, trend, seen, data.diffuse)
         # Variance in these directions changes nothing, and keeps an exact first value regular.
-        typical = variances + jnp.sum(Z @ state_noise * Z, axis=1)
+        # Much of it would cost digits, and over a block that of a trend may grow with the cube.
+        typical = variances + jnp.sum(Z @ state_noise * Z, axis=1) / length**3
         typical = jax.lax.stop_gradient(typical[revealed_by % len(Z)])
         start += basis * jnp.where(typical > 0, typical, 1.0) @ basis.T
         first = jnp.hstack([first, basis])

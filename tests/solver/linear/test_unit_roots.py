@@ -160,13 +160,13 @@ def test_a_distribution_beside_unit_roots_on_the_reduced_path():
 
 
 @solver.model
-def frozen(m):
+def flipping(m):
     f = m.function("f", m.discrete("kind", 3))
-    m.equation("f", f, f.lag + m.shock("e"))
+    m.equation("f", f, m.shock("e") - f.lag)
     m.outputs(total=solver.integrate(f))
 
 
 @pytest.mark.parametrize("method", ["doubling", "reduced"])
 def test_a_functions_own_unit_root_is_a_failure(method):
-    failed = solver.solve(frozen, method=method)
+    failed = solver.solve(flipping, method=method)
     assert failed.status == Status.UNIT_ROOT and "never dies out" in failed.message
