@@ -30,7 +30,7 @@ from ._progress import report, watched
 from ._solution import Layout, Solution
 from ._state_space import StateSpace
 from ._status import Concern, Status
-from ._steady.explain import ROUNDING, explain_failure, explain_nonfinite, impropriety
+from ._steady.explain import ROUNDING, explain_failure, explain_improper, explain_nonfinite
 from ._steady.search import Point, Search
 from ._steady.traced import traced_steady_state
 from ._steady.unit_roots import OpenLevels, Pinned, has_root_at_one
@@ -158,7 +158,7 @@ class Engine:
     @cached_property
     def _at_anchor(self) -> Linearised | None:
         anchor = self.anchor
-        if not anchor.found or impropriety(self.search, anchor):
+        if not anchor.found or explain_improper(self.search, anchor):
             return None
         report("derivatives")
         at = self.dynamics.linearise(anchor.x, anchor.theta)
@@ -221,7 +221,7 @@ class Engine:
 
     def _at(self, point: Point) -> _Attempt:
         dynamics, reduced, theta = self.dynamics, self.tuned, point.theta
-        if not point.found or impropriety(self.search, point):
+        if not point.found or explain_improper(self.search, point):
             return _Attempt(point, Status.NO_STEADY_STATE)
         report("derivatives")
         at = dynamics.linearise(point.x, theta)
@@ -339,7 +339,7 @@ class Engine:
         if at is not None and (narrow := unresolved(self.economy, np.asarray(at.monitors))):
             return narrow
         if at is None or solved is None:
-            return impropriety(self.search, point) or explain_failure(self.search, point)
+            return explain_improper(self.search, point) or explain_failure(self.search, point)
         if status == Status.NONFINITE:
             return explain_nonfinite(self.economy, self.dynamics.jacobian(at), at.outputs)
         if solved.balanced is None:

@@ -17,7 +17,8 @@ from .._jacobian.chain_rule import Circuit
 from .._jacobian.within_period import Present
 from .._state_space import UNIT_BAND, dies_out
 from .._status import Status
-from .fake_news import AHEAD, BEHIND, FakeNews, Recursion, Step, Sweeps
+from .fake_news import AHEAD, BEHIND, FakeNews, Recursion, Sweeps
+from .iteration import Step
 from .lag_basis import Lags
 from .schur import LIMIT, decompose, is_stable, pencil, roots_only
 from .system import Balanced, Rule, System

@@ -13,6 +13,10 @@ from .search import Point, Search
 
 #: Chances and masses may be this far from one.
 ROUNDING = 1e-7
+ADVICE = (
+    "There may be none with these parameters; else try better guesses, above all of prices, or "
+    "wider bounds."
+)
 
 
 def place(economy: Economy, name: str, index: int | np.integer) -> str:
@@ -35,6 +39,14 @@ def explain_failure(search: Search, point: Point) -> str:
             )
     if trend := _trend(search, point):
         return trend
+    if short := point.shortfall:
+        values, best = short.values, short.nearest
+        return (
+            f"No steady state was found: '{short.equation}' seems out of reach. To meet it the "
+            f"search tried {short.unknown} from {values.min():.4g} to {values.max():.4g}, and it "
+            f"was at best off by {short.gaps[best]:.3g}, at {short.unknown} = {values[best]:.4g}. "
+            + ADVICE
+        )
     residual = np.asarray(search.residual(point.x, point.theta))
     for name, part in economy.slices.items():
         for index in np.flatnonzero(~np.isfinite(residual[part])):
@@ -53,8 +65,7 @@ def explain_failure(search: Search, point: Point) -> str:
     index = np.abs(worst).argmax()
     return (
         f"No steady state was found. The search stopped with the equation '{labels[name]}' off "
-        f"by {worst[index]:.3g}{place(economy, name, index)}. There may be none with these "
-        "parameters; else try better guesses, above all of prices, or wider bounds."
+        f"by {worst[index]:.3g}{place(economy, name, index)}. {ADVICE}"
     )
 
 
@@ -87,7 +98,7 @@ def _trend(search: Search, point: Point) -> str | None:
     return None
 
 
-def impropriety(search: Search, point: Point) -> str | None:
+def explain_improper(search: Search, point: Point) -> str | None:
     """A message if a Markov matrix is not one, or a density's equation changes its mass."""
     economy, x = search.economy, point.x
     chains = economy.structure.chains

@@ -4,6 +4,7 @@ import io
 import time
 from collections import Counter
 
+import jax
 import numpy as np
 import pytest
 
@@ -18,6 +19,7 @@ from solver import (
     perfect_foresight,
     solve,
 )
+from solver._linear import fake_news, iteration
 from solver._linear.lag_basis import Lags
 
 
@@ -83,6 +85,21 @@ def sectoral():
 def test_any_dates_agree_with_doubling(dated, worst_error, values):
     found, expected = (engine.solve(values).impulse_responses(100) for engine in dated)
     assert worst_error(found, _moving(expected)) < 1e-5
+
+
+def test_a_large_model_s_sweeps_agree_with_doubling(dated, worst_error, monkeypatch):
+    monkeypatch.setattr(iteration, "SQUARING_LIMIT", 0)
+    monkeypatch.setattr(fake_news, "HUGE", 0)
+    engine, in_full, values = Engine(dates, method="reduced"), dated[1], {"discount": 0.88}
+    found, expected = (each.solve(values).impulse_responses(100) for each in (engine, in_full))
+    assert worst_error(found, _moving(expected)) < 1e-5
+
+    def impact(space):
+        return (space[2] @ space[1]).sum()
+
+    slope = jax.jit(jax.grad(lambda values: impact(engine.state_space_jax(values)[0])))(values)
+    up, down = (impact(in_full.state_space({"discount": 0.88 + h}).space) for h in (1e-5, -1e-5))
+    np.testing.assert_allclose(slope["discount"], (up - down) / 2e-5, rtol=1e-4)
 
 
 def _moving(responses):
@@ -228,3 +245,19 @@ def test_a_stock_that_only_policy_keeps_stable():
         np.testing.assert_allclose(found["news"]["tax"][1:], expected, atol=1e-5 * response)
     assert engine.solve({"growth": 1.05, "response": 0.01}).status == Status.EXPLOSIVE
     assert engine.solve({"hidden": 1.05}).status == Status.EXPLOSIVE
+
+
+def test_a_function_that_no_scalar_reads_is_checked_once_at_the_anchor(monkeypatch):
+    @model
+    def idle(m):
+        p = m.parameters(rho=0.5, growth=0.9)
+        z = m.ar1("z", shock="news", persistence=p.rho, sd=1)
+        stock = m.function("stock", m.discrete("kind", 2))
+        m.equation("stock", stock, z + p.growth * stock.lag)
+
+    engine, calls = Engine(idle, method="reduced"), []
+    growing = engine.tuned._growing
+    monkeypatch.setattr(engine.tuned, "_growing", lambda c: calls.append(c) or growing(c))
+    assert [engine.state_space({"rho": rho}).status for rho in (0.4, 0.6)] == [Status.OK] * 2
+    assert len(calls) == 1
+    assert engine.state_space({"growth": 1.05}).status == Status.EXPLOSIVE
