@@ -128,7 +128,8 @@ class Solution:
         maps, (periods, _, count) = self._operators, innovations.shape
         points = sum(value.size for value in self.steady_state.values())
         require_memory(3 * periods * count * points, f"{periods:,} periods", "Ask for fewer")
-        flat = propagate(maps, innovations, np.zeros(len(maps.transition)) + state)
+        first = np.broadcast_to(np.asarray(state, float), len(maps.transition))
+        flat = propagate(maps, innovations, first)
         return {
             name: np.moveaxis(np.asarray(flat[name]), 2, 0).reshape(count, periods, *value.shape)
             for name, value in self.steady_state.items()
@@ -180,8 +181,8 @@ class Solution:
     def moments(self, lags: int = 5) -> Moments:
         """Population moments. Correlations with a constant are NaN."""
         require_count("lags", lags, 0)
-        T, R, Z, H, mean = space = self.state_space
-        trend, state, wanders = long_run(space)
+        space = self.state_space
+        (T, R, Z, H, mean), (trend, state, wanders) = map(np.asarray, space), long_run(space)
         R, lost = R - trend @ R, np.where(wanders, np.nan, 0.0)
         covariance = Z @ state @ Z.T + H @ H.T
         variance = np.maximum(np.diag(covariance), 0) + lost

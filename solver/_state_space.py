@@ -41,9 +41,9 @@ class LongRun(NamedTuple):
     `wanders` says of each y whether a shock moves it for ever, so that it has no moments.
     """
 
-    trend: Array
-    covariance: Array
-    wanders: Array
+    trend: Any
+    covariance: Any
+    wanders: Any
 
 
 def long_run(space: StateSpace, by_blocks: StateSpace | None = None) -> LongRun:
@@ -76,7 +76,7 @@ def slowest_decay(transition: Any) -> Any:
     return xp.max(xp.where(moduli < 1 - UNIT_BAND, moduli, 0.0), initial=0.0)
 
 
-def dies_out(T: Array) -> Array:
+def dies_out(T: Any) -> Array:
     """A quick proof that there is no unit root: a power up to 2^13 whose norm is under a half."""
     xp = namespace(T)
 

@@ -101,7 +101,9 @@ class OpenLevels:
 
 def has_root_at_one(transition: np.ndarray) -> bool:
     """A quick sign of it: a pivot of I - T that is lost in rounding."""
-    pivots = np.diag(dgetrf(np.eye(len(transition)) - transition)[0]) if len(transition) else []
+    if not len(transition):
+        return False
+    pivots = np.diag(dgetrf(np.eye(len(transition)) - transition)[0])
     return bool(np.any(np.abs(pivots) < SINGULAR))
 
 
