@@ -1,3 +1,8 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
 import estim
 
 from .options import Out, Quiet, RunFile, Scheduler, Set, Workers, overrides, resumable
@@ -10,6 +15,10 @@ def fit(
     scheduler: Scheduler = None,
     set_: Set = None,
     quiet: Quiet = False,
+    start_from: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="EARLIER.zarr", help="Start from another fit's posterior."),
+    ] = None,
 ) -> None:
     """Sample the posterior. Running it again resumes or extends the chain."""
     with resumable(out, quiet):
@@ -22,5 +31,6 @@ def fit(
             workers=workers,
             scheduler=scheduler,
             progress=not quiet,
+            start_from=start_from,
         )
         print(status_text(tree["summary"].to_dataset()))

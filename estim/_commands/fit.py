@@ -16,7 +16,7 @@ from .._estimation.chain import FitStore, write_results
 from .._estimation.convergence import chain_cautions, posterior_table
 from .._estimation.marginal_likelihood import marginal_likelihood
 from .._estimation.mode import mode_from_draws
-from .._estimation.peaks import find_modes, missed_share
+from .._estimation.peaks import find_modes, from_prior, missed_share
 from .._estimation.posterior import Posterior
 from .._run.loading import RunLike, as_run
 from .._run.run import Run
@@ -39,21 +39,24 @@ def fit(
     scheduler: str | Path | None = None,
     client: "Client | None" = None,
     progress: bool = True,
+    start_from: str | Path | None = None,
 ) -> xr.DataTree:
     """Sample the posterior into the store `out`, or resume the chain that is there.
 
     The work is done by `workers` local processes (0 is this one), by the workers of a
     `scheduler` or of a Dask `client`, or by default wherever on this machine it is fastest.
+    `start_from` is the store of an earlier fit, with less data say, whose modes save the search.
     Once the chain is done, what [results] asks for is added to the store.
     Returns the store's groups, and the posterior table as the group `summary`.
     """
     run, out = as_run(run, parameters), Path(out).expanduser()
     placement, wanted = Placement(workers, scheduler, client), run.settings.results
     sampling.check_run(run)
+    earlier = None if start_from is None else sampling.earlier_fit(run, Path(start_from), out)
     with claim(out, "fit") as held:
         store = None if held.root is None else FitStore(held.root, out)
         resumption = Resumption(held, sampling.fit_fingerprint(run, store)) if store else None
-        steps = sampling.total_steps(run, store)
+        steps = sampling.total_steps(run, store, bool(earlier))
         left = steps - (store.done if store else 0)
         if store and not left:
             store.make_room(steps)
@@ -65,7 +68,7 @@ def fit(
                 if store and resumption:
                     sampling.check_chain(run, pool, store, resumption)
                 if left or store is None:
-                    store = sampling.sample(run, pool, held, store, steps, progress)
+                    store = sampling.sample(run, pool, held, store, steps, earlier, progress)
                 if store.lacks_results(wanted):
                     _add_results(run, pool, store, progress)
         summary = posterior_table(store)
@@ -87,7 +90,9 @@ def _add_results(run: Run, pool: Pool, store: FitStore, progress: bool) -> None:
         modes, missed = store.modes(), 0.0
         if wanted.mode and not modes and posterior_table(store).converged:
             # An ensemble can lose a mode, and nothing in its own draws shows that.
-            modes = find_modes(posterior, run.parameters, sampler.seed, progress)
+            modes = find_modes(
+                posterior, from_prior(posterior, run.parameters, sampler.seed), progress
+            )
             missed = missed_share(modes, positions[:: 1 + len(positions) // 20_000])
         groups = {"evidence": marginal_likelihood(posterior, kept, modes, sampler.seed, cautions)}
         if wanted.mode:

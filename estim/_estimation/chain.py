@@ -97,6 +97,7 @@ def lay_out_fit(
     steps: int,
     observations: "pd.DataFrame",
     method: str,
+    earlier: str | None,
 ) -> None:
     """The groups of a fit, with no step done."""
     library = {"inference_library": "emcee" if method == "emcee" else "estim"}
@@ -117,6 +118,7 @@ def lay_out_fit(
         "sampler",
         attributes={
             "method": method,
+            "earlier": earlier,
             "steps": steps,
             "steps_done": 0,
             "warmup": warmup,
@@ -162,6 +164,7 @@ class FitStore:
         notes = attributes_at(root, "sampler")
         self.done: int = notes["steps_done"]
         self.method: str = notes.get("method", "emcee")
+        self.earlier: str | None = notes.get("earlier")
         self.warmup: int = notes["warmup"]
         self.priors = {name: Prior.model_validate(entry) for name, entry in notes["priors"]}
         self.coordinates = Coordinates(self.priors)

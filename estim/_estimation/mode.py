@@ -12,7 +12,7 @@ from .._errors import EstimWarning
 from .._types import Floats
 from .coordinates import Coordinates
 from .optimiser import Peak, find_peak
-from .peaks import climb_from_prior
+from .peaks import climbed, from_prior
 from .posterior import Posterior
 from .start import Start, first_positions
 
@@ -44,7 +44,7 @@ def mode_from_parameters(
     progress: bool = False,
 ) -> Mode:
     """The highest mode that climbs from the run's parameters and from all over the prior reach."""
-    ends = climb_from_prior(posterior, parameters, seed, progress)
+    ends = climbed(posterior, from_prior(posterior, parameters, seed), progress)
     heights = [end.height - posterior.coordinates.log_jacobian(end.position) for end in ends]
     best = ends[int(np.argmax(heights))]
     mode = _mode(posterior, best.position, best.root, gradient)

@@ -24,10 +24,8 @@ LEAST_SHARE = 1e-4
 PROBES = 4.0 ** np.arange(-2, 4)
 
 
-def first_starts(
-    posterior: Posterior, parameters: Mapping[str, float], seed: int
-) -> tuple[Floats, Floats]:
-    """The run's parameters, the priors' medians and draws that have a density, and that density."""
+def from_prior(posterior: Posterior, parameters: Mapping[str, float], seed: int) -> list[Climber]:
+    """At the run's parameters, the priors' medians and draws, wherever there is a density."""
     coordinates, count = posterior.coordinates, len(posterior.coordinates.names)
     cube = qmc.LatinHypercube(count, seed=np.random.default_rng([seed, 4])).random(CLIMBERS)
     cube = np.vstack([np.full(count, 0.5), 0.02 + 0.96 * cube])
@@ -39,30 +37,23 @@ def first_starts(
     if (missing := CLIMBERS - len(starts)) > 0:
         more, densities = first_positions(posterior, missing, seed, fewest=0 if len(starts) else 1)
         starts, heights = np.vstack([starts, more]), np.append(heights, densities.log_density)
-    return starts, heights
+    root = np.diag(coordinates.spread()) / 10
+    return [Climber(*start, root) for start in zip(starts, heights, strict=True)]
 
 
-def climb_from_prior(
-    posterior: Posterior, parameters: Mapping[str, float], seed: int, progress: bool
-) -> list[Climber]:
-    """The ends of the climbs from the first starts, highest first.
+def climbed(posterior: Posterior, climbers: list[Climber], progress: bool) -> list[Climber]:
+    """The ends of their climbs, highest first.
 
     The density includes the coordinates' Jacobian, which keeps a climb from the priors' ends.
     """
-    starts, heights = first_starts(posterior, parameters, seed)
-    spread, count = posterior.coordinates.spread(), starts.shape[1]
-    climbers = [
-        Climber(*start, np.diag(spread) / 10) for start in zip(starts, heights, strict=True)
-    ]
-    with progress_bar("rounds of climbing", 0, most_rounds(count), progress, True) as show:
+    spread = posterior.coordinates.spread()
+    with progress_bar("rounds of climbing", 0, most_rounds(len(spread)), progress, True) as show:
         return climb(lambda x: posterior(x).log_density, climbers, spread, show)
 
 
-def find_modes(
-    posterior: Posterior, parameters: Mapping[str, float], seed: int, progress: bool
-) -> Mixture:
+def find_modes(posterior: Posterior, climbers: list[Climber], progress: bool = False) -> Mixture:
     """A component at each mode that matters, with the mode's curvature and share of the mass."""
-    ends = climb_from_prior(posterior, parameters, seed, progress)
+    ends = climbed(posterior, climbers, progress)
     ends = sorted((_probed(posterior, end) for end in ends), key=_log_mass, reverse=True)
     # Widths along a few directions can misjudge a mass, the more so in many dimensions.
     least = _log_mass(ends[0]) + np.log(LEAST_SHARE) - len(ends[0].position) / 8

@@ -22,13 +22,15 @@ from .._workers.placement import local_capacity
 from .._workers.pool import Pool
 from .._workers.progress import progress_bar
 from .chain import RESERVED, RESULTS, FitStore, discard, lay_out_fit
+from .climbers import Climber
 from .convergence import posterior_table
 from .coordinates import Coordinates
 from .crank_nicolson import CrankNicolson
+from .earlier_fit import EarlierFit
 from .ensemble import Ensemble
 from .mixture import Mixture
 from .mode import near_mode
-from .peaks import find_modes, first_starts
+from .peaks import find_modes, from_prior
 from .posterior import Posterior
 from .search_log import SEARCH, SearchLog
 from .start import Start, first_positions, from_modes
@@ -37,11 +39,17 @@ from .start import Start, first_positions, from_modes
 START_SECONDS, DISPATCH_SECONDS = 10.0, 0.015
 # For the default sampler. R-hat needs long chains more than many.
 MOST_WALKERS, LONGEST_WARMUP = 40, 500
-FURTHER_STEPS, MOST_STEPS = 500, 8000
+FROM_EARLIER, GROWTH, MOST_STEPS = 200, 1.25, 8000
 
 
 def sample(
-    run: Run, pool: Pool, held: Claim, store: FitStore | None, steps: int, progress: bool
+    run: Run,
+    pool: Pool,
+    held: Claim,
+    store: FitStore | None,
+    steps: int,
+    earlier: EarlierFit | None,
+    progress: bool,
 ) -> FitStore:
     """Begin a chain, or go on with the one in `store`, until it has `steps` steps or enough."""
     settings = run.settings.sampler
@@ -52,7 +60,7 @@ def sample(
     if method == "emcee" and not (store and store.done):
         start = _start(run, posterior, walkers)
     elif store is None:
-        first_starts(posterior, run.parameters, settings.seed)  # If there are none, no store.
+        _climbers(run, posterior, earlier)  # If there are none, no store is made.
     if store is None:
         usual = steps // 2 if method == "emcee" else min(steps // 2, LONGEST_WARMUP)
         lay_out = partial(
@@ -63,11 +71,12 @@ def sample(
             steps=steps,
             observations=run.data.table,
             method=method,
+            earlier=earlier and earlier.path.name,
         )
         identity = fit_fingerprint(run, None)
         store = FitStore(held.create(run.portable(), identity, lay_out), held.path)
     discard(store.path, RESULTS)
-    modes = _modes(run, posterior, store, progress) if method == "crank_nicolson" else None
+    modes = _modes(run, posterior, store, earlier, progress) if method == "crank_nicolson" else None
     if modes and not store.done:
         start = from_modes(posterior, modes, walkers, settings.seed)
     while store.done < steps:
@@ -94,15 +103,35 @@ def sample(
     return store
 
 
-def _modes(run: Run, posterior: Posterior, store: FitStore, progress: bool) -> Mixture:
+def _modes(
+    run: Run, posterior: Posterior, store: FitStore, earlier: EarlierFit | None, progress: bool
+) -> Mixture:
     """The store's, which are searched for if it has none yet."""
     if (modes := store.modes()) is None:
+        if bool(store.earlier) != bool(earlier):
+            began = f"with --from {store.earlier}" if store.earlier else "without --from"
+            raise InputError(f"{store.path} began its search {began}; resume it in the same way.")
         log, settings = SearchLog(posterior, store), run.settings.sampler
         with checkpoints(store.path, log.commit, settings.checkpoint_seconds) as log.tick:
-            modes = find_modes(log, run.parameters, settings.seed, progress)
+            modes = find_modes(log, _climbers(run, log, earlier), progress)
         store.save_modes(modes)
     discard(store.path, SEARCH)
     return modes
+
+
+def _climbers(run: Run, posterior: Posterior, earlier: EarlierFit | None) -> list[Climber]:
+    if earlier:
+        return earlier.climbers(posterior)
+    return from_prior(posterior, run.parameters, run.settings.sampler.seed)
+
+
+def earlier_fit(run: Run, path: Path, out: Path) -> EarlierFit:
+    """What --from names, if this run can start from it."""
+    if method_of(run, None) == "emcee":
+        raise InputError("--from needs the default sampler: take method, move and start out.")
+    if (path := path.expanduser()).resolve() == out.resolve():
+        raise InputError(f"--from and --out are both {out}. To resume a fit, leave --from out.")
+    return EarlierFit(path, list(run.settings.priors))
 
 
 def check_chain(run: Run, pool: Pool, store: FitStore, resumption: Resumption) -> None:
@@ -176,20 +205,23 @@ def fit_fingerprint(run: Run, store: FitStore | None) -> dict[str, Any]:
     return fingerprint(run, True, sampler={"walkers": walker_count(run, store), **chosen})
 
 
-def total_steps(run: Run, store: FitStore | None) -> int:
+def total_steps(run: Run, store: FitStore | None, from_earlier: bool = False) -> int:
     """What a chain is to reach. Unless that is given, the default sampler goes on to converge."""
     sampler = run.settings.sampler
+    is_open, least = "steps" not in sampler.model_fields_set, sampler.steps
+    if is_open and (store.earlier if store else from_earlier):
+        least = FROM_EARLIER + (sampler.warmup or 0)
     if store is None:
-        return sampler.steps
+        return least
     if sampler.warmup not in (None, store.warmup):
         raise InputError(
             f"{store.path} holds a different fit: sampler.warmup was {store.warmup} and is now "
             f"{sampler.warmup}. Undo the change to resume it, or choose another --out."
         )
-    if store.method == "crank_nicolson" and "steps" not in sampler.model_fields_set:
-        steps = max(sampler.steps, store.steps)
+    if is_open and store.method == "crank_nicolson":
+        steps = max(least, store.steps)
         is_short = store.done == steps < MOST_STEPS and not posterior_table(store).converged
-        return steps + FURTHER_STEPS * is_short
+        return min(math.ceil(steps * GROWTH), MOST_STEPS) if is_short else steps
     if max(sampler.steps, store.done) <= store.warmup:
         raise InputError(
             f"sampler.steps ({sampler.steps}) must be more than the {store.warmup} warm-up steps "

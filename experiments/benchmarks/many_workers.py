@@ -24,7 +24,7 @@ from estim._estimation.chain import Chain
 from estim._estimation.coordinates import Coordinates
 from estim._estimation.crank_nicolson import CrankNicolson
 from estim._estimation.ensemble import Ensemble
-from estim._estimation.peaks import find_modes
+from estim._estimation.peaks import find_modes, from_prior
 from estim._estimation.posterior import Posterior
 from estim._estimation.start import first_positions, from_modes
 from estim._settings.priors import Prior
@@ -75,7 +75,7 @@ def useful_share(method: str, parameters: int, workers: int, steps: int) -> floa
         sampler = Ensemble(posterior, chain, start, "independence", 0, steps // 2)
     else:
         chain = Chain.empty(steps, walkers := min(walkers, 40), parameters, len(Status))
-        modes = find_modes(posterior, dict.fromkeys(priors, 1.0), 0, False)
+        modes = find_modes(posterior, from_prior(posterior, dict.fromkeys(priors, 1.0), 0))
         start = from_modes(posterior, modes, walkers, 0)
         sampler = CrankNicolson(posterior, chain, start, modes, 0, min(steps // 2, 500))
     for _ in sampler.steps():

@@ -29,7 +29,7 @@ from estim._estimation.coordinates import Coordinates
 from estim._estimation.crank_nicolson import CrankNicolson
 from estim._estimation.densities import Densities
 from estim._estimation.ensemble import Ensemble
-from estim._estimation.peaks import find_modes
+from estim._estimation.peaks import find_modes, from_prior
 from estim._estimation.posterior import Posterior
 from estim._estimation.sampling import LONGEST_WARMUP, MOST_WALKERS
 from estim._estimation.start import first_positions, from_modes
@@ -82,7 +82,7 @@ def sample(posterior: Posterior, move: str, walkers: int, steps: int, seed: int)
     """Positions after warm-up, by step, walker and parameter."""
     if move == "crank_nicolson":
         names, walkers = posterior.coordinates.names, min(walkers, MOST_WALKERS)
-        modes = find_modes(posterior, dict.fromkeys(names, np.nan), seed, False)
+        modes = find_modes(posterior, from_prior(posterior, dict.fromkeys(names, np.nan), seed))
         chain = Chain.empty(steps, walkers, len(names), len(Status))
         start, warmup = from_modes(posterior, modes, walkers, seed), min(steps // 2, LONGEST_WARMUP)
         for _ in CrankNicolson(posterior, chain, start, modes, seed, warmup).steps():

@@ -16,7 +16,7 @@ import estim
 from estim._estimation.chain import Chain
 from estim._estimation.coordinates import Coordinates
 from estim._estimation.crank_nicolson import CrankNicolson
-from estim._estimation.peaks import find_modes
+from estim._estimation.peaks import find_modes, from_prior
 from estim._estimation.posterior import Posterior
 from estim._estimation.start import from_modes
 from estim._workers.pool import InProcess
@@ -35,7 +35,7 @@ def ranks_of_truth(run: estim.Run, seed: int) -> np.ndarray:
         if run.solve(values).ok:
             break
     posterior = Posterior(coordinates, InProcess(with_sample(run, values, PERIODS, seed)), None)
-    modes = find_modes(posterior, run.parameters, seed, False)
+    modes = find_modes(posterior, from_prior(posterior, run.parameters, seed))
     chain = Chain.empty(sampler.steps, sampler.walkers, len(names), len(Status))
     start, warmup = (
         from_modes(posterior, modes, sampler.walkers, seed),

@@ -15,6 +15,17 @@ from estim._estimation import sampling
 from estim._estimation.posterior import likelihood_at
 
 
+def by_quadrature(project):
+    """The posterior's mean and sd of each parameter."""
+    rho, sigma = np.meshgrid(np.arange(0.0005, 1, 0.001), np.arange(0.2, 1.2, 0.005))
+    weight = np.exp(project.loglik(rho, sigma)) * stats.gamma.pdf(sigma, 4, scale=0.25)
+    moments = {}
+    for name, grid in {"rho": rho, "sigma": sigma}.items():
+        mean = np.average(grid, weights=weight)
+        moments[name] = mean, np.sqrt(np.average((grid - mean) ** 2, weights=weight))
+    return moments
+
+
 def test_the_posterior_is_that_of_quadrature(project, cli):
     project.edit("walkers = 8\nsteps = 40\nwarmup = 20", "walkers = 16\nsteps = 260\nwarmup = 60")
     result = cli("fit", project.run, "--out", project.out, "--workers", 0)
@@ -22,13 +33,9 @@ def test_the_posterior_is_that_of_quadrature(project, cli):
     assert "\nconverged" in result.out and "explosive" in result.out
     assert "260/260 steps" in result.err
 
-    rho, sigma = np.meshgrid(np.arange(0.0005, 1, 0.001), np.arange(0.2, 1.2, 0.005))
-    weight = np.exp(project.loglik(rho, sigma)) * stats.gamma.pdf(sigma, 4, scale=0.25)
     table = json.loads(cli("status", project.out, "--json").out)
-    for name, grid in {"rho": rho, "sigma": sigma}.items():
-        mean = np.average(grid, weights=weight)
+    for name, (mean, sd) in by_quadrature(project).items():
         assert abs(table["mean"][name] - mean) < 4 * table["mcse"][name]
-        sd = np.sqrt(np.average((grid - mean) ** 2, weights=weight))
         assert table["sd"][name] == pytest.approx(sd, rel=0.15)
     assert sum(table["proposals"].values()) == 16 * 260
 
@@ -78,15 +85,37 @@ def test_more_steps_extend_the_chain_and_keep_its_warmup(project, unbroken):
     project.assert_equals(unbroken["fit"])
 
 
-def test_without_steps_the_chain_goes_on_until_it_converges(project, monkeypatch):
-    monkeypatch.setattr(sampling, "FURTHER_STEPS", 30)
+def test_without_steps_the_chain_goes_on_until_it_converges(project):
     project.edit("warmup = 20", "warmup = 20\nwalkers = 16")
     project.edit("walkers = 8\nsteps = 40\n", "")
     run = estim.load(project.run)
     vars(run.settings.sampler)["steps"] = 25  # The default, made short.
     table = estim.fit(run, project.out, workers=0, progress=False)["summary"]
-    assert table.converged and table.done > 25 and table.done % 30 == 25
+    assert table.converged and table.done > 25
     assert estim.fit(run, project.out, workers=0)["summary"].done == table.done
+
+
+def test_a_fit_from_an_earlier_one_is_the_new_posterior(project, cli):
+    project.edit('"annual"', '"annual"\nsample = ["1990", "2005"]')
+    project.edit('sigma = { dist = "gamma", mean = 1, sd = 0.5 }', "")
+    earlier = project.folder / "earlier.zarr"
+    project.call("fit", earlier)
+    project.edit('sample = ["1990", "2005"]', "")
+    project.edit("[priors]", '[priors]\nsigma = { dist = "gamma", mean = 1, sd = 0.5 }')
+    project.edit("walkers = 8\nsteps = 40\nwarmup = 20", "walkers = 16")
+    arguments = ("fit", project.run, "--out", project.out, "--workers", 0)
+    assert cli(*arguments, "--from", earlier).code == 0
+    table = project.status()
+    assert table.converged and table.done < 600
+    for name, (mean, _) in by_quadrature(project).items():
+        row = table.sel(parameter=name)
+        assert abs(row["mean"] - mean) < 4 * row["mcse"]
+    assert cli(*arguments).code == 0 and project.done() == table.done
+    for start, message in [(project.out, "both"), (project.run, "not an estim store")]:
+        assert message in cli(*arguments, "--from", start).err
+    project.edit("lower = 0, upper = 1.2", "lower = -0.9, upper = -0.8")
+    refused = cli(*arguments[:3], project.folder / "other.zarr", "--from", earlier, "--workers", 0)
+    assert refused.code == 2 and "priors exclude that point" in refused.err
 
 
 def test_a_store_goes_on_with_the_method_that_began_it(project):

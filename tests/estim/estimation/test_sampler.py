@@ -17,7 +17,7 @@ from estim._estimation.crank_nicolson import CrankNicolson
 from estim._estimation.ensemble import Ensemble
 from estim._estimation.marginal_likelihood import bridge
 from estim._estimation.mixture import DEGREES, fit_mixture
-from estim._estimation.peaks import find_modes, missed_share
+from estim._estimation.peaks import find_modes, from_prior, missed_share
 from estim._estimation.posterior import Posterior
 from estim._estimation.start import first_positions, from_modes
 from estim._settings.priors import Prior
@@ -55,7 +55,9 @@ def sampler_of(posterior, chain, move, warmup):
     if move != "crank_nicolson":
         start = None if chain.done else first_positions(posterior, walkers, 1)
         return Ensemble(posterior, chain, start, move, 1, warmup)
-    modes = find_modes(posterior, dict.fromkeys(posterior.coordinates.names, 0.5), 1, False)
+    modes = find_modes(
+        posterior, from_prior(posterior, dict.fromkeys(posterior.coordinates.names, 0.5), 1)
+    )
     start = from_modes(posterior, modes, walkers, 1)
     return CrankNicolson(posterior, chain, start, modes, 1, warmup)
 
@@ -179,7 +181,7 @@ def test_a_narrow_mode_keeps_its_mass_and_counts_in_the_marginal_likelihood():
     assert convergence.effective_size(draws["a"]) > 1000
     assert_mean(1.0 * (draws["a"] > 0), masses[0] / masses.sum())
     posterior = target_of(priors, loglik)
-    modes = find_modes(posterior, dict.fromkeys(priors, 0.0), 0, False)
+    modes = find_modes(posterior, from_prior(posterior, dict.fromkeys(priors, 0.0), 0))
     value, error = bridge(chain.after(60), lambda x: posterior(x).log_density, modes, 0)
     assert abs(value - np.log(masses.sum())) < 4 * error < 0.15
     positions = chain.position.reshape(-1, 5)

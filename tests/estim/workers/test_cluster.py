@@ -293,6 +293,8 @@ def test_the_scheduler_goes_away(project, unbroken, cluster, client, midway):
         with pytest.raises(ClusterError, match=r"Lost the connection .* resumes it"):
             future.result()
     for command in running:
-        assert project.done(project.folder / command)
+        store = project.folder / command
+        # The fit is still in its search for modes, whose evaluations are saved instead.
+        assert project.done(store) if command == "sweep" else (store / "search").exists()
         project.call(command, project.folder / command)
         project.assert_equals(unbroken[command], project.folder / command)

@@ -144,7 +144,7 @@ def steep(m):
     [
         (wrong_roots, Status.RANK_FAILURE, "do not pin the state down"),
         (repeated, Status.RANK_FAILURE, "follow from the others"),
-        (drifting, Status.NO_STEADY_STATE, "'drift' off by -1"),
+        (drifting, Status.NO_STEADY_STATE, "by the equation 'drift', 'x' has a trend"),
         (bad_guess, Status.NO_STEADY_STATE, "'level' is nan"),
         (steep, Status.NONFINITE, "'root' has no finite derivative in x"),
     ],
