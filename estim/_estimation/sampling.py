@@ -5,6 +5,7 @@ import time
 import warnings
 from contextlib import closing
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
