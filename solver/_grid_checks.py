@@ -1,6 +1,7 @@
 """The cheap checks of a grid that every solve makes."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,12 +37,24 @@ class Reading(NamedTuple):
 
 def grid_readings(economy: Economy, values: np.ndarray) -> list[Reading]:
     """The largest value of each kind, for each axis and subject."""
-    labels = list(map(_label, economy.structure.monitors))
-    labels += [("truncation", "", name) for name in economy.model.declared.function_shocks]
     worst: dict[tuple[str, str, str], float] = {}
-    for label, value in zip(labels, values, strict=False):
+    for label, value in zip(_labels(economy), values, strict=False):
         worst[label] = float(np.maximum(value, worst.get(label, 0.0)))
     return [Reading(*label, value) for label, value in worst.items()]
+
+
+@lru_cache(maxsize=4)
+def _labels(economy: Economy) -> list[tuple[str, str, str]]:
+    shocks = [("truncation", "", name) for name in economy.model.declared.function_shocks]
+    return [*map(_label, economy.structure.monitors), *shocks]
+
+
+def _doubtful(economy: Economy, values: np.ndarray) -> list[Reading]:
+    """Every draw asks, and nearly always there are none."""
+    pairs = zip(_labels(economy), values.tolist(), strict=False)
+    if all(value <= THRESHOLDS[label[0]] for label, value in pairs):
+        return []
+    return [reading for reading in grid_readings(economy, values) if not reading.fine]
 
 
 def _label(monitor: Monitor) -> tuple[str, str, str]:
@@ -55,14 +68,12 @@ def _label(monitor: Monitor) -> tuple[str, str, str]:
 
 def grid_concerns(economy: Economy, values: np.ndarray) -> Iterator[tuple[Concern, str]]:
     """Each reading that is over its threshold, with a warning."""
-    for reading in grid_readings(economy, values):
-        if not reading.fine:
-            yield _concern(economy, reading)
+    return (_concern(economy, reading) for reading in _doubtful(economy, values))
 
 
 def unresolved(economy: Economy, values: np.ndarray) -> str | None:
     """A message if the grid cannot see some kernel, so that its steady state is an accident."""
-    for kind, axis, _, value in grid_readings(economy, values):
+    for kind, axis, _, value in _doubtful(economy, values):
         if kind == "quadrature" and value > UNRESOLVED:
             return (
                 f"No steady state on this grid: the transition's kernel on '{axis}' falls between "

@@ -7,7 +7,7 @@ import pickle
 import traceback
 import weakref
 from collections.abc import Iterator, Mapping
-from contextlib import chdir, contextmanager, nullcontext
+from contextlib import AbstractContextManager, chdir, contextmanager, nullcontext
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -58,11 +58,9 @@ class ModelSource:
         files = ModelFiles.from_portable(portable.get("beside", alone))
         return FileSource.run(files, file, name)
 
-    @contextmanager
-    def blame(self) -> Iterator[None]:
+    def blame(self) -> AbstractContextManager[None]:
         """Report what the user's own files raise in this block by file and line."""
-        with _blame():
-            yield
+        return _blame()
 
 
 @dataclass(frozen=True)

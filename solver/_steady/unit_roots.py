@@ -103,8 +103,9 @@ def has_root_at_one(transition: np.ndarray) -> bool:
     """A quick sign of it: a pivot of I - T that is lost in rounding."""
     if not len(transition):
         return False
-    pivots = np.diag(dgetrf(np.eye(len(transition)) - transition)[0])
-    return bool(np.any(np.abs(pivots) < SINGULAR))
+    matrix = -transition  # Every draw asks, so few of NumPy's functions are called.
+    matrix.flat[:: len(matrix) + 1] += 1
+    return min(map(abs, dgetrf(matrix)[0].diagonal().tolist())) < SINGULAR
 
 
 def _open(jacobian: np.ndarray, lagged: np.ndarray) -> tuple[list[int], list[int]]:
