@@ -124,10 +124,10 @@ def winding_number(values: np.ndarray) -> int:
 
 def main(chosen: list[int], changes: Values) -> None:
     grid = {name: int(changes.pop(name, size)) for name, size in PEER_GRID.items()}
-    engine, draws = (
-        solver.Engine(two_asset, grids=GRIDS),
-        calibrations("two_asset", max(chosen) + 1),
-    )
+    for name in changes:
+        two_asset.check_name(name)
+    engine = solver.Engine(two_asset, grids=GRIDS)
+    draws = calibrations("two_asset", max(chosen) + 1)
     print("draw, estim's verdict, and the peer's winding number at half and at full horizons")
     for draw in chosen:
         values = engine.parameters | draws[draw] | changes
