@@ -87,7 +87,9 @@ class Engine:
         self.grids = {axis: dict(grid) for axis, grid in (grids or {}).items()}
         self.economy = economy = Economy(model, self.grids)
         roots = [*economy.conditions.values(), *economy.structure.outputs.values()]
-        interpolates = any(isinstance(node, Interpolate) for node in walk(roots))
+        self._interpolates = interpolates = any(
+            isinstance(node, Interpolate) for node in walk(roots)
+        )
         self.tolerance = tolerance or TOLERANCES["interpolation" if interpolates else "kernels"]
         widest = max(economy.grid.size(node.axes) for node in walk(roots))
         require_memory(20 * widest + 2000 * economy.length, "This grid", "Use fewer points")
@@ -348,6 +350,11 @@ class Engine:
             message = explain(solved.balanced, status, self.dynamics.names)
         if doubts := self._flags(attempt) & (Concern.EDGE | Concern.COARSE):
             message += f" But first mend the grid, which may be the cause: {doubts.describe()}."
+        elif self._interpolates and status in (Status.EXPLOSIVE, Status.INDETERMINATE):
+            message += (
+                " Near the boundary the verdict can also depend on the grid: if it surprises you, "
+                "try more points, or more crowding, where a constraint binds."
+            )
         return message
 
     def __repr__(self) -> str:

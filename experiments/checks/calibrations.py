@@ -1,7 +1,7 @@
 """Do other calibrations solve from the models' own rough guesses?
 
 Draws parameters from wide priors, and solves each draw from cold and from the default anchor.
-Usage: python experiments/checks/calibrations.py MODEL [DRAWS] [AXIS=SIZE ...]
+Usage: python experiments/checks/calibrations.py MODEL [DRAWS] [AXIS=SIZE ...] [--anchor-only]
 """
 
 import sys
@@ -87,17 +87,20 @@ def calibrations(name: str, draws: int) -> list[dict[str, float]]:
     return [{key: random.uniform(*ends) for key, ends in ranges} for _ in range(draws)]
 
 
-def main(name: str, draws: int, sizes: list[str]) -> None:
+def main(name: str, draws: int, options: list[str]) -> None:
+    sizes = [text for text in options if text != "--anchor-only"]
     grids = {axis: {"size": int(size)} for axis, size in (text.split("=") for text in sizes)}
     engine = solver.Engine(BUILT_IN[name], grids=grids or GRIDS.get(name))
     counts: Counter[str] = Counter()
     for draw, values in enumerate(calibrations(name, draws)):
         theta = np.array(list((engine.parameters | values).values()))
-        cold = "found" if engine.search.from_guess(theta).found else "not found"
+        is_cold = "--anchor-only" not in options
+        is_lost = is_cold and not engine.search.from_guess(theta).found
         _, status, concerns = engine.state_space(values)
-        outcomes = [f"from the guess: {cold}", f"from the anchor: {status}"]
+        outcomes = [f"from the guess: {'not found' if is_lost else 'found'}"] * is_cold
+        outcomes.append(f"from the anchor: {status}")
         counts.update([*outcomes, *(f"warned: {concern.describe()}" for concern in concerns)])
-        if cold != "found" or status != solver.Status.OK:
+        if is_lost or status != solver.Status.OK:
             rounded = {key: round(value, 4) for key, value in values.items()}
             print(f"draw {draw}", *outcomes, rounded, sep="; ", flush=True)
     print(*(f"{count:4d} {what}" for what, count in sorted(counts.items())), sep="\n")
