@@ -34,7 +34,7 @@ def posterior_table(store: FitStore) -> xr.Dataset:
     draws = dict(zip(store.priors, store.coordinates.natural(kept.position).T, strict=True))
     if not all(np.isfinite(values).all() for values in draws.values()):
         raise InputError(f"{store.path} is damaged: some of its saved draws are missing.")
-    table = np.array([_row(values) for values in draws.values()])
+    table = np.array([_row(values, store.method != "emcee") for values in draws.values()])
     columns = dict(zip(COLUMNS, table.T, strict=True))
     passed = (columns["r_hat"] <= MAX_R_HAT) & (columns["ess"] >= MIN_EFFECTIVE)
     stuck = stuck_walkers(kept.accepted.T, kept.log_density.T, len(draws)) if kept.done else []
@@ -74,10 +74,10 @@ def posterior_table(store: FitStore) -> xr.Dataset:
     )
 
 
-def _row(draws: Floats) -> list[float]:
+def _row(draws: Floats, independent: bool) -> list[float]:
     if not draws.size:
         return [np.nan] * len(COLUMNS)
-    sd, effective = draws.std(ddof=1), effective_size(draws)
+    sd, effective = draws.std(ddof=1), effective_size(draws, independent)
     error = standard_error(draws, effective)
     quantiles = np.quantile(draws, [0.05, 0.5, 0.95])
     return [draws.mean(), sd, *quantiles, error, effective, r_hat(draws)]
@@ -141,18 +141,21 @@ def r_hat(draws: Floats) -> float:
     return value if math.isfinite(value) else math.inf
 
 
-def effective_size(draws: Floats) -> float:
-    """The smaller of the usual bulk estimate and one from the ensemble's mean.
+def effective_size(draws: Floats, independent: bool = False) -> float:
+    """The usual bulk estimate, which takes walkers to be `independent` chains.
 
-    The first takes walkers to be independent chains. They steer by each other, and can drift
-    together; the series of their mean shows that.
+    An ensemble's steer by each other, and can drift together. The series of their mean shows that,
+    so for them it is the smaller of the two estimates, noisy though the second is.
     """
     if draws.shape[1] < MIN_DRAWS or np.ptp(draws) == 0:
         return 1.0
+    bulk = float(np.clip(_arviz("ess", draws, "bulk"), 1, draws.size))
+    if independent:
+        return bulk
     scores = ndtri((rankdata(draws).reshape(draws.shape) - 0.375) / (draws.size + 0.25))
     centre = scores.mean(axis=0)
     together = _arviz("ess", centre[None], "mean") * scores.var() / max(centre.var(), 1e-300)
-    return float(max(1.0, min(_arviz("ess", draws, "bulk"), together, draws.size)))
+    return float(max(1.0, min(bulk, together)))
 
 
 def standard_error(draws: Floats, effective: float) -> float:
