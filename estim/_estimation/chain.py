@@ -100,9 +100,9 @@ def lay_out_fit(
     earlier: str | None,
 ) -> None:
     """The groups of a fit, with no step done."""
-    library = {"inference_library": "emcee" if method == "emcee" else "estim"}
+    library = "emcee" if method == "emcee" else "estim"
     for prefix, length in (("warmup_", warmup), ("", steps - warmup)):
-        draws = root.create_group(f"{prefix}posterior", attributes=library)
+        draws = root.create_group(f"{prefix}posterior", attributes={"inference_library": library})
         stats = root.create_group(f"{prefix}sample_stats")
         for group in (draws, stats):
             add_values(group, "chain", np.arange(walkers))

@@ -116,7 +116,7 @@ def test_an_unfinished_fit_has_a_page(incomes_store, tmp_path, undrawn, done):
 def test_bad_input_loses_nothing(incomes_store, tmp_path, cli, undrawn):
     store, mine = shutil.copytree(incomes_store, tmp_path / "x.zarr"), tmp_path / "mine.html"
     mine.write_text("<p>my own page")
-    (store / "results/smoothed/observables/c/0/0/0").write_bytes(b"cut short")
+    (store / "results/smoothed/observables/c.0.0.0").write_bytes(b"cut short")
     for source, out, words in [
         (store, mine, "not a report"),
         (store, tmp_path / "x.csv", "must end in .html"),

@@ -63,7 +63,7 @@ def test_saved_results_wait_too(tmp_path, scanner):
     for value in 0.0, 1.0:
         chain.write_results(out, {"mode": result(value)}, {})
         xr.testing.assert_equal(estim.open_store(out)["results/mode"].to_dataset(), result(value))
-    chain.discard_results(out)
+    chain.discard(out, "results")
     assert list(tmp_path.iterdir()) == [out] and not (out / "results").exists()
 
 
