@@ -72,7 +72,7 @@ def sample(
             steps=steps,
             observations=run.data.table,
             method=method,
-            earlier=earlier and earlier.path.name,
+            earlier=earlier.path.name if earlier else None,
         )
         identity = fit_fingerprint(run, None)
         store = FitStore(held.create(run.portable(), identity, lay_out), held.path)
