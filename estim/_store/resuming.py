@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 
 from .._errors import InputError, warn
 from .._workers.versions import differences, versions
-from .arrays import attributes_at
 from .files import writing
 from .fingerprint import changes
-from .root import Claim, read_header
+from .root import Claim, read_header, stored_run
 
 #: How many stored points are evaluated again.
 POINTS = 8
@@ -79,7 +78,7 @@ class Resumption:
         assert root is not None
         keys = ("model", "parameters")
         with writing(self._held.path):
-            run = json.loads(attributes_at(root, "run")["portable"])
+            run = stored_run(self._held.path)
             run |= {key: portable[key] for key in keys}
             root["run"].update_attributes({"portable": json.dumps(run)})
             stored = read_header(self._held.path)["fingerprint"]
