@@ -11,7 +11,7 @@ import xarray as xr
 
 from .._analysis.bands import check_memory, posterior_bands
 from .._errors import EstimWarning
-from .._estimation import sampling
+from .._estimation import plan, sampling
 from .._estimation.chain import FitStore, write_results
 from .._estimation.convergence import chain_cautions, posterior_table
 from .._estimation.marginal_likelihood import marginal_likelihood
@@ -51,12 +51,12 @@ def fit(
     """
     run, out = as_run(run, parameters), Path(out).expanduser()
     placement, wanted = Placement(workers, scheduler, client), run.settings.results
-    sampling.check_run(run)
-    earlier = None if start_from is None else sampling.earlier_fit(run, Path(start_from), out)
+    plan.check_run(run)
+    earlier = None if start_from is None else plan.earlier_fit(run, Path(start_from), out)
     with claim(out, "fit") as held:
         store = None if held.root is None else FitStore(held.root, out)
-        resumption = Resumption(held, sampling.fit_fingerprint(run, store)) if store else None
-        steps = sampling.total_steps(run, store, bool(earlier))
+        resumption = Resumption(held, plan.fit_fingerprint(run, store)) if store else None
+        steps = plan.total_steps(run, store, bool(earlier))
         left = steps - (store.done if store else 0)
         if store and not left:
             store.make_room(steps)
@@ -64,7 +64,7 @@ def fit(
         if left or store is None or edited or store.lacks_results(wanted):
             run.check_data()
             check_memory(run)
-            with placement.open(run, partial(sampling.fastest_workers, run, left)) as pool:
+            with placement.open(run, partial(plan.fastest_workers, run, left)) as pool:
                 if store and resumption:
                     sampling.check_chain(run, pool, store, resumption)
                 if left or store is None:

@@ -1,4 +1,4 @@
-"""Many climbs at once, by BFGS, so that each round is one large batch.
+"""Many climbs at once, by BFGS, none of which waits for another's evaluations.
 
 With s a step and y the fall in the gradient over it, the inverse curvature H is updated by
 
@@ -7,12 +7,17 @@ With s a step and y the fall in the gradient over it, the inverse curvature H is
 The factor t (Al-Baali's self-scaling) lets H grow as fast as a likelihood flattens on the way up.
 """
 
-from collections.abc import Callable
+import copy
+import heapq
+from collections.abc import Generator
+from contextlib import closing
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._types import Floats
+from .._workers.progress import progress_bar
+from .posterior import Posterior
 
 #: The shares of a quasi-Newton step that are tried together.
 LENGTHS = np.array([2.5, 1, 0.4, 0.1, 0.01])
@@ -20,8 +25,11 @@ LENGTHS = np.array([2.5, 1, 0.4, 0.1, 0.01])
 NUDGE, NEAR = 1e-3, 1.5
 #: A climb has arrived once it gains less than this in so many rounds.
 GAIN, PATIENCE = 0.02, 4
+#: How many rounds a climb may be ahead of the slowest. They are wasted if it has met another.
+AHEAD = 3
 
-Heights = Callable[[Floats], Floats]
+#: Yields the points that it needs, and is sent their heights.
+Round = Generator[Floats, Floats]
 
 
 @dataclass(eq=False)
@@ -42,11 +50,16 @@ class Climber:
         """Within the peak that it stands on, as far as it knows that."""
         return bool(np.linalg.norm(np.linalg.solve(self.root, position - self.position)) < NEAR)
 
-    def nudged(self, sign: int = 1) -> Floats:
-        """The points for differences, as rows."""
-        return self.position + sign * self._care * NUDGE * self.root.T
+    def round(self, spread: Floats) -> Round:
+        """Forward differences, backward ones where the model fails ahead, and then a step."""
+        nudges = self._care * NUDGE * self.root.T
+        rises = (yield self.position + nudges) - self.height
+        if (failed := ~np.isfinite(rises)).any():
+            rises[failed] = self.height - (yield self.position - nudges[failed])
+        trials = self._trials(np.where(np.isfinite(rises), rises, 0), spread)
+        self._move(trials, (yield trials))
 
-    def trials(self, rises: Floats, spread: Floats) -> Floats:
+    def _trials(self, rises: Floats, spread: Floats) -> Floats:
         """Points along the next step, which goes no further than `spread` in any coordinate."""
         gradient = np.linalg.solve(self.root.T, rises / (self._care * NUDGE))
         if self._last is not None:
@@ -56,7 +69,7 @@ class Climber:
         self._last = step, gradient.astype(float)
         return self.position + np.outer(LENGTHS, step)
 
-    def move(self, trials: Floats, heights: Floats) -> None:
+    def _move(self, trials: Floats, heights: Floats) -> None:
         """To the best trial. If none is better, differences and steps become finer."""
         assert self._last is not None
         if heights.max() > self.height:
@@ -80,47 +93,96 @@ class Climber:
         self.root = spread[:, None] * vectors * np.sqrt(np.clip(roots, 1e-14, 4))
 
 
-def most_rounds(coordinates: int) -> int:
-    """BFGS learns about one direction in a round."""
-    return 50 + 3 * coordinates
-
-
-def climb(
-    heights: Heights, climbers: list[Climber], spread: Floats, show: Callable[[int], None]
-) -> list[Climber]:
+def climb(posterior: Posterior, climbers: list[Climber], progress: bool) -> list[Climber]:
     """Advance them until they arrive. Returns those that have not met another, highest first.
 
-    `spread` is the widest that the surface can be, by coordinate. `show` is told of each round.
+    The density includes the coordinates' Jacobian, which keeps a climb from the priors' ends.
     """
-    count, active = len(spread), climbers
-    for done in range(most_rounds(count)):
-        show(done)
-        rises = _rises(heights, active)
-        trials = np.array([c.trials(rise, spread) for c, rise in zip(active, rises, strict=True)])
-        found = heights(trials.reshape(-1, count)).reshape(len(active), -1)
-        for climber, *tried in zip(active, trials, found, strict=True):
-            climber.move(*tried)
-        climbers = _apart(climbers)
-        if not (active := [climber for climber in climbers if not climber.arrived]):
-            break
-    show(most_rounds(count))
-    return climbers
+    climbs = _Climbs(posterior, climbers)
+    with (
+        progress_bar("rounds of climbing", 0, climbs.most_rounds, progress, True) as show,
+        closing(posterior.stream(climbs)) as results,
+    ):
+        for wanted, densities in results:
+            climbs.receive(wanted, densities.log_density)
+            show(climbs.done)
+    return list(climbs.apart.values())
 
 
-def _rises(heights: Heights, climbers: list[Climber]) -> Floats:
-    """Forward differences, and backward ones where the model fails ahead."""
-    here = np.array([[climber.height] for climber in climbers])
-    points = np.array([[climber.nudged(sign) for climber in climbers] for sign in (1, -1)])
-    rises = heights(np.concatenate(points[0])).reshape(len(climbers), -1) - here
-    if (failed := ~np.isfinite(rises)).any():
-        rises[failed] = np.broadcast_to(here, rises.shape)[failed] - heights(points[1][failed])
-    return np.where(np.isfinite(rises), rises, 0)
+@dataclass(eq=False)
+class _Request:
+    """The points that a climber needs next, and their heights so far."""
+
+    climber: Climber
+    round: Round
+    points: Floats
+    heights: Floats
 
 
-def _apart(climbers: list[Climber]) -> list[Climber]:
-    """Without those that have come near a higher one."""
-    kept: list[Climber] = []
-    for climber in sorted(climbers, key=lambda climber: -climber.height):
-        if not any(climber.is_near(o.position) and o.is_near(climber.position) for o in kept):
-            kept.append(climber)
+class _Climbs:
+    """As an iterator it gives the batches that can be sent just now.
+
+    Climbs are compared as they stood after the same round, so the order of results cannot matter.
+    """
+
+    def __init__(self, posterior: Posterior, climbers: list[Climber]) -> None:
+        self._posterior, self._spread = posterior, posterior.coordinates.spread()
+        # BFGS learns about one direction in a round.
+        self.done, self.most_rounds = 0, 50 + 3 * len(self._spread)
+        self.apart = dict(enumerate(climbers))
+        self._paths = [[climber] for climber in climbers]
+        self._requests: dict[int, _Request] = {}
+        self._ready: list[tuple[int, int, int]] = []
+        self._begin_rounds()
+
+    def __iter__(self) -> "_Climbs":
+        return self
+
+    def __next__(self) -> tuple[list[tuple[int, int]], Floats]:
+        # Work for a later round waits for a free worker, since it may prove needless.
+        first = sum(entry[0] == self._ready[0][0] for entry in self._ready)
+        if not first:
+            raise StopIteration
+        size = self._posterior.batch_size(first)
+        wanted = [heapq.heappop(self._ready)[1:] for _ in range(size)]
+        return wanted, np.array([self._requests[i].points[row] for i, row in wanted])
+
+    def receive(self, wanted: list[tuple[int, int]], heights: Floats) -> None:
+        """Take in a batch's results."""
+        for (i, row), height in zip(wanted, heights, strict=True):
+            request = self._requests[i]
+            request.heights[row] = height
+            if i in self.apart and not np.isnan(request.heights).any():
+                try:
+                    self._ask(i, request.climber, request.round, request.heights)
+                except StopIteration:
+                    self._paths[i].append(self._requests.pop(i).climber)
+        while (going := [i for i, climber in self.apart.items() if not climber.arrived]) and all(
+            len(self._paths[i]) > self.done + 1 for i in going
+        ):
+            self.done += 1
+            self.apart = _apart(self.apart | {i: self._paths[i][self.done] for i in going})
+            self._ready = sorted(entry for entry in self._ready if entry[1] in self.apart)
+        self._begin_rounds()
+
+    def _begin_rounds(self) -> None:
+        for i in self.apart.keys() - self._requests.keys():
+            path = self._paths[i]
+            if not path[-1].arrived and len(path) <= min(self.done + AHEAD, self.most_rounds):
+                climber = copy.deepcopy(path[-1])
+                self._ask(i, climber, climber.round(self._spread), None)
+
+    def _ask(self, i: int, climber: Climber, round: Round, heights: Floats | None) -> None:
+        points = next(round) if heights is None else round.send(heights)
+        self._requests[i] = _Request(climber, round, points, np.full(len(points), np.nan))
+        for row in range(len(points)):
+            heapq.heappush(self._ready, (len(self._paths[i]), i, row))
+
+
+def _apart(climbers: dict[int, Climber]) -> dict[int, Climber]:
+    """Highest first, without those that have come near a higher one."""
+    kept: dict[int, Climber] = {}
+    for i, own in sorted(climbers.items(), key=lambda item: -item[1].height):
+        if not any(own.is_near(o.position) and o.is_near(own.position) for o in kept.values()):
+            kept[i] = own
     return kept

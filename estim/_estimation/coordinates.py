@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import expit, log_expit, logit, ndtr
 
-from .._settings.priors import Prior
+from .._settings.priors import JointPrior, Prior
 from .._types import Floats
 
 
@@ -14,53 +14,34 @@ class Coordinates:
 
     def __init__(self, priors: Mapping[str, Prior]) -> None:
         self.names, self.priors = list(priors), list(priors.values())
+        self._joint = joint = JointPrior(self.priors)
+        has_low, has_high = np.isfinite(joint.low), np.isfinite(joint.high)
+        self._two, self.is_bounded = has_low & has_high, has_low | has_high
+        self._end = np.where(has_low, joint.low, np.where(has_high, joint.high, 0))
+        self._scale = np.where(self._two, joint.high - joint.low, np.where(has_low, 1, -1))
 
     def natural(self, position: Floats) -> Floats:
         """The parameters at a position."""
-        values = np.array(position, dtype=float)
-        for i, prior in enumerate(self.priors):
-            (low, high), u = prior.support, position[..., i].copy()
-            with np.errstate(over="ignore"):
-                if np.isfinite(low) and np.isfinite(high):
-                    values[..., i] = low + (high - low) * expit(u)
-                elif np.isfinite(low):
-                    values[..., i] = low + np.exp(u)
-                elif np.isfinite(high):
-                    values[..., i] = high - np.exp(u)
-        return values
+        with np.errstate(over="ignore"):
+            share = np.where(self._two, expit(position), np.exp(position))
+        return np.where(self.is_bounded, self._end + self._scale * share, position)
 
     def unbounded(self, values: Floats) -> Floats:
         """The inverse of `natural`; not finite outside the support."""
-        position = np.array(values, dtype=float)
-        for i, prior in enumerate(self.priors):
-            (low, high), x = prior.support, values[..., i]
-            with np.errstate(all="ignore"):
-                if np.isfinite(low) and np.isfinite(high):
-                    position[..., i] = logit((x - low) / (high - low))
-                elif np.isfinite(low):
-                    position[..., i] = np.log(x - low)
-                elif np.isfinite(high):
-                    position[..., i] = np.log(high - x)
-        return position
+        share = (values - self._end) / self._scale
+        with np.errstate(all="ignore"):
+            return np.where(
+                self.is_bounded, np.where(self._two, logit(share), np.log(share)), values
+            )
 
     def log_jacobian(self, position: Floats) -> Floats:
         """log |d natural / d position|: what a density gains in these coordinates."""
-        total = np.zeros(position.shape[:-1])
-        for i, prior in enumerate(self.priors):
-            (low, high), u = prior.support, position[..., i]
-            if np.isfinite(low) and np.isfinite(high):
-                total += np.log(high - low) + log_expit(u) + log_expit(-u)
-            elif np.isfinite(low) or np.isfinite(high):
-                total += u
-        return total
+        of_logit = np.log(np.abs(self._scale)) + log_expit(position) + log_expit(-position)
+        return np.where(self._two, of_logit, np.where(self.is_bounded, position, 0)).sum(axis=-1)
 
     def log_prior(self, values: Floats) -> Floats:
         """The joint log density of parameters; minus infinity on the ends of a support."""
-        total = np.zeros(values.shape[:-1])
-        for i, prior in enumerate(self.priors):
-            (low, high), x = prior.support, values[..., i]
-            total += np.where((x > low) & (x < high), prior.log_densities(x), -np.inf)
-        return total
+        return self._joint.log_density(values)
 
     def quantiles(self, probabilities: Floats) -> Floats:
         """Parameters from points of the unit cube."""

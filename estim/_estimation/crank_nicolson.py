@@ -14,7 +14,6 @@ and q and h are functions of the stored draws, so neither the order of results n
 
 import copy
 import heapq
-import math
 from collections.abc import Generator, Iterator
 from contextlib import closing
 
@@ -34,7 +33,6 @@ from .start import Start
 
 #: How many steps a walker, or a leap, may be ahead of the slowest walker.
 AHEAD = 64
-BATCH_SECONDS = 0.25
 #: The sd of the logarithm of h between proposals. Short steps get a walker out of a narrow place.
 JITTER = 0.5
 
@@ -65,8 +63,8 @@ class CrankNicolson:
             assert start is not None
             stretch = _Stretch(self._posterior, chain, start, tuning, self._seed)
             with closing(self._posterior.stream(stretch)) as results:
-                for label, densities, seconds in results:
-                    yield from stretch.receive(label, densities, seconds)
+                for label, densities in results:
+                    yield from stretch.receive(label, densities)
 
 
 class _Step:
@@ -99,33 +97,37 @@ class _Stretch:
     def __init__(
         self, posterior: Posterior, chain: Chain, start: Start, tuning: Tuning, seed: int
     ) -> None:
-        self._pool, self._chain, self._tuning, self._seed = posterior.pool, chain, tuning, seed
+        self._posterior, self._chain, self._tuning, self._seed = posterior, chain, tuning, seed
         self._end = int(min(tuning.stop, len(chain.position)))
         self._position, self._densities = start[0].copy(), copy.deepcopy(start[1])
         self._next = np.full(len(self._position), chain.done)
         self._open: dict[int, _Step] = {}
-        self._ready: list[tuple[int, int]] = []
-        self._opened, self._seconds_each = chain.done, math.inf
+        # Heaps of steps and walkers. A walker waits for its local step; a leap is mostly early.
+        self._locals: list[tuple[int, int]] = []
+        self._leaps: list[tuple[int, int]] = []
+        self._opened, self._out = chain.done, 0
         self._open_steps()
 
     def __iter__(self) -> "_Stretch":
         return self
 
     def __next__(self) -> tuple[Label, Floats]:
-        if not self._ready:
+        taken: list[tuple[int, int]] = []
+        # Leaps only fill gaps: local steps that queued behind them would hold up the chain.
+        heaps = [self._locals, self._leaps][: 1 + (self._out < self._posterior.pool.size + 2)]
+        size = self._posterior.batch_size(max(sum(map(len, heaps)), len(self._next)))
+        for heap in heaps:
+            taken += [heapq.heappop(heap) for _ in range(min(size - len(taken), len(heap)))]
+        if not taken:
             raise StopIteration
-        # Two batches for each worker, so that it has one to go on with while the other is back.
-        batches = 2 * self._pool.size if self._pool.is_remote else 1
-        affordable = min(BATCH_SECONDS / self._seconds_each, len(self._ready) / batches)
-        size = min(max(len(self._next) // batches, int(affordable), 1), len(self._ready))
-        taken = [heapq.heappop(self._ready) for _ in range(size)]
+        self._out += 1
         steps, walkers = np.transpose(taken)
         return (steps, walkers), np.array([self._open[s].proposed[w] for s, w in taken])
 
-    def receive(self, label: Label, densities: Densities, seconds: float) -> Iterator[int]:
+    def receive(self, label: Label, densities: Densities) -> Iterator[int]:
         """Take in a batch's results, and yield the number of steps done as each is completed."""
         (steps, walkers), chain = label, self._chain
-        self._seconds_each = max(seconds / len(steps), 1e-6)
+        self._out -= 1
         for number in np.unique(steps):
             step, rows = self._open[number], steps == number
             step.results.put(walkers[rows], densities.take(rows))
@@ -152,7 +154,7 @@ class _Stretch:
         if not step.is_leap and walkers.any():
             step.proposed[walkers] = step.local(self._tuning.approximation, self._position)[walkers]
         for walker in np.flatnonzero(walkers):
-            heapq.heappush(self._ready, (number, int(walker)))
+            heapq.heappush(self._leaps if step.is_leap else self._locals, (number, int(walker)))
 
     def _decide(self, number: int, step: _Step, moving: NDArray[np.bool_]) -> None:
         q, chain, now = self._tuning.approximation, self._chain, self._densities

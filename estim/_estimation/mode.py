@@ -10,9 +10,10 @@ import xarray as xr
 
 from .._errors import EstimWarning
 from .._types import Floats
+from .climbers import Climber, climb
 from .coordinates import Coordinates
 from .optimiser import Peak, find_peak
-from .peaks import climbed, from_prior
+from .peaks import from_prior, other_hills
 from .posterior import Posterior
 from .start import Start, first_positions
 
@@ -44,11 +45,14 @@ def mode_from_parameters(
     progress: bool = False,
 ) -> Mode:
     """The highest mode that climbs from the run's parameters and from all over the prior reach."""
-    ends = climbed(posterior, from_prior(posterior, parameters, seed), progress)
-    heights = [end.height - posterior.coordinates.log_jacobian(end.position) for end in ends]
-    best = ends[int(np.argmax(heights))]
-    mode = _mode(posterior, best.position, best.root, gradient)
-    mode.table.attrs["other_modes"] = sorted(map(float, heights), reverse=True)[1:]
+
+    def log_posterior(end: Climber) -> float:
+        return float(end.height - posterior.coordinates.log_jacobian(end.position))
+
+    ends = climb(posterior, from_prior(posterior, parameters, seed), progress)
+    ends.sort(key=log_posterior, reverse=True)
+    mode = _mode(posterior, ends[0].position, ends[0].root, gradient)
+    mode.table.attrs["other_modes"] = list(map(log_posterior, other_hills(posterior, ends)))
     return mode
 
 
@@ -127,15 +131,11 @@ def _units(coordinates: Coordinates, position: Floats) -> Floats:
     return (up - down) / 2e-4
 
 
-def _bounded(coordinates: Coordinates) -> np.ndarray:
-    return np.array([np.isfinite(prior.support).any() for prior in coordinates.priors])
-
-
 def _at_end(coordinates: Coordinates, peak: Peak) -> np.ndarray:
     values = coordinates.natural(peak.position)
     ranks = np.array([p.probability(x) for p, x in zip(coordinates.priors, values, strict=True)])
     loose = True if peak.shape is None else np.diag(peak.shape.curvature[..., 0]) < LOOSE**-2
-    return _bounded(coordinates) & (np.minimum(ranks, 1 - ranks) < 1e-3) & loose
+    return coordinates.is_bounded & (np.minimum(ranks, 1 - ranks) < 1e-3) & loose
 
 
 def _doubt(coordinates: Coordinates, peak: Peak, at_end: np.ndarray, spread: Floats) -> str:

@@ -8,9 +8,8 @@ from scipy.special import softmax
 from scipy.stats import chi2, qmc
 
 from .._types import Floats
-from .._workers.progress import progress_bar
 from .chain import MOST_MODES
-from .climbers import Climber, climb, most_rounds
+from .climbers import Climber, climb
 from .mixture import Mixture
 from .optimiser import quadratic
 from .posterior import Posterior
@@ -22,6 +21,8 @@ CLIMBERS = 10
 LEAST_SHARE = 1e-4
 #: The distances at which a mode's widths are probed, in those that its climb had guessed.
 PROBES = 4.0 ** np.arange(-2, 4)
+#: Shares of the way between two ends at which to look for a valley, and its least depth.
+WAY, VALLEY = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85]), 0.05
 
 
 def from_prior(posterior: Posterior, parameters: Mapping[str, float], seed: int) -> list[Climber]:
@@ -41,19 +42,24 @@ def from_prior(posterior: Posterior, parameters: Mapping[str, float], seed: int)
     return [Climber(*start, root) for start in zip(starts, heights, strict=True)]
 
 
-def climbed(posterior: Posterior, climbers: list[Climber], progress: bool) -> list[Climber]:
-    """The ends of their climbs, highest first.
+def other_hills(posterior: Posterior, ends: list[Climber]) -> list[Climber]:
+    """The ends after the first that a valley parts from every earlier one.
 
-    The density includes the coordinates' Jacobian, which keeps a climb from the priors' ends.
+    Climbs that stop short on one long ridge are not near each other, and yet are no two modes.
     """
-    spread = posterior.coordinates.spread()
-    with progress_bar("rounds of climbing", 0, most_rounds(len(spread)), progress, True) as show:
-        return climb(lambda x: posterior(x).log_density, climbers, spread, show)
+    hills = ends[:1]
+    for end in ends[1:]:
+        lines = [end.position + np.outer(WAY, hill.position - end.position) for hill in hills]
+        heights = posterior(np.concatenate(lines)).log_density.reshape(len(hills), -1)
+        floors = np.minimum([hill.height for hill in hills], end.height) - VALLEY
+        if (heights.min(axis=1) < floors).all():
+            hills.append(end)
+    return hills[1:]
 
 
 def find_modes(posterior: Posterior, climbers: list[Climber], progress: bool = False) -> Mixture:
     """A component at each mode that matters, with the mode's curvature and share of the mass."""
-    ends = climbed(posterior, climbers, progress)
+    ends = climb(posterior, climbers, progress)
     ends = sorted((_probed(posterior, end) for end in ends), key=_log_mass, reverse=True)
     # Widths along a few directions can misjudge a mass, the more so in many dimensions.
     least = _log_mass(ends[0]) + np.log(LEAST_SHARE) - len(ends[0].position) / 8

@@ -1,7 +1,9 @@
 """The posterior density in unbounded coordinates, in batches, and the likelihood's gradient."""
 
+import copy
+import math
 from collections import Counter
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import lru_cache, partial
 from typing import Any
@@ -19,6 +21,9 @@ from .._types import Floats
 from .._workers.pool import Crash, Job, Label, Pool, off_anchor
 from .coordinates import Coordinates
 from .densities import Densities
+
+#: A batch this long repays its dispatch. In longer ones, quick points would wait for slow ones.
+BATCH_SECONDS = 0.25
 
 
 def likelihood_at(names: Sequence[str], run: Run, row: Sequence[float]) -> tuple[float, int, int]:
@@ -50,23 +55,54 @@ class Posterior:
         self._job = Job(
             partial(likelihood_at, names), partial(compile_likelihood, names), time_limit
         )
+        self._seconds_each = math.inf
+
+    def on(self, pool: Pool) -> "Posterior":
+        """The same on another pool. Their crashes are counted together."""
+        other = copy.copy(self)
+        other.pool = pool
+        return other
 
     def __call__(self, positions: Floats) -> Densities:
         log_prior, points = self._inside(positions)
-        return self._densities(positions, log_prior, self.pool.map(self._job, points))
 
-    def stream(
-        self, batches: Iterable[tuple[Label, Floats]]
-    ) -> Generator[tuple[Label, Densities, float]]:
-        """Labelled batches as they finish, with their seconds. They come as `Pool.stream`'s do."""
+        def batches() -> Iterator[tuple[int, list[Any]]]:
+            first = 0
+            while batch := points[first : first + self.batch_size(len(points), 1)]:
+                yield first, batch
+                first += len(batch)
+
+        done = dict(self._evaluated(batches()))
+        return self._densities(positions, log_prior, [r for i in sorted(done) for r in done[i]])
+
+    def batch_size(self, waiting: int, batches_per_worker: int = 2) -> int:
+        """How many of so many positions to send together.
+
+        With two batches, a worker has one to go on with while the other is on its way back.
+        """
+        batches = batches_per_worker * self.pool.size if self.pool.is_remote else 1
+        affordable = math.floor(BATCH_SECONDS / self._seconds_each)
+        return max(min(affordable, math.ceil(waiting / batches)), 1)
+
+    def stream(self, batches: Iterable[tuple[Label, Floats]]) -> Generator[tuple[Label, Densities]]:
+        """Labelled batches as they finish. They are drawn as `Pool.stream`'s are."""
 
         def sent(batch: tuple[Label, Floats]) -> tuple[Any, list[Any]]:
             log_prior, points = self._inside(batch[1])
             return (*batch, log_prior), points
 
-        with closing(self.pool.stream(self._job, map(sent, batches))) as results:
-            for (label, positions, log_prior), done in results:
-                yield label, self._densities(positions, log_prior, done.results), done.seconds
+        with closing(self._evaluated(map(sent, batches))) as evaluated:
+            for (label, positions, log_prior), results in evaluated:
+                yield label, self._densities(positions, log_prior, results)
+
+    def _evaluated(
+        self, batches: Iterable[tuple[Label, list[Any]]]
+    ) -> Generator[tuple[Label, list[Any]]]:
+        with closing(self.pool.stream(self._job, batches)) as finished:
+            for label, (results, seconds) in finished:
+                if results:
+                    self._seconds_each = max(seconds / len(results), 1e-6)
+                yield label, results
 
     def _inside(self, positions: Floats) -> tuple[Floats, list[Any]]:
         """The log prior, and the parameters wherever it is finite."""

@@ -96,6 +96,29 @@ class Prior(Section):
         return np.clip(points, shape.low, shape.high)
 
 
+class JointPrior:
+    """Several priors at once, with one call to SciPy for each family, since a call is slow."""
+
+    def __init__(self, priors: list[Prior]) -> None:
+        shapes = [_shape(prior) for prior in priors]
+        self.low, self.high = np.array([prior.support for prior in priors]).reshape(-1, 2).T
+        self._log_total = math.fsum(math.log(shape.total) for shape in shapes)
+        self._families = []
+        for family in dict.fromkeys(prior.dist for prior in priors):
+            own = [i for i, prior in enumerate(priors) if prior.dist == family]
+            arguments = np.array([shapes[i].whole.args for i in own]).T
+            self._families.append((shapes[own[0]].whole.dist, own, arguments))
+
+    def log_density(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Parameters are the last axis. It is minus infinity on the ends of a support too."""
+        each = np.empty(values.shape)
+        with np.errstate(all="ignore"):
+            for family, own, arguments in self._families:
+                each[..., own] = family.logpdf(values[..., own], *arguments)
+        inside = (values > self.low) & (values < self.high) & np.isfinite(each)
+        return np.where(inside, each, -np.inf).sum(axis=-1) - self._log_total
+
+
 class _Shape(NamedTuple):
     """A SciPy distribution, the interval kept of it, and the mass below and in that.
 

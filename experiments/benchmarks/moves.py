@@ -27,55 +27,56 @@ from estim._estimation import convergence
 from estim._estimation.chain import Chain
 from estim._estimation.coordinates import Coordinates
 from estim._estimation.crank_nicolson import CrankNicolson
-from estim._estimation.densities import Densities
 from estim._estimation.ensemble import Ensemble
 from estim._estimation.peaks import find_modes, from_prior
+from estim._estimation.plan import LONGEST_WARMUP, MOST_WALKERS
 from estim._estimation.posterior import Posterior
-from estim._estimation.sampling import LONGEST_WARMUP, MOST_WALKERS
 from estim._estimation.start import first_positions, from_modes
 from estim._settings.priors import Prior
 from estim._types import Floats
-from estim._workers.pool import InProcess
+from estim._workers.pool import Done, InProcess, Job
 from solver import Status
 
 OURS = ("crank_nicolson", "independence", "differential_evolution", "stretch")
 THEIRS = {"walk": emcee.moves.WalkMove, "kde": emcee.moves.KDEMove, "dime": DIMEMove}
 
 
-class Counted(Posterior):
-    """Counts its evaluations, in this process."""
+class Counted(InProcess):
+    """Counts its evaluations."""
 
     count = 0
 
-    def __call__(self, x: Floats) -> Densities:
-        self.count += len(x)
-        return self.evaluate(x)
+    def stream(self, job: Job, batches: Iterable[Any]) -> Generator[Any]:
+        for label, done in self.results(job, batches):
+            self.count += len(done.results)
+            yield label, done
 
-    def evaluate(self, x: Floats) -> Densities:
-        return super().__call__(x)
-
-    def stream(self, batches: Iterable[tuple[Any, Floats]]) -> Generator[Any]:
-        return ((label, self(x), 0.0) for label, x in batches)
+    def results(self, job: Job, batches: Iterable[Any]) -> Iterable[Any]:
+        return super().stream(job, batches)
 
 
 class Closed(Counted):
-    """A likelihood in closed form under wide normal priors."""
+    """Has a likelihood in closed form."""
 
     def __init__(self, kind: str, size: int) -> None:
-        priors = {f"x{i}": Prior(dist="normal", mean=0, sd=10) for i in range(size)}
-        super().__init__(Coordinates(priors), InProcess(None), None)
         rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0]
         self.kind, self.whiten = kind, rotation * np.geomspace(0.5, 50, size)
 
-    def evaluate(self, x: Floats) -> Densities:
+    def results(self, job: Job, batches: Iterable[Any]) -> Iterable[Any]:
+        for label, points in batches:
+            yield label, Done([(x, Status.OK, 0) for x in self.loglik(np.array(points))], 0.0)
+
+    def loglik(self, x: Floats) -> Floats:
         if self.kind == "normal":
-            loglik = -0.5 * (((x - 3) @ self.whiten) ** 2).sum(1)
-        elif self.kind == "banana":
-            loglik = -0.5 * (x[:, ::2] ** 2 + 4 * (x[:, 1::2] - 0.5 * x[:, ::2] ** 2) ** 2).sum(1)
-        else:
-            loglik = np.logaddexp(-0.5 * ((x - 2) ** 2).sum(1), -0.5 * ((x + 2) ** 2).sum(1) - 1)
-        zeros = np.zeros(len(x), int)
-        return Densities(loglik - (x**2).sum(1) / 200, loglik, zeros, zeros)
+            return -0.5 * (((x - 3) @ self.whiten) ** 2).sum(1)
+        if self.kind == "banana":
+            return -0.5 * (x[:, ::2] ** 2 + 4 * (x[:, 1::2] - 0.5 * x[:, ::2] ** 2) ** 2).sum(1)
+        return np.logaddexp(-0.5 * ((x - 2) ** 2).sum(1), -0.5 * ((x + 2) ** 2).sum(1) - 1)
+
+
+def under_wide_priors(kind: str, size: int) -> Posterior:
+    priors = {f"x{i}": Prior(dist="normal", mean=0, sd=10) for i in range(size)}
+    return Posterior(Coordinates(priors), Closed(kind, size), None)
 
 
 def sample(posterior: Posterior, move: str, walkers: int, steps: int, seed: int) -> Floats:
@@ -103,15 +104,15 @@ def sample(posterior: Posterior, move: str, walkers: int, steps: int, seed: int)
     return sampler.get_chain(discard=steps // 2)
 
 
-def efficiency(posterior: Counted, move: str, steps: int, seeds: int) -> str:
+def efficiency(posterior: Posterior, move: str, steps: int, seeds: int) -> str:
     walkers = max(32, 4 * len(posterior.coordinates.names))
     rates, passes = [], 0
     for seed in range(seeds):
-        posterior.count = 0
+        posterior.pool.count = 0
         draws = sample(posterior, move, walkers, steps, seed).T
         effective = min(map(convergence.effective_size, draws))
         worst = max(map(convergence.r_hat, draws))
-        rates.append(1000 * effective / posterior.count)
+        rates.append(1000 * effective / posterior.pool.count)
         passes += worst <= convergence.MAX_R_HAT and effective >= convergence.MIN_EFFECTIVE
     return f"{np.median(rates):.1f}{'' if 2 * passes > seeds else '*'}"
 
@@ -123,13 +124,13 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--moves", nargs="+", default=[*OURS, *THEIRS])
     options = parser.parse_args()
-    posteriors: dict[str, Counted] = {}
+    posteriors: dict[str, Posterior] = {}
     for path in options.runs:
         run = estim.load(path)
-        posteriors[str(path)] = Counted(Coordinates(run.settings.priors), InProcess(run), None)
+        posteriors[str(path)] = Posterior(Coordinates(run.settings.priors), Counted(run), None)
     if not posteriors:
         cases = [("normal", 6), ("normal", 30), ("banana", 6), ("two modes", 6)]
-        posteriors = {f"{kind}, {size} parameters": Closed(kind, size) for kind, size in cases}
+        posteriors = {f"{kind}, {n} parameters": under_wide_priors(kind, n) for kind, n in cases}
     print(f"| posterior | {' | '.join(options.moves)} |\n|{' --- |' * (len(options.moves) + 1)}")
     for name, posterior in posteriors.items():
         cells = [

@@ -11,7 +11,7 @@ from scipy import stats
 
 import estim
 import solver
-from estim._estimation import sampling
+from estim._estimation import plan
 from estim._estimation.posterior import likelihood_at
 
 
@@ -222,9 +222,9 @@ def test_a_prior_without_solutions_exits_1(project, cli):
     ("seconds", "steps", "workers"), [(1e-4, 10**5, 0), (0.02, 10, 0), (0.02, 2000, 4)]
 )
 def test_workers_are_started_only_where_they_pay(project, monkeypatch, seconds, steps, workers):
-    monkeypatch.setattr(sampling, "_seconds_per_evaluation", lambda run: seconds)
-    monkeypatch.setattr(sampling, "local_capacity", lambda: 16)
-    assert sampling.fastest_workers(estim.load(project.run), steps) == workers
+    monkeypatch.setattr(plan, "_seconds_per_evaluation", lambda run: seconds)
+    monkeypatch.setattr(plan, "local_capacity", lambda: 16)
+    assert plan.fastest_workers(estim.load(project.run), steps) == workers
 
 
 def test_status_runs_no_model_code_and_needs_no_jax(unbroken):
