@@ -17,7 +17,7 @@ def two_asset(m: Builder) -> None:
     m.ranges(sigma_rate=(0, inf), sigma_tfp=(0, inf), sigma_spending=(0, inf))
     skill = m.discrete("skill", 3)
     b = m.axis("liquid_assets", bounds=(0, 50), size=30, basis="linear", crowding=200)
-    a = m.axis("illiquid_assets", bounds=(0, 400), size=70, basis="linear", crowding=200)
+    a = m.axis("illiquid_assets", bounds=(0, 400), size=70, basis="linear", crowding=4000)
     chain = Rouwenhorst(skill, p.rho_e, p.sd_e)
     e = exp(chain.states) / integrate(exp(chain.states) * chain.stationary)
     beta = m.calibrated("beta", guess=1 / (1 + p.r_ss + 0.006 * p.gamma * p.sd_e**2))

@@ -93,6 +93,11 @@ def test_the_highest_mode_is_found_from_a_lower_one():
     assert found.other_modes == pytest.approx([lower], abs=0.02)
 
 
+def test_climbs_that_stop_on_one_hill_are_no_other_modes():
+    found = mode_of(lambda a, b: -300 * abs(a - b) - (a - 1) ** 2, a=NORMAL, b=NORMAL)
+    assert found.other_modes == []  # It is concave, though its crease stops each climb.
+
+
 def test_the_hessian_is_in_natural_units():
     """One parameter rises with its coordinate, and the other falls."""
     positive, below = {"dist": "gamma", "mean": 2, "sd": 1}, NORMAL | {"upper": 5}

@@ -9,8 +9,9 @@ import pytest
 from scipy import stats
 from scipy.signal import lfilter
 
-from estim import NoSolutionError
-from estim._estimation import convergence
+import estim
+from estim import NoSolutionError, Run
+from estim._estimation import convergence, sampling
 from estim._estimation.chain import Chain
 from estim._estimation.coordinates import Coordinates
 from estim._estimation.crank_nicolson import CrankNicolson
@@ -165,6 +166,32 @@ def test_the_order_of_results_changes_no_draw():
     )
     list(sampler_of(posterior, chain, "crank_nicolson", 40).steps())
     np.testing.assert_equal(chain.arrays(), plain.arrays())
+
+
+def test_a_search_that_was_cut_short_evaluates_nothing_twice(project, monkeypatch):
+    seen, evaluate = [], Run.evaluate
+
+    def counted(run, values):
+        if len(seen) == stop:
+            raise KeyboardInterrupt
+        seen.append(tuple(values.values()))
+        return evaluate(run, values)
+
+    monkeypatch.setattr(Run, "evaluate", counted)
+    monkeypatch.setattr(sampling, "from_modes", lambda *_: 1 / 0)  # The search is all we want.
+    lengths = []
+    for stop, out, error in [
+        (None, "whole", ZeroDivisionError),
+        (100, "cut", KeyboardInterrupt),
+        (None, "cut", ZeroDivisionError),
+    ]:
+        seen.clear()
+        with pytest.raises(error):
+            estim.fit(project.run, project.run.with_name(f"{out}.zarr"), workers=0)
+        lengths.append(len(seen))
+        assert stop or len(set(seen)) == len(seen)
+    whole, _, rest = lengths
+    assert rest < whole - 50  # All but the batch that was cut.
 
 
 def test_a_narrow_mode_keeps_its_mass_and_counts_in_the_marginal_likelihood():
