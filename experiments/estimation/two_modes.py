@@ -4,11 +4,14 @@
 
 The first parameter's sign chooses the mode. Each series is a function of the parameters plus
 noise, so the likelihood is normal on each side, and its mass under normal priors a closed form.
+Once the model's likelihood has been checked against its formula, the fits use that, for speed.
 """
 
 import sys
 import tempfile
 import warnings
+from functools import partial
+from unittest.mock import patch
 
 import estim
 
@@ -17,9 +20,10 @@ estim.prepare_process()
 import numpy as np
 import pandas as pd
 
-from solver import Builder, model, where
+from solver import Builder, Status, model, where
 
 COUNT = 6
+CONSTANT = -(COUNT + 1) * np.log(2 * np.pi) / 2
 #: The sds of the two modes, and the fall in log likelihood that the wide one suffers.
 CASES = [(0.1, 0.2, 4.2), (0.03, 0.2, 12.0), (0.15, 0.15, 1.0)]
 
@@ -34,25 +38,43 @@ def two_modes(m: Builder) -> None:
         m.equation(f"y{i}", m.scalar(f"y{i}"), gap + m.shock(f"e{i}"))
 
 
+def evaluate(narrow: float, wide: float, fall: float, values: dict[str, float]) -> tuple:
+    first, *others = (values[f"t{i}"] for i in range(COUNT))
+    centre, sd, fall = (1, narrow, 0) if first > 0 else (-1, wide, fall)
+    squares = ((first - centre) ** 2 + sum(x**2 for x in others)) / sd**2
+    return CONSTANT - squares / 2 - fall, Status.OK, 0
+
+
+def load(narrow: float, wide: float, fall: float, seed: int) -> estim.Run:
+    data = pd.DataFrame({f"y{i}": [0.0] for i in range(COUNT + 1)}, [2000])
+    run = {
+        "model": two_modes,
+        "parameters": {"narrow": narrow, "wide": wide, "fall": fall},
+        "data": {"file": data, "frequency": "annual"},
+        "observables": {name: {"measure": "level"} for name in data},
+        "priors": {f"t{i}": {"dist": "normal", "mean": 0, "sd": 1} for i in range(COUNT)},
+        "sampler": {"seed": seed},
+        "results": {"draws": 0},
+    }
+    return estim.load(run)
+
+
 def main(seeds: int) -> None:
     warnings.simplefilter("ignore", estim.EstimWarning)
-    data = pd.DataFrame({f"y{i}": [0.0] for i in range(COUNT + 1)}, [2000])
     print("narrow wide seed  share (true)  error of log Z (its se)  converged")
     for narrow, wide, fall in CASES:
-        sd = np.array([narrow, wide])
+        sd, formula = np.array([narrow, wide]), partial(evaluate, narrow, wide, fall)
         masses = (sd / np.hypot(1, sd)) ** COUNT * np.exp(-0.5 / (1 + sd**2) - [0, fall])
-        evidence = np.log(masses.sum()) - (COUNT + 1) * np.log(2 * np.pi) / 2
+        evidence, run = np.log(masses.sum()) + CONSTANT, load(narrow, wide, fall, 0)
+        for row in np.random.default_rng(0).normal(size=(20, COUNT)):
+            values = dict(zip(run.settings.priors, row, strict=True))
+            assert np.isclose(run.log_likelihood(values), formula(values)[0], rtol=1e-10)
         for seed in range(seeds):
-            run = {
-                "model": two_modes,
-                "parameters": {"narrow": narrow, "wide": wide, "fall": fall},
-                "data": {"file": data, "frequency": "annual"},
-                "observables": {name: {"measure": "level"} for name in data},
-                "priors": {f"t{i}": {"dist": "normal", "mean": 0, "sd": 1} for i in range(COUNT)},
-                "sampler": {"seed": seed},
-                "results": {"draws": 0},
-            }
-            with tempfile.TemporaryDirectory() as folder:
+            with (
+                tempfile.TemporaryDirectory() as folder,
+                patch.object(estim.Run, "evaluate", staticmethod(formula)),
+            ):
+                run = load(narrow, wide, fall, seed)
                 fit = estim.fit(run, f"{folder}/fit.zarr", workers=0, progress=False)
             found, share = fit["results/evidence"], (fit["posterior/t0"] > 0).mean().item()
             print(
