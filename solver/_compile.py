@@ -1,13 +1,15 @@
 """jax.jit, with the device and the compiler settings that suit many small operations."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, cached_property
 from typing import Any
 
 import jax
 
-#: These halve the time to compile. Only long loops over a large grid run slower for it.
-WANTED = {"xla_cpu_use_fusion_emitters": False}
+#: Only long loops over a large grid run slower for these. The first halves the time to compile.
+#: The second keeps small sums and products out of a library whose calls cost more than they do.
+WANTED = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
 
 
 def prefer_the_cpu() -> None:
@@ -23,12 +25,13 @@ def prefer_the_cpu() -> None:
 
 @cache
 def _options() -> dict[str, Any]:
-    """XLA's options change between versions, so use ours only if this one knows them."""
-    try:
-        jax.jit(lambda: 0.0, compiler_options=WANTED).lower().compile()
-    except (jax.errors.JaxRuntimeError, ValueError):
-        return {}
-    return WANTED
+    """XLA's options change between versions, so use those of ours that this one knows."""
+    known = {}
+    for name, value in WANTED.items():
+        with suppress(jax.errors.JaxRuntimeError, ValueError):
+            jax.jit(lambda: 0.0, compiler_options={name: value}).lower().compile()
+            known[name] = value
+    return known
 
 
 class Compiled:
