@@ -14,6 +14,7 @@ from .expression import (
     Density,
     Expression,
     Parameter,
+    Shift,
     Shock,
     Value,
     Variable,
@@ -24,6 +25,9 @@ from .graph import moving_leaves
 from .operations import complementarity, extend
 from .roughness import watch_equation, watch_impulses
 from .sparse import SparseGrid
+
+#: Each period that news waits is one more state.
+FURTHEST_NEWS = 200
 
 
 class FunctionShock(NamedTuple):
@@ -151,6 +155,17 @@ class Builder:
     def shock(self, name: str) -> Expression:
         """Declare a standard normal innovation."""
         return self._shock(Shock(name))
+
+    def news(self, name: str, *, periods: int, sd: Value = 1.0) -> Expression:
+        """Declare an innovation that everyone learns `periods` before it takes effect."""
+        if not isinstance(periods, Integral) or not 0 <= periods <= FURTHEST_NEWS:
+            raise ModelError(
+                f"The periods of the news '{name}' must be a whole number from 0 to "
+                f"{FURTHEST_NEWS}, not {periods!r}."
+            )
+        if isinstance(sd, Real) and sd < 0:
+            raise ModelError(f"The sd of '{name}' cannot be negative.")
+        return Shift(sd * self.shock(name), -int(periods))
 
     def ar1(self, name: str, *, shock: str, persistence: Value, sd: Value) -> Expression:
         """Declare x = persistence x.lag + sd e, for a new innovation e called `shock`."""

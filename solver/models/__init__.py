@@ -1,6 +1,7 @@
 """The built-in models. Each file uses only the public language, so a copy of it is a model file."""
 
 from .aiyagari import aiyagari
+from .fiscal_hank import fiscal_hank
 from .geography import geography
 from .growth import growth
 from .hank import hank
@@ -23,6 +24,7 @@ BUILT_IN = {
         panel,
         aiyagari,
         hank,
+        fiscal_hank,
         two_asset,
         life_cycle,
         khan_thomas,
