@@ -7,7 +7,7 @@ With r(t) a scalar's response to a shock under a plan, and r*(t) the same under 
 Each side's horizon, basis and directions are cut in turn, while error <= BUDGETS * tolerance.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -17,6 +17,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .._arrays import on_host
+from .._language.expression import Shock
 from .._status import Status
 from .balanced_truncation import Gramians, Plan, Realisation, fitted, realise
 from .blanchard_kahn import persistence
@@ -25,7 +26,7 @@ from .fake_news import AHEAD, BEHIND, HUGE, FakeNews
 from .iteration import SQUARING_LIMIT
 from .lag_basis import Lags, root
 from .schur import schur
-from .system import Balanced, System
+from .system import Balanced, Matrices, System
 
 #: How far a sweep runs past its irregular periods: at first, and if its tail is in doubt.
 LONG, LONGEST = 1024, 8192
@@ -112,10 +113,16 @@ def find_reference(
 
 
 class ResponseError:
-    """The scalars' responses to each shock, as it is and as a lasting one."""
+    """The scalars' responses to each shock, as it is and as a lasting one.
 
-    def __init__(self, ref: Balanced) -> None:
-        places = _scalars(ref)
+    `queues` has, for each piece of news, the variables in which it waits. They are not measured:
+    they hold the innovation unscaled, beside which its effects would pass for rounding.
+    """
+
+    def __init__(self, ref: Balanced, queues: Sequence[Sequence[str]]) -> None:
+        self._unmeasured = {AHEAD, BEHIND}.union(*queues)
+        self._periods = PERIODS + max(map(len, queues), default=0)
+        places = self._scalars(ref)
         self._units = ref.scales[list(places.values()), None]
         # Where a shock is switched off, disturb every scalar equation in its place.
         shocks = ref.system.shocks
@@ -124,12 +131,15 @@ class ResponseError:
         #: None if the reference has no solution.
         self.responses = self._responses(ref)
 
+    def _scalars(self, balanced: Balanced) -> dict[str, int]:
+        return {n: part.start for n, part in balanced.places.items() if n not in self._unmeasured}
+
     def _responses(self, balanced: Balanced) -> np.ndarray | None:
         """[period, scalar, shock], in units in which the scalars are of like size."""
         if not all(np.isfinite(part).all() for part in balanced.system):
             return None
         present, future, jump, past, state, shocks = map(np.asarray, balanced.system)
-        places, each = _scalars(balanced), np.diag(balanced.rows)
+        places, each = self._scalars(balanced), np.diag(balanced.rows)
         shocks = np.column_stack([shocks, *(s * each[places[n]] for n, s in self._pushes.items())])
         # The lasting shocks join as unknowns: v[t] = LASTING v[t-1] + innovation.
         own, size = np.eye(count := shocks.shape[1]), np.abs(shocks).max(axis=0, initial=1e-300)
@@ -145,7 +155,7 @@ class ResponseError:
             return None
         rows, current = list(places.values()), rule.impact
         path, loading = [rule.on_shocks[rows]], rule.on_state[rows]
-        for _ in range(1, PERIODS):
+        for _ in range(1, self._periods):
             path.append(loading @ current)
             current = rule.transition @ current
         return np.array(path) * balanced.scales[rows, None] / self._units
@@ -162,8 +172,19 @@ class ResponseError:
         return float(np.max(errors * np.repeat([1, LENIENCY], peaks.shape[1] // 2), initial=0.0))
 
 
-def _scalars(balanced: Balanced) -> dict[str, int]:
-    return {n: part.start for n, part in balanced.places.items() if n not in (AHEAD, BEHIND)}
+def _switched_off(scalar: Matrices, queue: Sequence[str]) -> bool:
+    """Whether scalar rows read this news, but with no effect."""
+    slopes = [s for (row, column, _), s in scalar.items() if column in queue and row not in queue]
+    return bool(slopes) and not np.any(slopes)
+
+
+def _queues(dynamics: Dynamics) -> list[list[str]]:
+    """For each shock that is read at earlier dates, the variables that hold it, newest first."""
+    queues: dict[str, list[str]] = {}
+    for (leaf, _), (holder, _) in dynamics.economy.structure.stand_ins.items():
+        if isinstance(leaf, Shock) and not leaf.axes:
+            queues.setdefault(leaf.name, []).append(holder.name)
+    return list(queues.values())
 
 
 class Tuned(NamedTuple):
@@ -178,7 +199,7 @@ def tune(dynamics: Dynamics, at: Linearised, ref: Reference, tolerance: float) -
 
     Every plan's dates are among the reference's, so the functions are swept only once.
     """
-    scalar = on_host(dynamics.scalar_rows(at.inputs)[0])
+    scalar, queues = on_host(dynamics.scalar_rows(at.inputs)[0]), _queues(dynamics)
 
     if ref.status != Status.OK:
         return Tuned(ref.plan, np.full((2, 3), -1.0))
@@ -190,7 +211,7 @@ def tune(dynamics: Dynamics, at: Linearised, ref: Reference, tolerance: float) -
     def realised(plan: Plan) -> Realisation:
         return realise(gramians(plan.lags), plan.sizes)
 
-    distance = ResponseError(dynamics.join(scalar, ref.realisation))
+    distance = ResponseError(dynamics.join(scalar, ref.realisation), queues)
 
     @cache
     def error(plan: Plan) -> float:
@@ -204,7 +225,9 @@ def tune(dynamics: Dynamics, at: Linearised, ref: Reference, tolerance: float) -
     for side in 0, 1:
         plan = _shrunk(plan, side, _paths(ref, side), points[side], error, budgets)
     # A few shocks may miss by luck a direction that other parameters need.
-    least = [gramians(plan.lags).needed(side, tolerance / 3) for side in (0, 1)]
+    # News needs more of them than surprises do, and a draw may switch on what is off here.
+    spared = tolerance / (300 if any(_switched_off(scalar, queue) for queue in queues) else 3)
+    least = [gramians(plan.lags).needed(side, spared) for side in (0, 1)]
     first, second = map(min, map(max, plan.sizes, least), ref.plan.sizes)
     plan = plan._replace(sizes=(first, second))
     roomy = plan._replace(
