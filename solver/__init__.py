@@ -11,6 +11,7 @@ from ._inputs import InputResponse
 from ._language.builder import Builder
 from ._language.chains import Rouwenhorst, Tauchen
 from ._language.covariances import FractionalBrownian, Matern, distance
+from ._language.derivatives import derivative
 from ._language.distributions import Bump, Custom, LogNormal, Normal, Uniform
 from ._language.expression import Axis, Expression, maximum, minimum
 from ._language.lives import Ageing, Births, Survival
@@ -59,6 +60,7 @@ __all__ = [
     "Tauchen",
     "Transition",
     "Uniform",
+    "derivative",
     "diagnose",
     "distance",
     "exp",

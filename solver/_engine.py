@@ -15,6 +15,7 @@ from ._compile import Compiled
 from ._errors import ModelError, SolutionError, require_memory, unknown
 from ._grid_checks import grid_concerns, unresolved
 from ._jacobian.economy import Economy
+from ._language.derivatives import Slope
 from ._language.expression import Interpolate
 from ._language.graph import walk
 from ._language.model import Model
@@ -88,7 +89,7 @@ class Engine:
         self.economy = economy = Economy(model, self.grids)
         roots = [*economy.conditions.values(), *economy.structure.outputs.values()]
         self._interpolates = interpolates = any(
-            isinstance(node, Interpolate) for node in walk(roots)
+            isinstance(node, Interpolate) and not isinstance(node, Slope) for node in walk(roots)
         )
         self.tolerance = tolerance or TOLERANCES["interpolation" if interpolates else "kernels"]
         widest = max(economy.grid.size(node.axes) for node in walk(roots))

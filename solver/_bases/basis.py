@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -79,6 +80,13 @@ class Basis(ABC):
     def stencil(self, x: Array) -> tuple[Array, Array]:
         """Indices and weights, along a new last dimension, that evaluate a function at `x`."""
         return self.lottery(x)
+
+    def slopes(self, x: Array) -> tuple[Array, Array]:
+        """The stencil of a function's derivative, where each `x` is one of the points."""
+        _, weights, indices = jax.jvp(
+            lambda x: self.stencil(x)[::-1], (x,), (jnp.ones_like(x),), has_aux=True
+        )
+        return indices, weights
 
     def evaluate(self, values: ArrayLike, x: ArrayLike) -> Array:
         """The function with these values, at any `x`."""

@@ -89,6 +89,12 @@ class _Wavelets(_Even):
         multiples = jnp.sum(heights[..., None] * (shifts[..., None] == np.arange(self.size)), -2)
         return self.over_all_points(multiples @ self._to_shifts)
 
+    def slopes(self, x: Array) -> tuple[Array, Array]:
+        """The table has a corner at each point, so take a step of it to either side."""
+        step = self.length / self.size / TABLE_STEPS
+        above, below = (self.stencil(x + side)[1] for side in (step, -step))
+        return self.over_all_points((above - below) / (2 * step))
+
 
 class Coiflet(_Wavelets):
     """Coiflets with six vanishing moments."""

@@ -27,6 +27,25 @@ class _Crowded(Basis):
             [np.interp(x, self.points, one, period=period) for one in np.eye(self.size)]
         ).T
 
+    def slopes(self, x: Array) -> tuple[Array, Array]:
+        """Lines meet at an angle, so this is the slope of the parabola through three points.
+
+        It lies between the slopes on either side. At an end it is that of the one line there.
+        """
+        own, gaps = np.arange(self.size), np.diff(self.points)
+        if self.periodic:
+            before = after = np.full(self.size, 0.5 / gaps[0])
+        else:
+            inner = gaps[1:] / (gaps[:-1] + gaps[1:])  # The share of the line before a point.
+            before = np.r_[0, np.r_[inner, 1] / gaps]
+            after = np.r_[np.r_[1, 1 - inner] / gaps, 0]
+        indices = np.stack([own - 1, own, own + 1], axis=-1)
+        indices = indices % self.size if self.periodic else indices.clip(0, self.size - 1)
+        weights = np.stack([-before, before - after, after], axis=-1)
+        near, shares = Basis.lottery(self, x)
+        point = jnp.where(shares[..., 0] > 0.5, near[..., 0], near[..., 1])
+        return jnp.asarray(indices)[point], jnp.asarray(weights)[point]
+
     def _place(self, u: np.ndarray) -> np.ndarray:
         if self.crowding != 1:
             u = np.expm1(np.log(self.crowding) * u) / (self.crowding - 1)
@@ -97,6 +116,9 @@ class Cubic(Linear):
     def reader(self, x: ArrayLike) -> np.ndarray:
         return Basis.reader(self, x)
 
+    def slopes(self, x: Array) -> tuple[Array, Array]:
+        return Basis.slopes(self, x)
+
     def lottery(self, x: Array) -> tuple[Array, Array]:
         near, shares = super().lottery(x)
         x = jnp.sum(jnp.asarray(self.points)[near] * shares, axis=-1)  # Now within the bounds.
@@ -131,6 +153,9 @@ class Spline(Linear):
     def reader(self, x: ArrayLike) -> np.ndarray:
         x = np.asarray(x, dtype=float)
         return self._cardinal(x if self.periodic else np.clip(x, *self.bounds))
+
+    def slopes(self, x: Array) -> tuple[Array, Array]:
+        return Basis.slopes(self, x)
 
     def stencil(self, x: Array) -> tuple[Array, Array]:
         indices, shares = self.lottery(x)

@@ -11,6 +11,7 @@ from functools import cached_property
 from itertools import count, product
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -107,6 +108,12 @@ class Smolyak(Discrete):
     def cardinal(self, x: Array) -> Array:
         """Each node's weight in the value at `x`, whose last dimension has the coordinates."""
         return self._polynomials(x) @ self.transform
+
+    def partials(self, x: Array, coordinate: int) -> tuple[Array, Array]:
+        """The stencil of the derivative in one coordinate, at the nodes numbered `x`."""
+        nodes = jnp.asarray(self.nodes)[x.astype(jnp.int32)]
+        direction = jnp.zeros_like(nodes).at[..., coordinate].set(1)
+        return self.over_all_points(jax.jvp(self.cardinal, (nodes,), (direction,))[1])
 
     def evaluate(self, values: ArrayLike, x: ArrayLike) -> Array:
         return self.cardinal(jnp.asarray(x, dtype=float)) @ jnp.asarray(values)

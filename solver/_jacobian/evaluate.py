@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._language.derivatives import Slope
 from .._language.expression import (
     Axis,
     CellRange,
@@ -122,7 +123,10 @@ class Evaluation:
                 continue
             value, position = given[axis]
             place = jnp.broadcast_to(grid.align(value, position.axes, readers), shape[1:])
-            near = basis.lottery(place) if node.linear else basis.stencil(place)
+            if isinstance(node, Slope):
+                near = node.stencil(basis, place)
+            else:
+                near = basis.lottery(place) if node.linear else basis.stencil(place)
             index, weight = (jnp.moveaxis(part, -1, 0) for part in near)
             indices = (indices[:, None] + index.astype(jnp.int32)).reshape(-1, *shape[1:])
             weights = (weights[:, None] * weight).reshape(-1, *shape[1:])

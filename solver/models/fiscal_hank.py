@@ -1,6 +1,6 @@
 from math import inf
 
-from solver import Builder, Rouwenhorst, Transition, exp, integrate, minimum, model
+from solver import Builder, Rouwenhorst, Transition, derivative, exp, integrate, minimum, model
 
 
 @model
@@ -47,4 +47,6 @@ def fiscal_hank(m: Builder) -> None:
     wedge = Y ** (1 / p.frisch) * C**p.gamma / (1 - T / Y)
     m.equation("wages", inflation, p.kappa * (wedge / wedge.steady - 1) + beta * inflation.lead)
     m.outputs(C=C, A=A, T=T, purchases=p.G + g, real_rate=r, c=c, income=income)
-    m.outputs(constrained=integrate((wanted > cash) * density))
+    mpc = derivative(c, assets) / (1 + r.lag)
+    m.outputs(constrained=integrate((wanted > cash) * density), MPC=integrate(mpc * density))
+    m.outputs(mpc=mpc)
