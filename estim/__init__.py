@@ -11,10 +11,13 @@ from ._errors import InputError as InputError
 from ._errors import NoSolutionError as NoSolutionError
 
 if TYPE_CHECKING:  # For editors and type checkers.
+    from ._commands.channels import channels as channels
     from ._commands.check import check as check
     from ._commands.data import data as data
     from ._commands.fit import fit as fit
+    from ._commands.groups import groups as groups
     from ._commands.init import init as init
+    from ._commands.jacobian import jacobian as jacobian
     from ._commands.loglik import loglik as loglik
     from ._commands.mode import mode as mode
     from ._commands.models import models as models
@@ -38,6 +41,9 @@ _HOMES = {
     "solve": "_commands.solve",
     "check": "_commands.check",
     "transition": "_commands.transition",
+    "jacobian": "_commands.jacobian",
+    "channels": "_commands.channels",
+    "groups": "_commands.groups",
     "data": "_commands.data",
     "loglik": "_commands.loglik",
     "simulate": "_commands.simulate",

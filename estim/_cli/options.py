@@ -36,6 +36,15 @@ Scheduler = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="A Dask scheduler's address, or its scheduler file."),
 ]
+Of = Annotated[
+    list[str], typer.Option(metavar="NAME", help="A total of the households (repeatable).")
+]
+Shocks = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="A shock (repeatable); by default all.")
+]
+Horizon = Annotated[int, typer.Option(help="The last period of the responses.")]
+Plot = Annotated[Path | None, typer.Option(metavar="X.pdf", help="Draw it, as PDF, PNG or SVG.")]
+Csv = Annotated[Path | None, typer.Option(metavar="X.csv", help="Save the numbers.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
 
 

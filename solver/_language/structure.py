@@ -46,6 +46,8 @@ class Structure:
     renewed: set[str] = field(default_factory=set)
     #: Those of them whose mass need not be one, since the model says how many are born.
     free_mass: set[str] = field(default_factory=set)
+    #: Each density's equation before its lag is scaled to unit mass: it moves any part of it too.
+    forward: dict[str, Expression] = field(default_factory=dict)
     #: Dates further away are a stand-in variable's lead or lag.
     stand_ins: dict[Dated, Dated] = field(default_factory=dict)
     #: Functions that must be solved together, each group after those it depends on.
@@ -176,7 +178,7 @@ def _hold_masses(structure: Structure) -> None:
     """
     for name, variable in structure.variables.items():
         if isinstance(variable, Density):
-            equation = structure.equations[name]
+            equation = structure.forward[name] = structure.equations[name]
             dates = {date for leaf, date in equation.leaves if leaf is variable}
             check_density(name, structure.labels[name], dates)
             for leaf, date in sorted(equation.leaves, key=lambda pair: (pair[0].name, pair[1])):
