@@ -21,7 +21,8 @@ def labelled_jacobians(found: Jacobians, of: Sequence[str]) -> xr.DataArray:
     """Along `of`, `to`, the period `t` of the response, and the period `s` of the change."""
     dates = np.arange(found.matrices.shape[-1])
     coords = {"of": _names(of), "to": _names(found.prices), "t": dates, "s": dates}
-    about = {"given": found.given, "definitions": found.defined, "warnings": found.warnings}
+    about = {"given": found.given, "definitions": found.defined, "through": found.carriers}
+    about["warnings"] = found.warnings
     return xr.DataArray(found.matrices, coords, list(coords), "jacobian", about)
 
 

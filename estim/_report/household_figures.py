@@ -1,98 +1,85 @@
 """Figures of Jacobians and of split responses."""
 
-from functools import partial
+import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps, rc_context
-from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from solver._households.responses import REDUCTION
 
 from . import figure_files
 from .charts import COLOURS, GREY, STYLE, spaced
 from .household_tables import kind_of
-from .solution_figure import Panel, page
 
-#: Columns of a Jacobian in its panel, and the most parts that a legend names.
-COLUMNS, NAMED = 5, 12
+#: The most panels in a row, columns of a Jacobian in a panel, and lines that a legend names.
+ACROSS, DATES, NAMED = 4, 5, 12
+
+#: Each panel's paths by its title, as [line, period], and each line's style by its name.
+Panels = dict[str, np.ndarray]
+Styles = dict[str, dict[str, Any]]
 
 
 def save_figure(result: xr.DataArray | xr.Dataset, path: Path) -> None:
     """A panel for each Jacobian, or for each response."""
-    sections = _jacobians(result) if isinstance(result, xr.DataArray) else _splits(result)
     with rc_context(STYLE):  # In which no name is read as mathematics.
-        figure_files.save(page(sections), path)
+        figure = _jacobians(result) if isinstance(result, xr.DataArray) else _splits(result)
+        figure_files.save(figure, path)
 
 
-def _jacobians(result: xr.DataArray) -> dict[str, list[Panel]]:
-    model = result.attrs["model"]
-    return {
-        f"{model}: {by_price['of'].item()}, in partial equilibrium": [
-            partial(_columns, matrix) for matrix in by_price
-        ]
-        for by_price in result
-    }
-
-
-def _columns(matrix: xr.DataArray, axes: Axes) -> None:
+def _jacobians(result: xr.DataArray) -> Figure:
     # The last column's peak is on the edge, so stop short of it.
-    dates = spaced(1 + matrix.sizes["s"] * 4 // 5, COLUMNS).clip(max=matrix.sizes["s"] - 1)
-    for s, colour in zip(dict.fromkeys(dates), COLOURS, strict=False):
-        _line(axes, matrix.values[:, s], color=colour, label=f"s = {s}")
-    axes.legend(fontsize=7, frameon=False)
-    _finish(axes, f"to {matrix['to'].item()} in period s, announced in 0", "period t")
-
-
-def _splits(result: xr.Dataset) -> dict[str, list[Panel]]:
-    about, kind = result.attrs, kind_of(result)
-    how = f"{about['by']}, {about['membership']} members" if kind == "group" else "channel"
-    return {
-        f"{about['model']}: {of} by {how}": [
-            *(partial(_parts, result.sel(of=of, shock=shock)) for shock in result["shock"].values),
-            partial(_key, result),
-        ]
+    dates = spaced(math.ceil(0.8 * result.sizes["s"]), DATES)
+    panels = {
+        f"{of} to {to}": result.sel(of=of, to=to, s=dates).values.T
         for of in result["of"].values
+        for to in result["to"].values
     }
+    styles = {f"s = {s}": {"color": colour} for s, colour in zip(dates, COLOURS, strict=False)}
+    title = f"{result.attrs['model']}: responses to a change in period s, announced in 0"
+    return _figure(title, panels, styles, result.sizes["to"])
 
 
-def _shades(split: xr.Dataset) -> list:
-    """Ordered groups run from dark to light. The reduction's error is grey."""
-    names = split[kind_of(split)].values
-    count = len(names) - (names[-1] == REDUCTION)
-    if kind_of(split) == "channel" and count <= len(COLOURS) - 1:
-        return [*COLOURS[:count], GREY][: len(names)]
-    return [*colormaps["viridis"](np.linspace(0, 0.95, count)), GREY][: len(names)]
+def _splits(result: xr.Dataset) -> Figure:
+    about, kind = result.attrs, kind_of(result)
+    names = [name for name in result[kind].values if name != REDUCTION]
+    colours: Any = colormaps["viridis"](np.linspace(0, 0.9, len(names)))
+    if kind == "channel" and len(names) < len(COLOURS):
+        colours = COLOURS
+    styles = {name: {"color": colour} for name, colour in zip(names, colours, strict=False)}
+    if len(names) < result.sizes[kind]:
+        styles[REDUCTION] = {"color": GREY}
+    styles["all together"] = {"color": "black", "linestyle": "--"}
+    panels = {
+        f"{of} after {shock}": np.vstack([one["parts"], one["total"]])
+        for of in result["of"].values
+        for shock in result["shock"].values
+        for one in [result.sel(of=of, shock=shock)]
+    }
+    how = f"{about['by']}, with {about['membership']} members" if kind == "group" else kind
+    return _figure(f"{about['model']}: responses by {how}", panels, styles, result.sizes["shock"])
 
 
-def _parts(split: xr.Dataset, axes: Axes) -> None:
-    for path, colour in zip(split["parts"].values, _shades(split), strict=True):
-        _line(axes, path, color=colour)
-    _line(axes, split["total"].values, color="black", linestyle="--")
-    _finish(axes, f"after {split['shock'].item()}", "period")
-
-
-def _key(split: xr.Dataset, axes: Axes) -> None:
-    """A legend in a panel of its own, where it hides no line."""
-    names, shades = split[kind_of(split)].values, _shades(split)
-    some = spaced(len(names), NAMED)
-    lines = [axes.plot([], color=shades[index])[0] for index in some]
-    lines += axes.plot([], color="black", linestyle="--")
-    title = f"{len(some)} of the {len(names)} parts" if len(some) < len(names) else None
-    # The space keeps a name that starts with an underscore in the legend.
-    labels = [f" {name}" for name in (*names[some], "total")]
-    axes.legend(lines, labels, loc="center left", frameon=False, fontsize=7, title=title)
-    axes.set_axis_off()
-
-
-def _line(axes: Axes, path: np.ndarray, **style: Any) -> None:
-    axes.plot(path, marker="o" if len(path) == 1 else None, **style)
-
-
-def _finish(axes: Axes, title: str, x: str) -> None:
-    axes.axhline(0, color="0.7", linewidth=0.8, zorder=0)
-    axes.locator_params("x", integer=True)
-    axes.set_title(title, fontsize=10)
-    axes.set_xlabel(x)
+def _figure(title: str, panels: Panels, styles: Styles, across: int) -> Figure:
+    across = min(across, ACROSS)
+    rows = math.ceil(len(panels) / across)
+    figure = Figure((3.4 * across + 1.8, 2.4 * rows + 0.4), layout="constrained")
+    figure.suptitle(title, x=0.005, ha="left", fontweight="bold")
+    for place, (name, paths) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(rows, across, place, title=name, xlabel="period")
+        axes.axhline(0, color="0.7", linewidth=0.8)
+        axes.locator_params("x", integer=True)
+        pairs = zip(paths, styles.values(), strict=True)
+        lines = [axes.plot(path, marker="o" * (len(path) == 1), **s)[0] for path, s in pairs]
+    some = np.union1d(spaced(len(lines), NAMED), [max(0, len(lines) - 3), len(lines) - 1])
+    figure.legend(
+        [lines[index] for index in some],
+        [f" {list(styles)[index]}" for index in some],  # Else one like _x would be left out.
+        loc="outside right center",
+        frameon=False,
+        title=f"{len(some)} of the {len(lines)} lines" if len(some) < len(lines) else None,
+    )
+    return figure

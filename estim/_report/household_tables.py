@@ -33,6 +33,8 @@ def jacobian_text(result: xr.DataArray) -> str:
         f"They take as given: {', '.join(about['given'])}. One of these changes in period s alone, "
         "as announced in period 0, and the others stay at their steady state."
     )
+    for name, price in about["through"].items():
+        lines += wrapped(f"{name} reaches them through {price}, which moves with it.")
     for name, label in about["definitions"].items():
         lines += wrapped(f"{name} responds as the total that the equation '{label}' sets it to.")
     for by_price in result:

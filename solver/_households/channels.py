@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._engine import Engine
-from .._errors import require_count
+from .._errors import ModelError, require_count
 from .._jacobian.economy import shock_column
 from .._progress import watched
 from .given import Given
@@ -33,6 +33,10 @@ def by_channel(engine: Engine, totals: Sequence[str], shocks: Sequence[str], hor
     Partial(engine, given, totals)  # Mistakes are told before anything is solved.
     responses = Responses(engine, shocks)
     partial = Partial(engine, given, totals, responses.shapes())
+    if not partial.inputs:
+        raise ModelError(
+            f"No scalar or shock reaches {' or '.join(totals)}, so there is no channel."
+        )
     with watched(engine.model.name):
         space = SequenceSpace(partial, responses.point)
         for reach in REACHES:
@@ -60,13 +64,14 @@ def _parts(
     partial, count = space.partial, len(responses.shocks)
     near = horizon + 1 + space.margin
     periods = near + reach
-    scalars = responses.scalars(periods)
     # Errors in totals that the households read matter at every date, and others only when near.
     rows = periods if partial.reads_totals else near
     residuals = {
         name: np.pad(path, ((0, periods - rows), (0, 0)))
         for name, path in responses.residuals(responses.paths(rows + 1)).items()
     }
+
+    scalars = responses.scalars(periods)
 
     def path(name: str) -> np.ndarray:
         given = partial.given
@@ -90,5 +95,5 @@ def _parts(
     found = space.respond(space.links(periods if partial.loops else near, periods), inputs)
     both = np.array(list(found.values()))[:, : horizon + 1].reshape(len(found), -1, 2, count, width)
     full, short = both.transpose(2, 0, 3, 4, 1)
-    sizes = np.abs(full).max(axis=(1, 2, 3)) + 1e-300
+    sizes = responses.sizes(list(found), full)
     return full, float(np.max(np.abs(full - short).max(axis=(1, 2, 3)) / sizes))

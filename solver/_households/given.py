@@ -27,7 +27,7 @@ from .._language.expression import (
     Steady,
     Variable,
 )
-from .._language.graph import moving_leaves, walk
+from .._language.graph import moving_leaves
 from .._language.model import Model
 from .._language.nodes import Expected
 from .._language.timing import _is_rule, latest
@@ -258,17 +258,41 @@ class Given:
             why = self._barred.get(name) or self._unread(name)
         return ModelError(f"The households do not take '{name}' as given: {why}. {listed}")
 
-    def _unread(self, name: str) -> str:
-        def within(outer: str, inner: str) -> bool:
-            nodes = (node for node in walk([self.scalars[outer]]) if not node.axes)
-            return any(self.key(node) == self.key(self.scalars[inner]) for node in nodes)
+    def _dates(self, outer: str, inner: str) -> frozenset[int]:
+        """The dates at which one named scalar is part of another's formula."""
+        key = self.key(self.scalars[inner])
 
+        @cache
+        def find(node: Expression) -> frozenset[int]:
+            if node.axes or not self.moves(node):
+                return frozenset()
+            if self.key(node) == key:
+                return frozenset({0})
+            periods = node.periods if isinstance(node, Shift) else 0
+            return frozenset(date + periods for a in node.arguments for date in find(a))
+
+        return find(self.scalars[outer])
+
+    def carrier(self, name: str) -> str | None:
+        """For a scalar that is no price: the only price that it is part of, if with no lag or lead.
+
+        So naming Z = Y - T takes nothing away: Y can still be changed, and Z changes with it.
+        """
+        if name not in self.scalars or self.key(self.scalars[name]) in self.prices:
+            return None
+        dates = {
+            price: found for price in self.prices.values() if (found := self._dates(price, name))
+        }
+        alone = list(dates.values()) == [{0}] and name not in self._barred
+        return next(iter(dates)) if alone else None
+
+    def _unread(self, name: str) -> str:
         prices, node = [n for n in self.scalars if n in self.prices.values()], self.scalars[name]
-        if through := [price for price in prices if within(price, name)]:
+        if through := [price for price in prices if self._dates(price, name)]:
             return f"it reaches them only through {' and '.join(through)}"
         if self.reads_functions(node):
             return "it is a total of their own choices, which none of their equations reads"
-        parts = [price for price in prices if within(name, price)]
+        parts = [price for price in prices if self._dates(name, price)]
         if parts and not isinstance(node, Variable | Shock):
             return f"their equations read {' and '.join(parts)}, and not this function of it"
         return "none of their equations reads it"

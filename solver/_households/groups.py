@@ -23,6 +23,7 @@ from .._jacobian.economy import shock_column
 from .._jacobian.evaluate import DatedEvaluation
 from .._language.expression import (
     CellRange,
+    Constant,
     Expression,
     Interpolate,
     Leaf,
@@ -134,6 +135,8 @@ class _Parts:
 
     def _degrees_of(self, node: Expression) -> frozenset[float]:
         """The powers of the group's part in the node's terms; infinite if it is no polynomial."""
+        if isinstance(node, Constant) and not node.value:
+            return frozenset()
         if not any(leaf in set(self.twins.values()) for leaf, _ in node.leaves):
             return frozenset({0})
         if isinstance(node, Leaf):
@@ -145,7 +148,7 @@ class _Parts:
         if isinstance(node, Contract) or function is jnp.multiply:
             return frozenset(a + b for a in first for b in rest[0])
         linear = isinstance(node, Interpolate | Spread) or function is jnp.divide
-        return first if linear and all(each == {0} for each in rest) else frozenset({np.inf})
+        return first if linear and all(each <= {0} for each in rest) else frozenset({np.inf})
 
 
 def _column(leaf: Leaf) -> str:

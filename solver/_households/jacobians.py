@@ -23,13 +23,15 @@ ECHO = 256
 class Jacobians(NamedTuple):
     """`matrices` is [total, price, t, s]. `given` has every scalar that the totals take as given.
 
-    `defined` has the equation that stands for each scalar unknown among the totals.
+    `defined` has the equation that stands for each scalar unknown among the totals, and
+    `carriers` the given scalar that moves with each price which is only a part of it.
     """
 
     matrices: np.ndarray
     prices: list[str]
     given: list[str]
     defined: dict[str, str]
+    carriers: dict[str, str]
     warnings: list[str]
 
 
@@ -39,14 +41,16 @@ def jacobians(
     """With no `prices`, for all of them. It needs a steady state, but no stable equilibrium."""
     require_count("horizon", horizon, 0)
     given = households(engine)
-    partial = Partial(engine, given, totals)
+    carriers = {name: price for name in prices if (price := given.carrier(name))}
+    partial = Partial(engine, given, totals, carriers=carriers)
     inputs = {n: given.name(node) for n, node in given.scalars.items()}
     known = [name for name in given.scalars if name in partial.prices]
     choices = [name for name in given.scalars if inputs[name] in known]
+    inputs |= {name: name for name in carriers}
     for name in prices:
-        if name not in choices:
+        if name not in choices and name not in carriers:
             raise given.not_given(name, choices)
-    if not (prices := list(prices) or known):
+    if not (prices := list(prices or known)):
         raise ModelError(f"The functions of {engine.model.name} take no named scalar as given.")
     dates = horizon + 1
     size = dates**2 * (len(prices) * len(totals) + 2 * len(partial.economy.scalar_rows))
@@ -61,7 +65,7 @@ def jacobians(
         found = space.respond(links, {f"input {inputs[name]}": np.eye(periods, dates)})
         matrices[:, index] = [found[total][:dates] for total in totals]
     known += ["a total with no name"] * bool(given.unnamed)
-    return Jacobians(matrices, prices, known, partial.defined, warnings)
+    return Jacobians(matrices, prices, known, partial.defined, carriers, warnings)
 
 
 def households(engine: Engine) -> Given:

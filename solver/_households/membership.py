@@ -132,7 +132,7 @@ def _ranges(name: str, edges: Sequence[float]) -> list[str]:
 
 def _above_ranks(values: np.ndarray, mass: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     """Each point's share above each rank. All with one value, as on an atom, are split alike."""
-    tie = np.unique(values, return_inverse=True)[1]
+    tie = np.unique(np.round(values / (np.abs(values).max() or 1), 13), return_inverse=True)[1]
     width = np.bincount(tie, mass) / mass.sum()
     # A basis with negative masses can make the running mass dip.
     top = np.maximum.accumulate(np.cumsum(width))

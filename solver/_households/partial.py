@@ -41,6 +41,7 @@ class Partial:
     The inputs are the `prices`, and also the `others`: scalars that a total reads, and that no
     household does. The `slacks` are added to scalar rows of the `whole` economy, by row.
     `impulses` has the shapes in which each function-valued shock comes, by the response's name.
+    `carriers` has further inputs, each with the price whose formula it is part of.
     """
 
     def __init__(
@@ -49,9 +50,11 @@ class Partial:
         given: Given,
         totals: Sequence[str],
         impulses: Mapping[str, Mapping[str, Any]] | None = None,
+        carriers: Mapping[str, str] | None = None,
     ) -> None:
         whole = engine.economy
         self.whole, self.given, self._impulses = whole, given, impulses or {}
+        self._carriers = carriers or {}
         self.inputs: dict[str, Variable] = {}
         self.prices: set[str] = set()
         self.slacks: dict[str, Variable] = {}
@@ -117,7 +120,12 @@ class Partial:
             if key in given.unnamed:
                 return self._constant(node)
             if name and key in given.prices:
-                return self._constant(node) + self._input(name, True)
+                parts = (part for part, price in self._carriers.items() if price == name)
+                moved = sum(self._only(node, part) - self._constant(node) for part in parts)
+                return self._constant(node) + self._input(name, True) + moved
+            for part in self._carriers:
+                if key == given.key(given.scalars[part]):
+                    return self._only(node, part)
             if isinstance(node, Variable) and given.follows(node):
                 return self._follower(node.name)
             if name and (isinstance(node, Leaf) or (individual and self._is_price(node))):
@@ -131,6 +139,17 @@ class Partial:
         if row and (equation or individual):
             return cut - Shift(self._slack(row), int(latest(node)))
         return cut
+
+    def _only(self, node: Expression, name: str) -> Expression:
+        """A scalar's formula, in which nothing moves but the one with this name."""
+        given = self.given
+        if node.axes or isinstance(node, Steady | CellRange):
+            return self._frozen(node)
+        if given.key(node) == given.key(given.scalars[name]):
+            return self._constant(node) + self._input(name, False)
+        if isinstance(node, Leaf) or is_total(node):
+            return self._frozen(node)
+        return node.with_arguments(self._only(argument, name) for argument in node.arguments)
 
     def _is_price(self, node: Expression) -> bool:
         """Whether a named scalar inside an integral is neither a total nor a lag or a lead."""

@@ -115,6 +115,11 @@ class Responses:
             shapes[name] = {s: v for s, v in zip(self.shocks, values, strict=True) if v.any()}
         return shapes
 
+    def sizes(self, totals: Sequence[str], parts: np.ndarray) -> np.ndarray:
+        """Each total's largest part. If no shock moves it that is rounding, so its level counts."""
+        levels = np.array([abs(float(self.solution.steady_state[name])) for name in totals])
+        return np.abs(parts).max(axis=(1, 2, 3)) + 1e-5 * levels + 1e-300
+
     def split(
         self, totals: Sequence[str], parts: dict[str, np.ndarray], error: np.ndarray
     ) -> Split:
@@ -127,9 +132,7 @@ class Responses:
         stacked, scalars = np.stack(list(parts.values()), axis=2), self.scalars(error.shape[-1])
         whole = np.array([scalars[name][:, 0].T for name in totals])
         warnings = list(self.solution.warnings)
-        # A total that a shock leaves still is all rounding, so other shocks and its level count.
-        levels = np.array([abs(float(self.solution.steady_state[name])) for name in totals])
-        sizes = np.abs(stacked).max(axis=(1, 2, 3)) + 1e-5 * levels + 1e-300
+        sizes = self.sizes(totals, stacked)
         gaps = np.abs(stacked.sum(axis=2) - whole).max(axis=(1, 2)) / sizes
         errors = np.abs(error).max(axis=(1, 2)) / sizes
         for name, gap, share in zip(totals, gaps, errors, strict=True):
