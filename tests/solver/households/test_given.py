@@ -85,7 +85,7 @@ def test_an_expectation_that_a_move_reads_as_realised_is_no_price():
     [
         ("fiscal_hank", "T Y real_rate", {"debt": "bonds"}),
         ("life_cycle", "R wage", {"K": "capital"}),
-        ("two_asset", "N r r_illiquid spending_shift wage", {}),
+        ("two_asset", "N r r_illiquid spending_shift wage", {"equity": "assets"}),
         ("khan_thomas", "C wage z", {"C": "goods"}),
     ],
 )

@@ -59,7 +59,7 @@ def households(steady, wage=0.0, benefit=0.0, health=0.0, start=1.0, births=True
         income = JOB * (wage[t] + 0.5 * wage[t - 1]) + (1 - JOB) * benefit[t]
         v.insert(0, income + 0.8 * moves[0] @ v[0])
     mu, everyone, path = start * steady["mu"], steady["mu"], []
-    for each in [move(steady["v"], health[1]), *moves]:
+    for each in [move(v[0], health[1]), *moves]:  # A rule's leads are the values on arrival.
         born = (1 - (everyone @ each).sum()) * (1 - JOB)
         mu, everyone = mu @ each + births * born, everyone @ each + born
         path.append(mu)
