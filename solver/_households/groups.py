@@ -129,7 +129,7 @@ class _Parts:
         aggregate = all(axis.shares is not None for axis in node.axes)
         if isinstance(node, Steady | CellRange) or (individual and aggregate):
             return node
-        if node in self.twins:
+        if isinstance(node, Variable) and node in self.twins:
             return self.twins[node]
         return node.with_arguments(self._own(a, not aggregate) for a in node.arguments)
 
@@ -230,7 +230,7 @@ class _Population:
     ) -> Callable[[int], tuple[Any, Any]]:
         """By period: a `result` of the nodes and the groups' parts, and its change by shock."""
         reads, point = self.parts.reads(nodes), self.responses.point
-        own = {twin: density for density, twin in self.twins.items()}
+        own: dict[Leaf, Variable] = {twin: density for density, twin in self.twins.items()}
 
         def both(x: Array, theta: Array, levels: Dated, changes: Dated, others: Dated) -> Any:
             steady = self.economy.evaluation(x, theta)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from jax import Array
@@ -94,7 +95,7 @@ class Membership:
             labels, above = [f"{self.by} {s}" for s in states], values >= states[1:, None]
         else:
             ranks = np.asarray(QUANTILES if self.quantiles is None else self.quantiles)
-            ranks = ranks if ranks.ndim else np.arange(1, ranks) / ranks
+            ranks = ranks if ranks.ndim else np.arange(1, int(ranks)) / ranks
             ends = pairwise(100 * np.r_[0, ranks, 1])
             labels = [f"{self.by} {low:.6g}-{high:.6g}%" for low, high in ends]
             above = _above_ranks(values, mass, ranks)
@@ -112,7 +113,7 @@ class Membership:
         return labels, {d: piece.reshape(-1, *grid.shape(d.axes)) for d, piece in pairs}
 
 
-def _require_rising(what: str, values: Sequence[float], low: float, high: float) -> None:
+def _require_rising(what: str, values: Any, low: float, high: float) -> None:
     numbers = np.ndim(values) == 1 and all(isinstance(value, Real) for value in values)
     if (
         not numbers

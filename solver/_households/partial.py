@@ -112,8 +112,8 @@ class Partial:
             return self._frozen(node)
         if isinstance(node, Shock) and node.axes:
             shaped: Expression = extend(0.0, node.axes)
-            for name, shape in self._impulses.get(node.name, {}).items():
-                shaped += self._constant(shape, node.axes) * self._input(name, True)
+            for impulse, shape in self._impulses.get(node.name, {}).items():
+                shaped += self._constant(shape, node.axes) * self._input(impulse, True)
             return shaped
         if not node.axes:
             name, key = given.name(node), given.key(node)

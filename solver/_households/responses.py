@@ -76,7 +76,8 @@ class Responses:
         innovations = np.zeros((periods, *self.impulses.shape))
         innovations[0] = self.impulses
         start = np.zeros(len(self.operators.transition))
-        return on_host(propagate(self.operators, innovations, start))
+        paths = propagate(self.operators, innovations, start)
+        return {name: np.asarray(path) for name, path in paths.items()}
 
     def residuals(
         self, paths: dict[str, np.ndarray], written_out: bool = False

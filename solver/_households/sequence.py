@@ -114,7 +114,9 @@ class SequenceSpace:
                     right[group.index(row), : link.shape[0]] -= link @ paths[column]
             if right.any():
                 blocks = [[_square(links.get((r, c)), periods) for c in group] for r in group]
-                solved = splu(sparse.block_array(blocks, format="csc")).solve(np.vstack(right))
+                solved = splu(sparse.block_array(blocks, format="csc")).solve(
+                    right.reshape(-1, width)
+                )
                 paths |= dict(zip(group, solved.reshape(right.shape), strict=True))
         zeros = np.zeros((periods, width))
         totals = {
