@@ -5,7 +5,7 @@ are then solved on the whole grid. So a scalar row, worked out from those, has a
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -58,7 +58,7 @@ class Responses:
 
     def scalars(self, periods: int) -> dict[str, np.ndarray]:
         """Those of the scalars and the scalar shocks alone, which cost little however long."""
-        maps = self.operators
+        maps: Any = self.operators
         states = np.zeros((periods, len(maps.transition), len(self.shocks)))
         state = maps.impact @ self.impulses
         for period in range(1, periods):
