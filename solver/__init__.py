@@ -10,6 +10,7 @@ from ._errors import ModelError, SolutionError
 from ._inputs import InputResponse
 from ._language.builder import Builder
 from ._language.chains import Rouwenhorst, Tauchen
+from ._language.choices import ContinuousChoice, DiscreteChoice
 from ._language.covariances import FractionalBrownian, Matern, distance
 from ._language.distributions import Bump, Custom, LogNormal, Normal, Uniform
 from ._language.expression import Axis, Expression, maximum, minimum
@@ -32,8 +33,10 @@ __all__ = [
     "Builder",
     "Bump",
     "Concern",
+    "ContinuousChoice",
     "Custom",
     "Diagnosis",
+    "DiscreteChoice",
     "Engine",
     "Expression",
     "ForesightPath",

@@ -21,7 +21,7 @@ from .._language.expression import (
     Steady,
     ordered,
 )
-from .._language.nodes import Contract, Functional, Spread, Weights
+from .._language.nodes import Contract, Functional, Held, Spread, Weights
 from .factors import Sparse, product
 from .grid import Grid
 
@@ -72,6 +72,8 @@ class Evaluation:
                 return values[0].transpose([source.index(node.sources[a]) for a in node.axes])
             case Interpolate() | Spread():
                 return self.move(node, values[0], values[1:])
+            case Held():
+                return node.function(grid, *map(jax.lax.stop_gradient, values))
             case CellRange():
                 return _cell_range(grid, node.axes, values[0])
         raise TypeError(f"No rule evaluates {type(node).__name__}.")

@@ -27,7 +27,7 @@ from .._language.expression import (
     Shift,
     Steady,
 )
-from .._language.nodes import Contract, Functional, Spread
+from .._language.nodes import Contract, Functional, Held, Spread
 from .block import Block, accumulate
 from .chain_rule import Circuit, Port, Source
 from .evaluate import Evaluation, cell_range_derivative, read_axes
@@ -86,7 +86,7 @@ class Linearisation:
 
     def _moves(self, node: Expression) -> bool:
         varies = self.cells and any(axis.continuous for axis in node.axes)
-        if isinstance(node, CellRange) and not varies:
+        if isinstance(node, Held) or (isinstance(node, CellRange) and not varies):
             return False
         if self.dated and isinstance(node, Steady):
             return False

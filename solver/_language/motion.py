@@ -20,11 +20,11 @@ from .laws import Law, gauss_rule
 class Motion:
     """Splits the user's lambda into the part that the shock passes through and its inputs."""
 
-    def __init__(self, axis: Axis, rule: Callable[[Expression], Any]) -> None:
+    def __init__(self, rule: Callable[[Expression], Any], unused: str) -> None:
         self.shock = Placeholder("the individual shock")
         self.result = as_expression(rule(self.shock))
         if not self._random(self.result):
-            raise ModelError(f"The law of motion of '{axis.name}' does not use its shock.")
+            raise ModelError(unused)
         random = [node for node in walk([self.result]) if self._random(node)]
         self.pointwise = all(n is self.shock or type(n) is Pointwise for n in random)
         self.kinked = any(isinstance(node, CellRange) for node in random)

@@ -42,6 +42,19 @@ class Functional(Expression):
         self.arguments = tuple(arguments)
 
 
+class Held(Expression):
+    """function(grid, *arrays), worked out afresh in each period but never differentiated.
+
+    It serves where a small change would have no effect on the result, as with a search's start.
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], arguments: Iterable[Expression], axes: Iterable[Axis]
+    ) -> None:
+        self.function = function
+        self.arguments, self.axes = tuple(arguments), ordered(axes)
+
+
 class Expected(Shift):
     """What `move.expect` returns."""
 

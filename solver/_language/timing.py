@@ -71,6 +71,21 @@ def as_decided(rule: Expression) -> Expression:
     return decided
 
 
+def foreseen(value: Expression) -> Expression:
+    """What a choice is made on: every lead in it is an expectation, in a past move too."""
+    moving = moving_leaves()
+
+    @cache
+    def rewrite(node: Expression) -> Expression:
+        if latest(node, moving) <= 0 or isinstance(node, Expected):
+            return node
+        if isinstance(node, Shift) and node.periods:
+            return Expected(node, 0)
+        return node.with_arguments(map(rewrite, node.arguments))
+
+    return rewrite(value)
+
+
 class _Decided(Shift):
     """An expectation in a rule, as of the rule's own date."""
 

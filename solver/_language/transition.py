@@ -101,7 +101,7 @@ class Transition:
             self._land(axis, as_expression(rule))
             return
         assert callable(rule)
-        motion = Motion(axis, rule)
+        motion = Motion(rule, f"The law of motion of '{axis.name}' does not use its shock.")
         smooth = shock.continuous_density and motion.pointwise and not motion.kinked
         if method == "kernel" and not smooth:
             raise ModelError(
@@ -140,8 +140,13 @@ class Transition:
         self._monitors.append(Monitor(Concern.EDGE, axis, _OffGrid(axis, destination)))
 
     def __and__(self, other: "Transition") -> "Transition":
+        if isinstance(self, _Stages) or isinstance(other, _Stages):
+            raise ModelError("Join moves with & before putting them in order: a.then(b & c).")
         if not isinstance(other, Transition) or set(self._axes) & set(other._axes):
-            raise ModelError("a & b joins two transitions that move along different axes.")
+            raise ModelError(
+                "a & b joins two transitions that move along different axes. For one move after "
+                "another, write a.then(b)."
+            )
         if self._date != other._date:
             raise ModelError("Join transitions first, and date them after: (a & b).lag.")
         joint = copy.copy(self)
@@ -150,6 +155,14 @@ class Transition:
         joint._landings = self._landings | other._landings
         joint._turnover = self._turnover & other._turnover
         return joint
+
+    def then(self, other: "Transition") -> "Transition":
+        """This move and then another within one period. The second starts where the first ends."""
+        if not isinstance(other, Transition):
+            raise ModelError("a.then(b) puts two transitions in order.")
+        if self._date != other._date:
+            raise ModelError("Put transitions in order first, and date them after: a.then(b).lag.")
+        return _Stages(self, other)
 
     @property
     def lag(self) -> "Transition":
@@ -218,11 +231,11 @@ class Transition:
         landings = [self._landings] if self._landings else []
         age = self._turnover.age
         if age is None:
-            return [*early, *landings, *late, *self._nodes]
+            return [*early, *landings, *self._nodes, *late]
         if any(age.prime in move.axes for move in moves):
             raise ModelError(f"Everyone ages by one, so write {age.name} + 1 for {age.name}.prime.")
         # Ageing comes first, so that no array has both this age and the next.
-        return [{age.prime: age + 1}, *early, *landings, *late, *self._nodes]
+        return [{age.prime: age + 1}, *early, *landings, *self._nodes, *late]
 
     def _stages(self, steps: Sequence[Any], density: Expression) -> list[set[Axis]]:
         """The axes of the function that each step of `expect` starts from."""
@@ -248,6 +261,27 @@ class Transition:
             if draw.axis in value.axes:
                 value = Contract(draw.probabilities, value, [draw.axis])
         return monitor._replace(value=total(value * mass, ordered(value.axes, mass.axes)))
+
+
+class _Stages(Transition):
+    """What `first.then(second)` returns."""
+
+    def __init__(self, first: Transition, second: Transition) -> None:
+        self._first, self._second, self._date = first, second, first._date
+
+    @property
+    def lag(self) -> Transition:
+        return _Stages(self._first.lag, self._second.lag)
+
+    @property
+    def survival(self) -> Expression:
+        return self._first.expect(self._second.survival)
+
+    def expect(self, value: Value) -> Expression:
+        return self._first.expect(self._second.expect(value))
+
+    def push(self, density: Expression) -> Expression:
+        return self._second.push(self._first.push(density))
 
 
 class Markov(Transition):

@@ -10,6 +10,7 @@ from .krusell_smith import krusell_smith
 from .life_cycle import life_cycle
 from .new_keynesian import new_keynesian
 from .panel import panel
+from .participation import participation
 from .rbc import rbc
 from .smets_wouters import smets_wouters
 from .two_asset import two_asset
@@ -26,6 +27,7 @@ BUILT_IN = {
         two_asset,
         life_cycle,
         khan_thomas,
+        participation,
         new_keynesian,
         smets_wouters,
         rbc,
