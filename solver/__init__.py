@@ -10,8 +10,9 @@ from ._errors import ModelError, SolutionError
 from ._inputs import InputResponse
 from ._language.builder import Builder
 from ._language.chains import Rouwenhorst, Tauchen
-from ._language.choices import ContinuousChoice, DiscreteChoice
+from ._language.continuous_choice import ContinuousChoice
 from ._language.covariances import FractionalBrownian, Matern, distance
+from ._language.discrete_choice import DiscreteChoice
 from ._language.distributions import Bump, Custom, LogNormal, Normal, Uniform
 from ._language.expression import Axis, Expression, maximum, minimum
 from ._language.lives import Ageing, Births, Survival

@@ -7,15 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ._jacobian.economy import Economy
+from ._language.optimality import Reversal
 from ._language.roughness import KinkMass, Roughness
 from ._language.transition import Monitor
 from ._status import Concern
 
 #: Measured by experiments/papers/thresholds.py; docs/diagnostics.md has the figures.
 THRESHOLDS = {"edge": 1e-5, "quadrature": 1e-3, "roughness": 0.4, "kink": 0.08, "truncation": 0.01}
+THRESHOLDS |= {"switch": 1e-3, "atoms": 0.01, "reversal": 1e-3}
 #: A kernel that misses this much of its mass falls between the grid's points.
 UNRESOLVED = 0.9
 _NARROW = 'For a shock that is narrower than a cell, give the Transition method="interpolation".'
+SPREAD_ATOMS = (
+    "Add a small continuous shock to the move along that axis, and spread out any newborns; larger "
+    "taste shocks also help. If there is such a shock, it needs more nodes, or cells narrower than it."
+)
 
 
 class Reading(NamedTuple):
@@ -62,6 +68,10 @@ def _label(monitor: Monitor) -> tuple[str, str, str]:
         return "roughness", monitor.axis.name, monitor.value.what
     if isinstance(monitor.value, KinkMass):
         return "kink", monitor.axis.name, "a kink"
+    if isinstance(monitor.value, Reversal):
+        return "reversal", monitor.axis.name, monitor.value.what
+    if monitor.kind:
+        return monitor.kind, monitor.axis.name, "a choice"
     kind = "edge" if monitor.concern is Concern.EDGE else "quadrature"
     return kind, monitor.axis.name, "the transition"
 
@@ -89,6 +99,18 @@ def _concern(economy: Economy, reading: Reading) -> tuple[Concern, str]:
             f"At these parameters the expansion of the shock '{subject}' leaves out a further "
             f"{value:.1%} of its variance. Give it more components."
         )
+    if kind == "reversal":
+        return Concern.LOCAL, (
+            f"The solution may be only a local optimum: {subject} is not monotone in '{axis}', "
+            f"over {value:.1%} of the mass, so the value may not be concave. ContinuousChoice takes "
+            "the global maximum."
+        )
+    if kind == "atoms":
+        return Concern.ATOMS, (
+            f"The distribution has atoms, or peaks one cell wide, where the choice jumps on '{axis}' "
+            f"(a reading of {value:.2g}). Responses then depend on where the grid's points fall, "
+            f"and may not settle on finer grids. {SPREAD_ATOMS}"
+        )
     basis = economy.grid.basis(economy.model.axes[axis])
     if kind == "edge":
         low, high = basis.bounds
@@ -102,7 +124,10 @@ def _concern(economy: Economy, reading: Reading) -> tuple[Concern, str]:
         cause = f"{subject} is about as narrow as one cell, or narrower"
     if kind == "kink":
         cause = f"the cell where a constraint starts to bind holds {value:.0%} of the mass"
+    if kind == "switch":
+        cause = f"a discrete choice switches within one cell, for {value:.1%} of the mass"
+    remedy = {"quadrature": f" {_NARROW}", "switch": " Larger taste shocks also help."}
     return Concern.COARSE, (
         f"The '{axis}' grid is too coarse: on {basis.size} points {cause}. Results may be "
         "inaccurate; use a larger size, or narrower bounds."
-    ) + (f" {_NARROW}" if kind == "quadrature" else "")
+    ) + remedy.get(kind, "")

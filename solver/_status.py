@@ -30,6 +30,8 @@ class Concern(IntFlag):
     COARSE = 2
     REDUCTION = 4
     TRUNCATION = 8
+    ATOMS = 16
+    LOCAL = 32
 
     def describe(self) -> str:
         """The concerns in words."""
@@ -38,5 +40,7 @@ class Concern(IntFlag):
             Concern.COARSE: "the grid is too coarse for a transition's kernel",
             Concern.REDUCTION: "the reduced model misses its tolerance",
             Concern.TRUNCATION: "a function-valued shock's expansion leaves out too much variance",
+            Concern.ATOMS: "the distribution has atoms where a choice jumps",
+            Concern.LOCAL: "an Euler equation's solution may be only a local optimum",
         }
         return "; ".join(text for concern, text in words.items() if concern in self)

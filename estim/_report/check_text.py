@@ -22,6 +22,9 @@ READINGS = {
     "quadrature": "error in the mass of the transition's kernel on {axis}",
     "roughness": "roughness of {subject} on {axis}",
     "kink": "mass in the cell of a kink on {axis}",
+    "switch": "mass where a discrete choice switches within a cell of {axis}",
+    "atoms": "atoms where a choice jumps on {axis}",
+    "reversal": "mass where {subject} is not monotone in {axis}",
     "truncation": "further variance left out of {subject}",
 }
 

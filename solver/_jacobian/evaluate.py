@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._language.envelope import rounded
 from .._language.expression import (
     Axis,
     CellRange,
@@ -21,7 +22,7 @@ from .._language.expression import (
     Steady,
     ordered,
 )
-from .._language.nodes import Contract, Functional, Held, Spread, Weights
+from .._language.nodes import Contract, Functional, Held, Rounded, Spread, Weights
 from .factors import Sparse, product
 from .grid import Grid
 
@@ -73,7 +74,7 @@ class Evaluation:
             case Interpolate() | Spread():
                 return self.move(node, values[0], values[1:])
             case Held():
-                return node.function(grid, *map(jax.lax.stop_gradient, values))
+                return node.function(grid, *map(jnp.asarray, values))
             case CellRange():
                 return _cell_range(grid, node.axes, values[0])
         raise TypeError(f"No rule evaluates {type(node).__name__}.")
@@ -124,7 +125,10 @@ class Evaluation:
                 continue
             value, position = given[axis]
             place = jnp.broadcast_to(grid.align(value, position.axes, readers), shape[1:])
-            near = basis.lottery(place) if node.linear else basis.stencil(place)
+            if isinstance(node, Rounded):
+                near = rounded(basis, place, node.order)
+            else:
+                near = basis.lottery(place) if node.linear else basis.stencil(place)
             index, weight = (jnp.moveaxis(part, -1, 0) for part in near)
             indices = (indices[:, None] + index.astype(jnp.int32)).reshape(-1, *shape[1:])
             weights = (weights[:, None] * weight).reshape(-1, *shape[1:])

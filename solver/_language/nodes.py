@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from .expression import Axis, Expression, Shift, ordered
+from .expression import Axis, Expression, Interpolate, Shift, ordered
 
 
 class Weights(Expression):
@@ -34,6 +34,14 @@ class Spread(Expression):
         self.axes = ordered(onto)
 
 
+class Rounded(Interpolate):
+    """A function read by straight lines with rounded corners, or that reading's `order`th slope."""
+
+    def __init__(self, function: Expression, axis: Axis, position: Expression, order: int) -> None:
+        super().__init__(function, {axis: position}, linear=False)
+        self.order = order
+
+
 class Functional(Expression):
     """A scalar computed from its arguments' values on the whole grid."""
 
@@ -43,9 +51,10 @@ class Functional(Expression):
 
 
 class Held(Expression):
-    """function(grid, *arrays), worked out afresh in each period but never differentiated.
+    """function(grid, *arrays), worked out afresh in each period and held in the Jacobian.
 
-    It serves where a small change would have no effect on the result, as with a search's start.
+    It serves where a small change has no effect on the result, as with an optimum in its value.
+    The Jacobian's own gradient does pass through it.
     """
 
     def __init__(

@@ -16,6 +16,7 @@ from .graph import functions_in, moving_leaves, substitute, substitute_at, walk
 from .lives import survival_chances
 from .nodes import Named
 from .operations import unit_mass
+from .optimality import watch_optimality
 from .timing import Expectations
 from .transition import Chances, Monitor, Renewed, Watched
 
@@ -69,6 +70,7 @@ def analyse(declared: Declarations) -> Structure:
         chains=[node for node in walk(roots) if isinstance(node, Chances)],
     )
     structure.chains += survival_chances(roots)
+    _watch_optimality(structure)
     _find_births(structure)
     _name_expectations(structure, declared)
     check_shocks(declared, [*structure.equations.values(), *structure.outputs.values()])
@@ -91,6 +93,14 @@ def _add(
     structure.equations[name] = variable - value
     structure.labels[name] = label
     return variable
+
+
+def _watch_optimality(structure: Structure) -> None:
+    densities = [v for v in structure.variables.values() if isinstance(v, Density)]
+    for name, variable in structure.variables.items():
+        if variable.axes and not isinstance(variable, Density):
+            label, equation = structure.labels[name], structure.equations[name]
+            structure.monitors += watch_optimality(label, equation, variable, densities)
 
 
 def _find_births(structure: Structure) -> None:
@@ -161,11 +171,18 @@ def _name_aggregates(structure: Structure) -> None:
             visit(equation)
     # A market's equation reads the same prices as the households in it.
     added = structure.internal - earlier
-    for rows in structure.equations, structure.outputs, structure.targets:
-        names = [name for name, row in rows.items() if functions_in(row) and name not in added]
-        rows.update(
-            zip(names, substitute([rows[name] for name in names], replacements), strict=True)
-        )
+    places = [
+        (rows, name)
+        for rows in (structure.equations, structure.outputs, structure.targets)
+        for name, row in rows.items()
+        if functions_in(row) and name not in added
+    ]
+    # All at once, so that what they share is still worked out once.
+    roots = [*(rows[name] for rows, name in places), *(m.value for m in structure.monitors)]
+    rewritten = iter(substitute(roots, replacements))
+    for rows, name in places:
+        rows[name] = next(rewritten)
+    structure.monitors = [m._replace(value=next(rewritten)) for m in structure.monitors]
 
 
 def _hold_masses(structure: Structure) -> None:

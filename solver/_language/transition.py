@@ -37,6 +37,10 @@ class Monitor(NamedTuple):
     concern: Concern
     axis: Axis
     value: Expression
+    #: Which reading of `_grid_checks` it is, where the concern and the value do not tell.
+    kind: str = ""
+    #: What of the moving mass `value` is weighted by, if not that mass itself.
+    weight: Callable[[Expression], Expression] | None = None
 
 
 class Watched(Shift):
@@ -256,7 +260,7 @@ class Transition:
         return stages
 
     def _weigh(self, monitor: Monitor, mass: Expression) -> Monitor:
-        value = monitor.value
+        value, mass = monitor.value, monitor.weight(mass) if monitor.weight else mass
         for draw in self._nodes + self._draws:
             if draw.axis in value.axes:
                 value = Contract(draw.probabilities, value, [draw.axis])
@@ -282,6 +286,22 @@ class _Stages(Transition):
 
     def push(self, density: Expression) -> Expression:
         return self._second.push(self._first.push(density))
+
+
+class Choice(Transition):
+    """A move that the individual picks."""
+
+    _value: Expression
+
+    @property
+    def value(self) -> Expression:
+        """What the choice is worth, in each state before it is made."""
+        return self._dated(self._value)
+
+    def _dated(self, quantity: Expression) -> Expression:
+        for _ in range(-self._date):
+            quantity = quantity.lag
+        return quantity
 
 
 class Markov(Transition):
