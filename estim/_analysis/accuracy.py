@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 import solver
+from solver._grid_checks import SPREAD_ATOMS
 from solver._nonlinear.equations import obstacle
 from solver._state_space import UNIT_BAND
 
@@ -151,4 +152,6 @@ def _cautions(found: solver.Diagnosis) -> Iterator[str]:
     if found.errors and not (worst := max(found.errors.summary)) <= LARGE_ERROR:
         both = [*found.errors.steady_state.items(), *found.errors.responses.items()]
         name = next((name for name, error in both if error == worst), "the results")
-        yield f"A finer grid puts the error of {name} at {worst:.1%}. Use more points."
+        atoms = f"Atoms at the jumps of a choice keep the responses from settling. {SPREAD_ATOMS}"
+        remedy = atoms if found.atoms else "Use more points."
+        yield f"A finer grid puts the error of {name} at {worst:.1%}. {remedy}"

@@ -16,6 +16,7 @@ os.environ["JAX_CPU_ENABLE_ASYNC_DISPATCH"] = "0"
 import numpy as np
 from peer import Names, Peer
 from peer_one_asset import Aiyagari, Hank, KrusellSmith
+from peer_participation import Participation
 from peer_two_asset import TwoAsset
 
 import estim
@@ -84,6 +85,11 @@ CASES = {
     ),
     "life_cycle": Case(
         ("Y", "C"), 200, {"steady state": {"beta": 0.002, "gamma": 0.15} | SHOCK}, {}
+    ),
+    "participation": Case(
+        ("Y", "employment"), 200,
+        {"steady state": {"disutility": 0.02, "entry": 0.05} | _shocks(Participation.shocks, 0.001)},
+        {"assets": 400}, Participation, {"points": 400, "horizon": 80},
     ),
 }  # fmt: skip
 

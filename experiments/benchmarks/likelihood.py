@@ -2,7 +2,8 @@
 
 Usage: python experiments/benchmarks/likelihood.py [CASE ...]
 
-The cases are krusell_smith, aiyagari, hank, two_asset and life_cycle; all run if none is named.
+The cases are krusell_smith, aiyagari, hank, two_asset, life_cycle and participation; all run if none
+is named.
 """
 
 import sys
@@ -150,12 +151,23 @@ def beside_aiyagari(name: str) -> None:
     print(f"  estim {large:.1f} ms, aiyagari {small:.1f} ms ({large / small:.1f} of aiyagari's)")
 
 
+def with_jumps(name: str) -> None:
+    """Both sides on one grid. The peer differentiates at fixed points, so it misses moving jumps."""
+    run, peer = set_up(name)
+    errors = cases.our_errors(run).max(), cases.peer_errors(name, peer).max()
+    print("  largest error: estim {:.1e}, peer {:.1e}".format(*errors))
+    race(name, run, peer, LARGE_DRAWS)
+    finer = cases.make_peer(name, tuned=False, points=4 * peer.grid["points"])
+    print(f"  on four times the points: peer {cases.peer_errors(name, finer).max():.1e}")
+
+
 BENCHMARKS = {
     "krusell_smith": same_accuracy,
     "aiyagari": same_accuracy,
     "hank": same_accuracy,
     "two_asset": same_grid,
     "life_cycle": beside_aiyagari,
+    "participation": with_jumps,
 }
 
 if __name__ == "__main__":

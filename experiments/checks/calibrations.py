@@ -72,6 +72,18 @@ RANGES = {
         "rho_e": (0.6, 0.92),
         "sd_e": (0.02, 0.07),
     },
+    "participation": {
+        "beta": (0.92, 0.97),
+        "gamma": (1, 4),
+        "alpha": (0.28, 0.42),
+        "delta": (0.05, 0.12),
+        "disutility": (0.5, 1.6),
+        "entry": (0.2, 2.4),
+        "taste": (0.015, 0.2),
+        "home": (0.05, 0.3),
+        "rho_e": (0.8, 0.96),
+        "sd_e": (0.15, 0.5),
+    },
 }
 #: Wide enough for the most patient economies above. Other models keep their default grids.
 GRIDS = {

@@ -10,7 +10,7 @@ from .._grid_checks import Reading, grid_readings
 from .._language.model import Model
 from .._linear.schur import LIMIT
 from .._solution import Solution
-from .._status import Status
+from .._status import Concern, Status
 from .convergence import outside_guarantee
 from .determinacy import Criteria, criteria, system_in_coefficients
 from .refinement import Errors, errors, refinement, rescaled, sizes
@@ -30,6 +30,8 @@ class Diagnosis:
     criteria_sizes: dict[str, int] = field(default_factory=dict)
     finer_sizes: dict[str, int] = field(default_factory=dict)
     gaps: list[str] = field(default_factory=list)
+    #: Whether either grid has atoms where a choice jumps, so that more points may not help.
+    atoms: bool = False
 
     def __repr__(self) -> str:
         figures = self.criteria._asdict() if self.criteria else {}
@@ -86,5 +88,6 @@ def _add_errors(found: Diagnosis, engine: Engine, horizon: int) -> str | None:
     fine = finer.solve()
     if not fine.ok:
         return f"The finer grid gives {fine.status}, so do not trust this one. {fine.message}"
+    found.atoms = Concern.ATOMS in found.solution.concerns | fine.concerns
     found.errors = errors((engine, finer), found.solution, fine, factor, horizon)
     return None

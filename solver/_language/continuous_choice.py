@@ -119,7 +119,7 @@ class _Problem:
                 f"one is a quantity {describe_axes(self.later.axes)}."
             )
         self.payoff = Motion(payoff, f"{what}: the payoff does not use the choice.")
-        if self.payoff.kinked or not self.payoff.pointwise:
+        if self.payoff.kinked or self.payoff.folded or not self.payoff.pointwise:
             raise ModelError(
                 f"{what}: the payoff must be a smooth formula in the choice. Put a function on "
                 "the grid into `later`, a bound into `limits`, and each side of a kink or a fixed "

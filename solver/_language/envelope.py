@@ -128,23 +128,21 @@ def _search(objective: _Objective, low: Array, high: Array) -> tuple[Array, Arra
     wide = tuple(value[..., None] for value in inputs)
     rising = slope(partial(objective.payoff, wide), edges) + lines > 0
     rising = (edges <= low[..., None]) | (rising & (edges < high[..., None]))
-    peaks = jnp.where(rising[..., :-1] & ~rising[..., 1:], np.arange(count, dtype=np.int32), count)
 
     def examine(carry: tuple[Array, tuple[Array, Array]]) -> tuple[Array, tuple[Array, Array]]:
-        k, leader = carry
+        """Each state's next peak. Only the loop reads `rising`, or XLA would work it out again."""
+        (last, leader), cells = carry, np.arange(count, dtype=np.int32)
+        ahead = rising[..., :-1] & ~rising[..., 1:] & (cells > last[..., None])
+        k = jnp.where(ahead, cells, count).min(axis=-1)
         Q, cell = objective.around(jnp.clip(k, 1, count - 2)), jnp.minimum(k, count - 1)
         left, right = (jnp.clip(edges[cell + side], low, high) for side in (0, 1))
         s = _peak(Q, left, jnp.where(k < count, right, left))
-        following = jnp.where(peaks > k[..., None], peaks, count).min(axis=-1)
-        return following, better(leader, s, jnp.where(k < count, Q(s), -jnp.inf))
+        return k, better(leader, s, jnp.where(k < count, Q(s), -jnp.inf))
 
-    limits = jnp.stack([low, high])
-    leader, values = (
-        (low, jnp.full(shape, -jnp.inf)),
-        objective.around(_cell(basis, limits))(limits),
-    )
+    limits, leader = jnp.stack([low, high]), (low, jnp.full(shape, -jnp.inf))
+    values = objective.around(_cell(basis, limits))(limits)
     leader = better(better(leader, low, values[0]), high, values[1])
-    start = peaks.min(axis=-1), leader
+    start = jnp.full(shape, -1, jnp.int32), leader
     found = jax.lax.while_loop(lambda carry: (carry[0] < count).any(), examine, start)[1][0]
     return found, (found > low) & (found < high)
 

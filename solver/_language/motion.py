@@ -28,6 +28,7 @@ class Motion:
         random = [node for node in walk([self.result]) if self._random(node)]
         self.pointwise = all(n is self.shock or type(n) is Pointwise for n in random)
         self.kinked = any(isinstance(node, CellRange) for node in random)
+        self.folded = any(getattr(node, "function", None) is jnp.abs for node in random)
         fixed = (a for node in random for a in node.arguments if not self._random(a))
         self.inputs = tuple(dict.fromkeys(fixed))
         self.affine = self.pointwise and all(map(self._keeps_affine, random))

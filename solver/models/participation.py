@@ -49,7 +49,9 @@ def participation(m: Builder) -> None:
     effort = p.disutility + x + p.entry * (job == 0)
     work = DiscreteChoice(job, [0, -effort], save.value, taste=p.taste)
     windfall = Uniform(0, 0.1) + Uniform(0, 0.1)
-    luck = chain & Transition(assets, lambda gift: assets + gift, windfall, "interpolation")
+    luck = chain & Transition(
+        assets, lambda gift: assets + gift, windfall, "interpolation", nodes=7
+    )
 
     m.equation("bellman", later, p.beta * luck.expect(work.value.lead))
     m.equation("distribution", mu, work.then(save).then(luck).lag.push(mu.lag))

@@ -1,0 +1,211 @@
+"""Discrete and continuous choices, against closed forms and a search over a fine grid."""
+
+import jax
+import numpy as np
+import pytest
+from scipy.special import logsumexp, softmax
+
+import solver
+from solver import (
+    Ageing,
+    Births,
+    Concern,
+    ContinuousChoice,
+    DiscreteChoice,
+    Markov,
+    ModelError,
+    Transition,
+    exp,
+    integrate,
+    log,
+    minimum,
+)
+from solver._grid_checks import grid_concerns
+from solver._jacobian.economy import Economy
+
+AGES, TOP, PERIODS = 4, 6.0, 4
+PAY, EFFORT = np.array([0.3, 0.8, 1.3]), np.array([0.0, 0.55, 0.95])
+
+
+@solver.model
+def retirement(m):
+    """Retire for good, or work part or full time. Workers may borrow, except at the last age."""
+    p = m.parameters(taste=0.04)
+    age, job = m.discrete("age", AGES), m.discrete("job", 3)
+    assets = m.axis("assets", bounds=(-0.2, TOP), size=150, basis="linear")
+    z = m.ar1("z", shock="wage", persistence=0.5, sd=1)
+    V, mu = m.function("V", age, job, assets), m.density("mu", age, job, assets)
+    life = Ageing(age) & Births(exp(-2 * (assets - 2) ** 2), at={job: 2})
+    cash = 1.05 * assets + job.values(PAY[0], PAY[1] * exp(z), PAY[2] * exp(z))
+    limit = -0.1 * job * (age < AGES - 1)
+    later = 0.95 * life.expect(V.lead)
+    save = ContinuousChoice(assets, lambda s: log(cash - s), later, limits=(limit, cash))
+    work = DiscreteChoice(job, -EFFORT, save.value, taste=p.taste, available=[1, job > 0, job > 0])
+    m.equation("bellman", V, work.value)
+    m.equation("people", mu, work.then(save).then(life).lag.push(mu.lag))
+    placed = work.push(mu)
+    m.outputs(retired=integrate(work.chance(0) * mu), saving=integrate(save.choice * placed))
+    m.outputs(squares=integrate(save.mean(lambda s: (cash - s) ** 2) * placed))
+
+
+def by_brute_force(wages):
+    """Each period's totals, the steady state's first, with choices among 1,241 points."""
+    grid, rows = np.linspace(-0.2, TOP, 1241), np.arange(3)[:, None]
+    closed = np.where((rows == 0) & (rows.T > 0), -np.inf, 0.0)[..., None]
+
+    def decide(wage, V):
+        cash = 1.05 * grid + (PAY * [1, wage, wage])[:, None]
+        utility = np.log(np.maximum(cash[..., None] - grid, 1e-300))
+        for age in range(AGES):
+            later = 0.95 * V[age + 1] if age < AGES - 1 else 0 * cash
+            later = np.where(grid < -0.1 * rows * (age < AGES - 1) - 1e-9, -np.inf, later)
+            Q = utility + later[:, None]
+            worth = (Q.max(-1) - EFFORT[:, None] + closed) / 0.04
+            yield 0.04 * logsumexp(worth, 1), softmax(worth, 1), Q.argmax(-1), cash
+
+    rules = [[(np.zeros((3, len(grid))),)] * AGES]
+    for wage in [*[1.0] * AGES, *wages[::-1]]:
+        rules.append(list(decide(wage, [each[0] for each in rules[-1]])))
+    born = np.exp(-2 * (grid - 2) ** 2)
+    mass, totals = np.zeros((AGES + 1, 3, len(grid))), []
+    for period in [*[rules[AGES]] * AGES, *rules[:AGES:-1]]:
+        mass[0, 2] = born / born.sum() / AGES
+        last, mass, total = mass, np.zeros_like(mass), np.zeros(3)
+        for age, (_, chances, k, cash) in enumerate(period):
+            placed = (chances * last[age][:, None]).sum(0)
+            np.add.at(mass[age + 1], (rows, k), placed)
+            total += [np.sum(placed * x) for x in (rows == 0, grid[k], (cash - grid[k]) ** 2)]
+        totals.append(total)
+    return np.array(totals[AGES - 1 :]).T
+
+
+@pytest.fixture(scope="module")
+def engine():
+    return solver.Engine(retirement)
+
+
+def test_a_life_cycle_with_three_options_matches_brute_force(engine):
+    solution = engine.solve()
+    assert solution.method == "reduced" and not solution.warnings
+    up, down = (by_brute_force(np.exp(h * 0.5 ** np.arange(7))) for h in (0.02, -0.02))
+    responses = solution.impulse_responses(PERIODS - 1)["wage"]
+    for name, *paths in zip(("retired", "saving", "squares"), up, down, strict=True):
+        np.testing.assert_allclose(solution.steady_state[name], paths[0][0], rtol=3e-3)
+        expected = (paths[0] - paths[1])[1 : PERIODS + 1] / 0.04
+        np.testing.assert_allclose(responses[name], expected, atol=0.02 * np.abs(expected).max())
+
+
+def at_guess(model):
+    """The outputs, their derivatives in the parameters, and the concerns, with nothing solved."""
+    economy = Economy(model, {})
+    structure, theta = economy.structure, np.array(list(model.parameters.values()))
+
+    def read(theta):
+        value = economy.evaluation(economy.guess(theta), theta)
+        outputs = {name: value(output) for name, output in structure.outputs.items()}
+        return outputs, (outputs, [value(monitor.value) for monitor in structure.monitors])
+
+    slopes, (outputs, monitors) = jax.jit(jax.jacfwd(read, has_aux=True))(theta)
+    return outputs, slopes, dict(grid_concerns(economy, np.array(monitors)))
+
+
+def two_peaks(width):
+    """Either peak of the value is within reach, and those above x = -tilt go to the upper one."""
+
+    @solver.model
+    def model(m):
+        p = m.parameters(tilt=0.113)
+        x = m.axis("x", bounds=(-2, 2), size=161, basis="linear")
+        mu = m.density("mu", x, guess=exp(-(((x + 0.1) / width) ** 2) / 2))
+        later = abs(x) - x**2 / 2 + p.tilt * x
+        move = ContinuousChoice(x, lambda s: -((s - x) ** 2) / 2, later, limits=(None, None))
+        m.equation("people", mu, move.lag.push(mu.lag))
+        m.outputs(rule=move.choice, value=move.value, mean=integrate(move.choice * mu))
+
+    return model
+
+
+def test_the_global_maximum_is_taken_and_the_movement_of_its_jump_counts():
+    outputs, slopes, concerns = at_guess(two_peaks(0.3))
+    x = np.linspace(-2, 2, 161) + 0.113
+    rule, away = (x + np.sign(x)) / 2, np.abs(x) > 0.05
+    inside = away & (np.abs(rule) < 1.9)
+    np.testing.assert_allclose(outputs["rule"][inside], rule[inside], atol=1e-9)
+    np.testing.assert_allclose(outputs["value"], rule**2 - (x - 0.113) ** 2 / 2, atol=2e-4)
+    # Half is from those who stay on their side, and the rest from those who cross the jump of one.
+    density = np.exp(-((0.013 / 0.3) ** 2) / 2) / (0.3 * np.sqrt(2 * np.pi))
+    np.testing.assert_allclose(slopes["mean"], 0.5 + density, rtol=5e-3)
+    assert not concerns
+
+
+def test_an_atom_at_a_jump_is_reported_with_its_remedy():
+    assert "continuous shock" in at_guess(two_peaks(0.01))[2][Concern.ATOMS]
+
+
+def threshold(taste):
+    @solver.model
+    def model(m):
+        p = m.parameters(least=0.33)
+        own, x = m.discrete("own", 3), m.axis("x", bounds=(0, 1), size=20)
+        mu = m.density("mu", own, x)
+        payoffs, available = [0, 1, (x - 0.8) / taste], [1, x > p.least, 1]
+        move = DiscreteChoice(own, [taste * y for y in payoffs], taste=taste, available=available)
+        m.equation("people", mu, move.lag.push(mu.lag))
+        m.outputs(owners=integrate(move.chance(1) * mu))
+
+    return model
+
+
+def test_a_threshold_of_availability_has_a_derivative_and_an_abrupt_switch_a_warning():
+    outputs, slopes, concerns = at_guess(threshold(0.05))
+    x = np.linspace(0.33, 1, 10001)
+    chance = np.e / (1 + np.e + np.exp((x - 0.8) / 0.05))
+    np.testing.assert_allclose(outputs["owners"], 0.67 * chance.mean(), rtol=1e-3)
+    np.testing.assert_allclose(slopes["owners"], -chance[0], rtol=1e-3)
+    assert not concerns
+    assert "switches within one cell" in at_guess(threshold(0.002))[2][Concern.COARSE]
+
+
+@pytest.mark.parametrize(("wiggle", "warned"), [(0.0, False), (0.1, True)])
+def test_an_euler_equation_under_a_value_that_is_not_concave_is_doubted(wiggle, warned):
+    @solver.model
+    def model(m):
+        m.parameters(unused=1)
+        a = m.axis("a", bounds=(0, 4), size=40, basis="linear")
+        wanted = m.function("wanted", a, guess=1 + 0.2 * a + wiggle * np.sin(4 * a))
+        c = minimum(wanted, a + 1)
+        m.equation("euler", 1 / wanted, 0.95 * Transition(a, a + 1 - c).expect(1 / c.lead))
+
+    assert ("local optimum" in at_guess(model)[2].get(Concern.LOCAL, "")) == warned
+
+
+def saving(a, payoff=lambda s: -(s**2), later=None, limits=(0, 1)):
+    return ContinuousChoice(a, payoff, a if later is None else later, limits=limits)
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (lambda job, a: DiscreteChoice(a, taste=1), "use ContinuousChoice"),
+        (lambda job, a: DiscreteChoice(job, [0, 1], taste=0), "above zero"),
+        (lambda job, a: DiscreteChoice(job, -job, taste=1), "job.prime"),
+        (lambda job, a: DiscreteChoice(job, [0, 1, 2], taste=1), "3 values"),
+        (lambda job, a: DiscreteChoice(job, later=job.prime, taste=1), "job itself"),
+        (lambda job, a: DiscreteChoice(job, [0, 1], taste=1).chance(2), "0 to 1"),
+        (lambda job, a: saving(job), "use DiscreteChoice"),
+        (lambda job, a: saving(a, payoff=log(a)), "lambda s"),
+        (lambda job, a: saving(a, payoff=lambda s: a), "does not use the choice"),
+        (lambda job, a: saving(a, payoff=lambda s: -abs(a - minimum(s, 1))), "smooth"),
+        (lambda job, a: saving(a, payoff=lambda s: -abs(a - s)), "smooth"),
+        (lambda job, a: saving(a, payoff=lambda s: (a**2).at(s)), "into `later`"),
+        (lambda job, a: saving(a, later=job), "each point of the axis"),
+        (lambda job, a: saving(a, limits=0), "limits="),
+        (lambda job, a: saving(a) & Transition(a, a), "a.then"),
+        (lambda job, a: saving(a).then(Transition(a, a)) & Markov(job, 0.5 + 0 * job), "before"),
+        (lambda job, a: saving(a).lag.then(Transition(a, a)), "date them after"),
+    ],
+)
+def test_mistakes_are_named(mistake, message):
+    m = solver.Builder()
+    with pytest.raises(ModelError, match=message):
+        mistake(m.discrete("job", 2), m.axis("a", bounds=(0, 1), size=5))
