@@ -19,8 +19,9 @@ THRESHOLDS |= {"switch": 1e-3, "atoms": 0.01, "reversal": 1e-3}
 UNRESOLVED = 0.9
 _NARROW = 'For a shock that is narrower than a cell, give the Transition method="interpolation".'
 SPREAD_ATOMS = (
-    "Add a small continuous shock to the move along that axis, and spread out any newborns; larger "
-    "taste shocks also help. If there is such a shock, it needs more nodes, or cells narrower than it."
+    "Add a small continuous shock to the move along that axis, and spread out any newborns; "
+    "larger taste shocks also help. If there is such a shock, it needs more nodes, or cells "
+    "narrower than it."
 )
 
 
@@ -102,14 +103,14 @@ def _concern(economy: Economy, reading: Reading) -> tuple[Concern, str]:
     if kind == "reversal":
         return Concern.LOCAL, (
             f"The solution may be only a local optimum: {subject} is not monotone in '{axis}', "
-            f"over {value:.1%} of the mass, so the value may not be concave. ContinuousChoice takes "
-            "the global maximum."
+            f"over {value:.1%} of the mass, so the value may not be concave. "
+            "ContinuousChoice takes the global maximum."
         )
     if kind == "atoms":
         return Concern.ATOMS, (
-            f"The distribution has atoms, or peaks one cell wide, where the choice jumps on '{axis}' "
-            f"(a reading of {value:.2g}). Responses then depend on where the grid's points fall, "
-            f"and may not settle on finer grids. {SPREAD_ATOMS}"
+            f"The distribution has atoms, or peaks one cell wide, where the choice jumps on "
+            f"'{axis}' (a reading of {value:.2g}). Responses then depend on where the grid's "
+            f"points fall, and may not settle on finer grids. {SPREAD_ATOMS}"
         )
     basis = economy.grid.basis(economy.model.axes[axis])
     if kind == "edge":

@@ -49,6 +49,7 @@ def _shocks(names: tuple[str, ...], sigma: float) -> dict[str, float]:
 
 SHOCK = {"rho": 0.015, "sigma": 0.001}
 HANK_SHOCKS, TWO_ASSET_SHOCKS = _shocks(Hank.shocks, 0.001), _shocks(TwoAsset.shocks, 0.0002)
+PARTICIPATION_SHOCKS = _shocks(Participation.shocks, 0.001)
 TAYLOR = {"phi": 0.12}
 POLICY = TAYLOR | {"kappa": 0.015}
 CASES = {
@@ -88,7 +89,7 @@ CASES = {
     ),
     "participation": Case(
         ("Y", "employment"), 200,
-        {"steady state": {"disutility": 0.02, "entry": 0.05} | _shocks(Participation.shocks, 0.001)},
+        {"steady state": {"disutility": 0.02, "entry": 0.05} | PARTICIPATION_SHOCKS},
         {"assets": 400}, Participation, {"points": 400, "horizon": 80},
     ),
 }  # fmt: skip

@@ -2,8 +2,8 @@
 
 Usage: python experiments/benchmarks/likelihood.py [CASE ...]
 
-The cases are krusell_smith, aiyagari, hank, two_asset, life_cycle and participation; all run if none
-is named.
+The cases are krusell_smith, aiyagari, hank, two_asset, life_cycle and participation; all run if
+none is named.
 """
 
 import sys
@@ -152,7 +152,7 @@ def beside_aiyagari(name: str) -> None:
 
 
 def with_jumps(name: str) -> None:
-    """Both sides on one grid. The peer differentiates at fixed points, so it misses moving jumps."""
+    """On one grid. The peer differentiates at fixed points, so it misses moving jumps."""
     run, peer = set_up(name)
     errors = cases.our_errors(run).max(), cases.peer_errors(name, peer).max()
     print("  largest error: estim {:.1e}, peer {:.1e}".format(*errors))

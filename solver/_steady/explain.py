@@ -9,6 +9,9 @@ from jax import Array
 from .._jacobian.chain_rule import Jacobian
 from .._jacobian.economy import Economy
 from .._language.expression import Density, Parameter, Variable
+from .._language.graph import walk
+from .._language.nodes import Held
+from .._status import Concern
 from .search import Point, Search
 
 #: Chances and masses may be this far from one.
@@ -16,6 +19,15 @@ ROUNDING = 1e-7
 ADVICE = (
     "There may be none with these parameters; else try better guesses, above all of prices, or "
     "wider bounds."
+)
+NO_OPTION = (
+    " With a choice, every state on the grid needs an option of finite worth, even if nobody is in "
+    "it: look for one with nothing to consume, or with no option available. `taste` must be above "
+    "zero."
+)
+NOT_CONCAVE = (
+    " If the value is not concave, as with a discrete choice, use ContinuousChoice in place of the "
+    "Euler equation."
 )
 
 
@@ -55,6 +67,8 @@ def explain_failure(search: Search, point: Point) -> str:
                 if economy.axes(name) and economy.structure.monitors
                 else ""
             )
+            if any(isinstance(node, Held) for node in walk([economy.conditions[name]])):
+                kernels = NO_OPTION
             return (
                 f"No steady state: the equation '{labels[name]}' is {residual[part][index]}"
                 f"{place(economy, name, index)}. Look for a log, power or division that the "
@@ -63,10 +77,11 @@ def explain_failure(search: Search, point: Point) -> str:
     name = max(economy.order, key=lambda name: np.abs(residual[economy.slices[name]]).max())
     worst = residual[economy.slices[name]]
     index = np.abs(worst).argmax()
+    euler = any(m.concern is Concern.LOCAL for m in economy.structure.monitors)
     return (
         f"No steady state was found. The search stopped with the equation '{labels[name]}' off "
         f"by {worst[index]:.3g}{place(economy, name, index)}. {ADVICE}"
-    )
+    ) + NOT_CONCAVE * bool(euler and economy.axes(name))
 
 
 def _trend(search: Search, point: Point) -> str | None:

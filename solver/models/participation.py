@@ -1,5 +1,7 @@
 from math import inf
 
+import numpy as np
+
 from solver import (
     Builder,
     ContinuousChoice,
@@ -11,7 +13,6 @@ from solver import (
     integrate,
     log,
     model,
-    where,
 )
 
 
@@ -37,15 +38,14 @@ def participation(m: Builder) -> None:
     Y = exp(z) * K.lag**p.alpha * L ** (1 - p.alpha)
     r, wage = p.alpha * Y / K.lag - p.delta, (1 - p.alpha) * Y / L
 
-    def utility(c):
-        power = where(p.gamma == 1, 1, 1 - p.gamma)
-        return (p.gamma == 1) * log(c) + (p.gamma != 1) * c**power / power
-
-    # Households choose a job, then saving, and then have their luck. `later` values what they chose.
+    # Households choose a job, then saving, and then have their luck. `later` values their choices.
     later = m.function("later", job, skill, assets)
     mu = m.density("mu", job, skill, assets)
     cash = (1 + r) * assets + job.values(p.home, wage * e)
-    save = ContinuousChoice(assets, lambda s: utility(cash - s), later, limits=(0, cash))
+    power = 1 - p.gamma + 1e-12 * (p.gamma == 1)  # Near zero, utility is the logarithm.
+    save = ContinuousChoice(
+        assets, lambda s: np.expm1(power * log(cash - s)) / power, later, limits=(0, cash)
+    )
     effort = p.disutility + x + p.entry * (job == 0)
     work = DiscreteChoice(job, [0, -effort], save.value, taste=p.taste)
     windfall = Uniform(0, 0.1) + Uniform(0, 0.1)
