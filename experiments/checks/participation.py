@@ -5,6 +5,7 @@ Usage: python experiments/checks/participation.py CHECK ... [SIZE ...]
 errors      beside the reference in tests/reference
 path        the linear responses beside nonlinear paths after shocks of +-0.1 standard deviations
 smooth      how far the log likelihood is from a cubic, along each parameter
+gradient    of the log likelihood, beside central differences
 mode, fit   disutility and entry, from 80 simulated years
 """
 
@@ -17,6 +18,7 @@ from estim import prepare_process
 
 prepare_process()
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -89,6 +91,13 @@ def smooth(run: estim.Run) -> None:
         print(f"  {name} +-{width}: range {np.ptp(values):.1f}, off by {rough:.3f}", flush=True)
 
 
+def gradient(run: estim.Run) -> None:
+    at = TRUTH | {"gamma": 2.01, "taste": 0.031}
+    for name, exact in jax.jit(jax.grad(run.log_likelihood_jax))(at).items():
+        up, down = (run.log_likelihood(at | {name: at[name] + h}) for h in (1e-6, -1e-6))
+        print(f"  {name}: {exact:.6g}, by differences {(up - down) / 2e-6:.6g}", flush=True)
+
+
 def mode(run: estim.Run) -> None:
     found = estim.mode(run, progress=False)
     print(found[["mode", "sd"]].to_pandas().assign(truth=TRUTH), found.attrs, sep="\n")
@@ -102,7 +111,7 @@ def fit(run: estim.Run) -> None:
 
 
 if __name__ == "__main__":
-    checks = {check.__name__: check for check in (errors, path, smooth, mode, fit)}
+    checks = {check.__name__: check for check in (errors, path, smooth, gradient, mode, fit)}
     chosen = [checks[word] for word in sys.argv[1:] if word in checks] or sys.exit(__doc__)
     for size in [int(word) for word in sys.argv[1:] if word not in checks] or [None]:
         run = simulated(size)

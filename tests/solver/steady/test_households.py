@@ -196,6 +196,14 @@ def test_khan_thomas_matches_a_separate_solver(reference, worst_error):
     assert worst_error(solution.impulse_responses(horizon), expected["irf"], 100) < 1e-2
 
 
+def test_participation_has_the_steady_state_of_a_separate_solver(reference):
+    engine = Engine(models.participation, grids={"assets": {"size": 150}})
+    found, expected = engine.economy.unpack(engine.anchor.x), reference("participation")
+    assert engine.anchor.found and engine.method == "reduced"
+    for name in "K", "L":
+        np.testing.assert_allclose(found[name], expected["steady_state"][name], rtol=3e-3)
+
+
 def test_two_asset_on_a_coarse_grid_is_as_near_the_limit_as_the_peer(reference):
     grids = {"liquid_assets": {"size": 12}, "illiquid_assets": {"size": 30, "basis": "cubic"}}
     expected, solution = reference("two_asset"), solve(models.two_asset, grids=grids)
