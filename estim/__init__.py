@@ -12,6 +12,7 @@ from ._errors import NoSolutionError as NoSolutionError
 
 if TYPE_CHECKING:  # For editors and type checkers.
     from ._commands.check import check as check
+    from ._commands.convert import convert as convert
     from ._commands.data import data as data
     from ._commands.fit import fit as fit
     from ._commands.init import init as init
@@ -34,6 +35,7 @@ _HOMES = {
     "Run": "_run.run",
     "load": "_run.loading",
     "init": "_commands.init",
+    "convert": "_commands.convert",
     "models": "_commands.models",
     "solve": "_commands.solve",
     "check": "_commands.check",

@@ -14,7 +14,9 @@ from .._errors import EstimWarning, FailedSolveWarning, InputError, NoSolutionEr
 from .console import escape_what_cannot_be_shown
 
 #: In the order of `estim --help`. Each is a function in the file of that name.
-COMMANDS = "models solve check transition init data loglik simulate fit sweep status mode report"
+COMMANDS = (
+    "models solve check transition init convert data loglik simulate fit sweep status mode report"
+)
 
 app = typer.Typer(
     help="Solve, sweep and estimate macroeconomic models whose variables are functions.",

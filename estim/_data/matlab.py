@@ -27,7 +27,7 @@ class Workspace:
     """Variables have two dimensions, as in MATLAB, and hold numbers or text; None is neither."""
 
     def __init__(self, name: str, variables: Mapping[str, NDArray | None]) -> None:
-        self.name, self._variables = name, variables
+        self.name, self.variables = name, variables
         self._columns = dict(_columns(variables))
         self._tables: dict[int, Table] = {}
 
@@ -46,12 +46,12 @@ class Workspace:
         return table
 
     def _why_not(self, name: str) -> str:
-        if name not in self._variables:
+        if name not in self.variables:
             message = unknown_among("variable", name, [*self._columns])
-            if any(value is None for value in self._variables.values()):
+            if any(value is None for value in self.variables.values()):
                 message += " Objects, such as tables and dseries, are not read."
             return message
-        value = self._variables[name]
+        value = self.variables[name]
         if value is None or not value.size:
             return f"'{name}' is not an array of real numbers. Save its columns as plain vectors."
         if value.shape[1] > _WIDEST:

@@ -10,7 +10,9 @@ from pydantic import Field, model_validator
 
 from .section import Section
 
-Family = Literal["beta", "gamma", "normal", "lognormal", "inv_gamma", "inv_gamma2", "uniform"]
+Family = Literal[
+    "beta", "gamma", "normal", "lognormal", "inv_gamma", "inv_gamma2", "uniform", "weibull"
+]
 Bound = Annotated[float, Field(allow_inf_nan=True)]
 
 
@@ -60,7 +62,7 @@ class Prior(Section):
     @property
     def asymptote(self) -> str | None:
         """Where the density is infinite, in words; None if it is bounded."""
-        if self.dist not in ("beta", "gamma"):
+        if self.dist not in ("beta", "gamma", "weibull"):
             return None
         shapes = _shape(self).whole.args[: 2 if self.dist == "beta" else 1]
         poles = zip(_shape(self.model_copy(update={"bounds": None}))[1:3], shapes, strict=False)
@@ -186,10 +188,25 @@ def _distribution(
         return stats.gamma(1 / spread, start, mean * spread)
     if family == "lognormal":
         return stats.lognorm(math.sqrt(math.log1p(spread)), start, mean / math.sqrt(1 + spread))
+    if family == "weibull":
+        shape = _weibull_shape(spread)
+        return stats.weibull_min(shape, start, mean / math.gamma(1 + 1 / shape))
     if family == "inv_gamma2":
         return stats.invgamma(2 + 1 / spread, start, mean * (1 + 1 / spread))
     shape, scale = _root_inverse_gamma(spread)
     return stats.gengamma(shape, -2, start, mean * scale)
+
+
+def _weibull_shape(spread: float) -> float:
+    """The k at which variance over squared mean, G(1 + 2/k) / G(1 + 1/k)^2 - 1, is `spread`."""
+    from scipy.optimize import brentq
+
+    def gap(inverse: float) -> float:
+        return math.lgamma(1 + 2 * inverse) - 2 * math.lgamma(1 + inverse) - math.log1p(spread)
+
+    if not 1e-8 <= spread <= 1e8:
+        raise ValueError("the sd of a weibull prior must be from 1e-4 to 1e4 times its mean")
+    return 1 / brentq(gap, 1e-5, 50, xtol=1e-15)
 
 
 def _root_inverse_gamma(spread: float) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from .._bases import Resolution
 from .._errors import ModelError, unknown
+from .correlations import cholesky
 from .covariances import Covariance
 from .expression import (
     Axis,
@@ -84,11 +85,16 @@ class Builder:
     def parameters(self, **defaults: float) -> Parameters:
         """Declare parameters with their default values."""
         for name, value in defaults.items():
-            if not isinstance(value, Real) or not math.isfinite(value):
-                raise ModelError(f"The default of '{name}' must be a number, not {value!r}.")
-            self.declared.parameters[name] = Parameter(self._new(name))
-            self.declared.defaults[name] = float(value)
+            self.parameter(name, value)
         return Parameters(self.declared.parameters)
+
+    def parameter(self, name: str, default: float) -> Expression:
+        """Declare one parameter, and return it. Its name may be one of Python's keywords."""
+        if not isinstance(default, Real) or not math.isfinite(default):
+            raise ModelError(f"The default of '{name}' must be a number, not {default!r}.")
+        parameter = self.declared.parameters[name] = Parameter(self._new(name))
+        self.declared.defaults[name] = float(default)
+        return parameter
 
     def ranges(self, **ranges: tuple[float, float]) -> None:
         """State where parameters make sense, ends included. Priors must stay inside."""
@@ -151,6 +157,18 @@ class Builder:
     def shock(self, name: str) -> Expression:
         """Declare a standard normal innovation."""
         return self._shock(Shock(name))
+
+    def shocks(
+        self, sds: Mapping[str, Value], correlations: Mapping[tuple[str, str], Value]
+    ) -> tuple[Expression, ...]:
+        """Declare correlated shocks, by their standard deviations and the pairs' correlations.
+
+        Each has an innovation of its name, which moves it and the later ones (Cholesky).
+        """
+        factor = cholesky(list(sds), correlations)
+        own = {name: self.shock(name) for name in sds}
+        terms = ([weight * own[source] for source, weight in factor[name].items()] for name in sds)
+        return tuple(sd * sum(z[1:], z[0]) for sd, z in zip(sds.values(), terms, strict=True))
 
     def ar1(self, name: str, *, shock: str, persistence: Value, sd: Value) -> Expression:
         """Declare x = persistence x.lag + sd e, for a new innovation e called `shock`."""

@@ -8,7 +8,7 @@ import itertools
 import operator
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial, reduce
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, NoReturn, Self
 
 import jax.numpy as jnp
@@ -40,6 +40,15 @@ class Expression:
     def lag(self) -> "Expression":
         """The same quantity a period earlier. Any lead in it is as it was expected then."""
         return Lag(self)
+
+    def shift(self, periods: int) -> "Expression":
+        """So many leads, or lags if negative: x.shift(-3) is x.lag.lag.lag."""
+        if not isinstance(periods, Integral):
+            raise ModelError(f"x.shift takes a whole number of periods, not {periods!r}.")
+        shifted = self  # Only an expectation has to be lagged a period at a time.
+        while periods < 0 and any(date > 0 for _, date in shifted.leaves):
+            shifted, periods = shifted.lag, periods + 1
+        return Shift(shifted, int(periods)) if periods else shifted
 
     @property
     def steady(self) -> "Expression":
