@@ -43,7 +43,7 @@ HARMLESS = frozenset(
     reshape rng roots round save saveas savefig scatter semilogx semilogy set set_dynare_seed
     sgtitle size skipline sort sprintf squeeze stairs std stem str2double strcat strcmpi strfind
     strjoin strmatch strrep strtrim struct strvcat subplot suptitle surf table text tic title toc
-    trace upper var vertcat warning who whos write_latex_definitions write_latex_parameter_table
+    trace upper var var_list_ vertcat warning who whos write_latex_definitions write_latex_parameter_table
     write_latex_prior_table xlabel xlim xline xlswrite ylabel ylim yline zlabel""".split()  # noqa: SIM905
 )
 #: Where Dynare keeps the model and its results.
