@@ -328,7 +328,11 @@ class Engine:
         assert solved.balanced
         if self.method == "reduced" and self.economy.order[0] in solved.balanced.places:
             layout = layout._replace(method="doubling", capacity=0)  # It was solved in full.
-        maps = self._back_substitute(layout.method, at, solved.balanced, solved.rule)
+        parts = at, solved.balanced, solved.rule
+        if self.economy.groups or self.model.functions:
+            maps = self._back_substitute(layout.method, *parts)
+        else:  # There are only rows to pick, and no program is worth compiling for that.
+            maps = back_substitute(self.dynamics, layout.method, *on_host(parts))
         if not all(np.isfinite(part).all() for part in jax.tree.leaves(on_host((steady, maps)))):
             message = explain_nonfinite(self.economy, self.dynamics.jacobian(at), at.outputs)
             return Solution(self._layout, parameters, Status.NONFINITE, message, concerns)

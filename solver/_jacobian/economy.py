@@ -18,6 +18,7 @@ from .evaluate import Evaluation
 from .grid import Grid
 from .linearise import Linearisation
 from .stacked import offsets
+from .tape import Entries, Tape, is_large
 
 
 def shock_column(name: str) -> str:
@@ -44,6 +45,9 @@ class Economy:
         rows = structure.equations | structure.outputs
         self.scalar_rows = {name: row for name, row in rows.items() if not self.axes(name)}
         self.aggregates = Aggregates(self.scalar_rows.values(), structure.targets.values())
+        #: Whether it is of scalars alone, and so large that its rows are run from a `Tape`.
+        self.taped = not model.axes and is_large([*rows.values(), *structure.targets.values()])
+        self._tapes: dict[tuple[int, ...], Tape] = {}
 
     def axes(self, name: str) -> tuple:
         """The axes of an unknown or an output."""
@@ -84,7 +88,29 @@ class Economy:
             known[name] = jnp.asarray(value(guess)) * (factors or {}).get(name, 1.0)
         return self.pack(known)
 
+    def _run(self, roots: list[Expression], x: Array, theta: Array) -> tuple[Tape, Array]:
+        if (key := tuple(map(id, roots))) not in self._tapes:
+            inputs = [*map(self.unknowns.get, self.order), *self.model.declared.parameters.values()]
+            self._tapes[key] = Tape(roots, inputs)  # type: ignore[arg-type]
+        return self._tapes[key], self._tapes[key].run(jnp.concatenate([x, theta]))
+
+    def taped_jacobian(self, x: Array, theta: Array) -> Array:
+        """The derivative of `residual`, as one matrix."""
+        tape, memory = self._run([self.conditions[name] for name in self.order], x, theta)
+        entries = tape.derivatives(memory, self.order, self.unknowns.values(), self._port, False)
+        return entries.matrix(self.order, self.order)
+
+    def taped_rows(self, x: Array, theta: Array) -> tuple[Entries, Array]:
+        """What `scalar_circuit` comes to, and the steady state of the model's scalars."""
+        rows, quantities = self.scalar_rows, self.structure.variables | self.structure.outputs
+        roots = [*rows.values(), *(quantities[name] for name in self.model.scalars)]
+        tape, memory = self._run(roots, x, theta)
+        entries = tape.derivatives(memory, list(rows), self._moving, self._port, True)
+        return entries, tape.values(memory)[len(rows) :]
+
     def residual(self, x: Array, theta: Array) -> Array:
+        if self.taped:
+            return Tape.values(*self._run([self.conditions[name] for name in self.order], x, theta))
         value = self.evaluation(x, theta)
         return self.pack({name: value(each) for name, each in self.conditions.items()})
 

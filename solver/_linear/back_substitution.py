@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._arrays import namespace
 from .._jacobian.block import Block, accumulate
 from .._jacobian.chain_rule import Circuit, Jacobian
 from .._jacobian.economy import Economy
@@ -32,8 +33,9 @@ def back_substitute(
 ) -> Operators:
     """A reduction gives the aggregates alone, so functions are solved again given those."""
     economy, places, states = dynamics.economy, balanced.places, len(rule.transition)
-    both = jnp.hstack([rule.on_state, rule.on_shocks])
-    rules = {name: jnp.pad(matrix, ((0, 0), (states, 0))) for name, matrix in at.loadings.items()}
+    xp = namespace(rule)
+    both = xp.hstack([rule.on_state, rule.on_shocks])
+    rules = {name: xp.pad(matrix, ((0, 0), (states, 0))) for name, matrix in at.loadings.items()}
     rules |= {name: both[place] for name, place in places.items() if name not in (AHEAD, BEHIND)}
     if method == "schur":
         rules |= {

@@ -131,6 +131,8 @@ class Dynamics:
 
     def _scalar_rows(self, inputs: ScalarInputs) -> tuple[Matrices, Array]:
         """The scalar rows' derivatives, and the steady state of the model's scalars."""
+        if self.economy.taped:
+            return self.economy.taped_rows(inputs.scalars, inputs.theta)
         value = self.economy.scalar_evaluation(*inputs)
         blocks = self.economy.scalar_circuit(value).flatten()
         return {key: block.dense() for key, block in blocks.items()}, self._mean(value)

@@ -1,7 +1,7 @@
 """The solution as maps from the state and the shocks to every variable, and as arrays to store."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import jax
@@ -56,9 +56,23 @@ def rule_of(solution: Operators, name: str) -> tuple[Array, Array]:
     return total[:, : len(laws)], total[:, len(laws) :]
 
 
-@jax.jit
-def propagate(solution: Operators, innovations: Array, first: Array) -> dict[str, Array]:
+def propagate(solution: Operators, innovations: Array, first: Array) -> dict[str, Any]:
     """Deviations from the steady state, [period, point, path], after [period, column, path]."""
+    if solution.derived or any(len(rule) > 1 for rule in solution.on_state.values()):
+        return _propagate(solution, innovations, first)
+    # Scalars go as one stack: hundreds of products would take minutes to compile.
+    names = list(solution.on_state)
+    on_state, on_shocks = (
+        {"": np.vstack([rules[name] for name in names])}
+        for rules in (solution.on_state, solution.on_shocks)
+    )
+    stacked = replace(solution, on_state=on_state, on_shocks=on_shocks)  # type: ignore[arg-type]
+    paths = np.asarray(_propagate(stacked, innovations, first)[""])
+    return {name: paths[:, index : index + 1] for index, name in enumerate(names)}
+
+
+@jax.jit
+def _propagate(solution: Operators, innovations: Array, first: Array) -> dict[str, Array]:
     paths = innovations.shape[2]
     lagged = {column for _, column, date in solution.blocks if date < 0}
     sizes = {name: len(rule) for name, rule in solution.on_state.items()} | dict(solution.derived)

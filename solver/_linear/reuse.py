@@ -47,6 +47,9 @@ class Reuse:
 
     def _gaps(self, scalars: Array, theta: Array, aggregates: Array) -> Array:
         value = self.economy.scalar_evaluation(scalars, theta, aggregates)
+        if self.economy.taped:
+            pins = jnp.array([value(pin) for pin in self._conditions[len(scalars) :]])
+            return jnp.concatenate([self.economy.residual(scalars, theta), pins])
         return jnp.array([value(condition) for condition in self._conditions])
 
     def _traced(self, anchor: ScalarInputs, theta: Array) -> Array:

@@ -20,6 +20,7 @@ from .._jacobian.block import Block, accumulate
 from .._jacobian.chain_rule import Jacobian
 from .._jacobian.economy import Economy
 from .._jacobian.stacked import assemble, offsets
+from .._jacobian.tape import Entries
 from .fake_news import AHEAD, BEHIND
 from .innovations import Innovations
 
@@ -177,6 +178,8 @@ def reduced_system(
     """The scalar rows with their aggregates substituted, and the rows of the realisation."""
     loadings = innovations.plain
     sizes = {name: 1 for name in full_sizes(economy) if not economy.axes(name)}
+    if isinstance(scalar, Entries):
+        return balance(_of_entries(economy, list(sizes), scalar, innovations), sizes)
     sizes |= {n: len(realised[n, n, 0]) for n in (AHEAD, BEHIND) if (n, n, 0) in realised}
     matrices: dict[tuple[str, str, int], Any] = {}
     add = partial(accumulate, matrices)
@@ -192,6 +195,23 @@ def reduced_system(
             if y == column:
                 add((row, source, when), slope * matrix)
     return balance(_system(economy, sizes, matrices, innovations.width), sizes)
+
+
+def _of_entries(
+    economy: Economy, names: list[str], entries: Entries, innovations: Innovations
+) -> System:
+    """As `_system`, by a few operations on whole matrices."""
+
+    def factor(date: int) -> tuple[Array, Any]:
+        read = {column for _, column, when in entries if when == date}
+        carried = [name for name in names if name in read]
+        picks = _selection(dict.fromkeys(names, 1), dict.fromkeys(carried, 1), namespace(entries))
+        return entries.matrix(names, carried, date), picks
+
+    outputs = np.diag([float(name in economy.structure.outputs) for name in names])
+    loadings = np.vstack([np.zeros((0, innovations.width)), *innovations.plain.values()])
+    shocks = entries.matrix(names, list(innovations.plain)) @ loadings
+    return System(entries.matrix(names, names) - outputs, *factor(1), *factor(-1), shocks)
 
 
 def _system(economy: Economy, sizes: Mapping[str, int], matrices: Matrices, width: int) -> System:

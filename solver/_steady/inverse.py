@@ -55,9 +55,12 @@ class Inverse:
     """Eliminates in J', which takes one solve for each scalar equation that reads a function.
 
     `active` has a flag for each group and one for the scalars; the others' unknowns are held.
+    `D` is the scalars' own block, if it is at hand as a matrix.
     """
 
-    def __init__(self, economy: Economy, jacobian: Jacobian, units: Array, active: Any) -> None:
+    def __init__(
+        self, economy: Economy, jacobian: Jacobian, units: Array, active: Any, D: Any = None
+    ) -> None:
         sizes = {name: economy.size(name) for name in economy.order}
         scalars, self.active = economy.scalars, active
         functions = tuple(name for group in economy.groups for name in group)
@@ -83,7 +86,8 @@ class Inverse:
         if linked:
             C = part(linked, functions).dense()
             self.W = self._A(self.blank, jnp.where(active[-1], C.T, 0.0), False)
-        self.S = part(scalars, scalars).dense().at[self.linked].add(-self.W.T @ B)
+        D = part(scalars, scalars).dense() if D is None else D
+        self.S = D.at[self.linked].add(-self.W.T @ B)
         self._lu: Solve = dense_lu(self.S * self.units.T) if scalars else lambda g, _: g
 
     @property

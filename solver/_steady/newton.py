@@ -34,16 +34,24 @@ class Progress(NamedTuple):
 
 def units(economy: Economy, x: Array, guess: Array) -> Array:
     """Each unknown's typical size, so that no test depends on the units it is measured in."""
-    sizes: dict[str, Any] = {}
-    for name, part in economy.slices.items():
+    sizes: list[Any] = []
+    for name in (name for group in economy.groups for name in group):
+        part = economy.slices[name]
         if isinstance(economy.unknowns[name], Density):  # Measured by the mass at each point.
-            sizes[name] = 1 / economy.grid.weights(economy.axes(name)) / economy.size(name) ** 0.5
+            sizes.append(1 / economy.grid.weights(economy.axes(name)) / economy.size(name) ** 0.5)
             continue
         guessed, size = jnp.max(jnp.abs(guess[part])), jnp.abs(x[part])
         if name in economy.structure.internal:  # It follows the others, and may be a difference.
             guessed = jnp.zeros(())
-        sizes[name] = jnp.maximum(size + size.mean(), jnp.where(guessed > 0, 1e-3 * guessed, 1.0))
-    return economy.pack(sizes)
+        sizes.append(_at_least(size + size.mean(), guessed))
+    part = economy.span(economy.scalars)  # All at once, since there may be hundreds.
+    own = np.array([name not in economy.structure.internal for name in economy.scalars], bool)
+    sizes.append(_at_least(2 * jnp.abs(x[part]), jnp.where(own, jnp.abs(guess[part]), 0.0)))
+    return jnp.concatenate([jnp.ravel(size) for size in sizes])
+
+
+def _at_least(size: Array, guessed: Array) -> Array:
+    return jnp.maximum(size, jnp.where(guessed > 0, 1e-3 * guessed, 1.0))
 
 
 def shares(economy: Economy) -> np.ndarray:

@@ -79,8 +79,10 @@ class Search:
 
     def inverse(self, x: Array, theta: Array, guess: Array, active: Any) -> Inverse:
         """The Jacobian's inverse, for a model that is not sparse."""
-        jacobian = self.economy.steady_circuit(x, theta, cells=False).flatten()
-        return Inverse(self.economy, jacobian, units(self.economy, x, guess), active)
+        economy, sizes = self.economy, units(self.economy, x, guess)
+        if economy.taped:
+            return Inverse(economy, {}, sizes, active, economy.taped_jacobian(x, theta))
+        return Inverse(economy, economy.steady_circuit(x, theta, False).flatten(), sizes, active)
 
     def _dense_round(self, x: Array, theta: Array, guess: Array, active: Array) -> _Round:
         inverse = self.inverse(x, theta, guess, active)

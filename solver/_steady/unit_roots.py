@@ -78,9 +78,10 @@ class OpenLevels:
         if point is self._regular or not names or not np.isfinite(point.x).all():
             return None
         gross, lagged = np.zeros((2, len(names), len(names)))
+        index = {name: place for place, name in enumerate(names)}
         for (row, column, date), slope in self._slopes(point).items():
-            if row in names and column in names:
-                place = names.index(row), names.index(column)
+            if row in index and column in index:
+                place = index[row], index[column]
                 gross[place] += abs(slope.item())
                 lagged[place] += abs(slope.item()) * (date < 0)
         if not lagged.any():
