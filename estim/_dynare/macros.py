@@ -1,4 +1,4 @@
-"""The macro processor: lines with @# directives and @{...} to lines without, each with its place."""
+"""The macro processor: lines with @# directives and @{...} to plain lines, each with its place."""
 
 import os
 import re

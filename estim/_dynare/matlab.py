@@ -31,23 +31,28 @@ from .source import LONGEST, Place, plain, refuse
 
 #: They print, plot, write files or compute, and assign to nothing but their own results.
 HARMLESS = frozenset(
-    """addpath all annotation any area axes axis bar barh beep blanks box cat cell cell2mat
-    cellstr char clc clear clearvars clf clock close collect_latex_files colorbar colormap contour
-    corr corrcoef cov cputime csvwrite cumprod cumsum datatomfile date datestr deblank diary diff
-    disp display dlmwrite drawnow dyn_latex_table dynare_version dyntable eig end errorbar etime
-    exist fclose fieldnames figure fill find fix fliplr flipud fopen format fprintf fullfile gamma
-    gca gcf get get_irf get_mean get_param_by_name global grid hist histogram hold horzcat imag
-    int2str isempty isequal isfield isfinite isinf ismember isnan isoctave isreal kron legend line
-    linspace log2 loglog lower mat2str median mesh mfilename mkdir mod more norm now num2str
-    optimset orient pause plot plot3 polyval print printf puts pwd rand randn rank real rem repmat
-    reshape rng roots round save saveas savefig scatter semilogx semilogy set set_dynare_seed
-    sgtitle size skipline sort sprintf squeeze stairs std stem str2double strcat strcmpi strfind
-    strjoin strmatch strrep strtrim struct strvcat subplot suptitle surf table text tic title toc
-    trace upper var var_list_ vertcat warning who whos write_latex_definitions write_latex_parameter_table
-    write_latex_prior_table xlabel xlim xline xlswrite ylabel ylim yline zlabel""".split()  # noqa: SIM905
+    """
+    addpath all annotation any area axes axis bar barh beep blanks box cat cd cell cell2mat cellstr
+    char clc clear clearvars clf clock close collect_latex_files colorbar colormap contour corr
+    corrcoef cov cputime csvread csvwrite cumprod cumsum datatomfile date dates datestr deblank
+    diary diff disp display dlmread dlmwrite drawnow dseries dyn_latex_table dynare_version dyntable
+    eig end errorbar etime exist fclose fieldnames figure fill find fix fliplr flipud fopen format
+    fprintf fullfile gamma gca gcf get get_irf get_mean get_param_by_name global grid hist histogram
+    hold horzcat imag importdata int2str isempty isequal isfield isfinite isinf ismember isnan
+    isoctave isreal kron ksdensity legend line linspace log2 loglog lower mat2str median mesh
+    mfilename mkdir mod mode more norm now num2str optimset orient pause plot plot3 polyval print
+    printf puts pwd rand randn rank readtable real rem repmat reshape rng roots round save saveas
+    savefig scatter semilogx semilogy set set_dynare_seed sgtitle size skipline sort sprintf squeeze
+    stairs std stem str2double strcat strcmpi strfind strjoin strmatch strrep strtrim struct strvcat
+    subplot suptitle surf table text tic title toc trace upper var var_list_ vertcat warning who
+    whos write_latex_definitions write_latex_parameter_table write_latex_prior_table xlabel xlim
+    xline xlsread xlswrite ylabel ylim yline zlabel
+    """.split()  # noqa: SIM905
 )
 #: Where Dynare keeps the model and its results.
 STRUCTURES = ("M_", "oo_", "options_", "estim_params_", "bayestopt_", "dataset_", "ys0_", "ex0_")
+#: After these, a file that is loaded may not be the one that lies beside the model.
+_WRITING = ("save", "cd", "csvwrite", "dlmwrite", "fopen")
 _ADVICE = "Work the numbers out, and assign them in the model file."
 
 
@@ -64,7 +69,7 @@ class Workspace:
         self.options: dict[str, tuple[Any, Place]] = {}
         self.calculator = Calculator()
         self.doubt: str | None = None
-        #: The places of the statements that were understood, and not skipped.
+        #: The ids of the statements that were understood, and not skipped.
         self.understood: set[int] = set()
         self._roots: set[str] = set()
         self._moved: Place | None = None  # Where a file was saved, or the folder changed.
@@ -125,25 +130,23 @@ class Workspace:
     def run(self, code: Code) -> None:
         target, value = code.sides()
         word = "" if code.word in self._roots else code.word
-        if target:
+        bare = bool(re.match(r"\w+\s+[^\s(=]", code.text))  # As in `close all`, which are words.
+        if any(name in _WRITING for name in code.names) and code.tokens[-1][1] != "cd":
+            self._moved = code.place
+        if target or word in ("set_param_value", "load"):
+            self.understood.add(id(code))
+        if word == "load":
+            self._load(code, "")
+        elif word in HARMLESS and bare:
+            self._roots.update(code.names[1:] if word == "global" else ())
+        elif target:
             self._assign(target, value)
         elif word == "set_param_value":
             self._set_parameter(code)
-        elif word == "load":
-            self._load(code, "")
-        elif word == "error":
-            if not self.doubt:
-                refuse(code.place, f"the file stops here, with {plain(code.text)}.")
-        elif word in ("save", "cd", "csvwrite", "dlmwrite", "fopen"):
-            self.check(code.part(1, None if code.tokens[1:2] == [("sign", "(")] else 1))
-            self._moved = code.place
-        elif not (word in HARMLESS and re.match(r"\w+\s+[^\s(]", code.text)):  # As in `close all`.
+        elif word != "error":
             self.check(code)
-        elif word == "global":
-            self._roots.update(code.names[1:])
-        if not target and word not in ("set_param_value", "load"):
-            return
-        self.understood.add(id(code))
+        elif not self.doubt:
+            refuse(code.place, f"the file stops here, with {plain(code.text)}.")
 
     def _assign(self, target: Code, value: Code) -> None:
         place, left = value.place, target.formula()

@@ -1,4 +1,4 @@
-"""The text of model.py: parameters, steady state, variables, shocks and equations, in that order."""
+"""The text of model.py: parameters, steady state, variables, shocks and equations."""
 
 import json
 import keyword
@@ -23,29 +23,30 @@ from .python_text import (
 from .source import Refusal, plain
 from .translation import Translation
 
-#: The functions that `solver` lacks: what each imports, and its definition.
+#: The functions that `solver` lacks: the module that each needs, and its definition.
 HELPERS = {
-    "erf": ("from jax.scipy import special", "erf = pointwise(special.erf)"),
-    "erfc": ("from jax.scipy import special", "erfc = pointwise(special.erfc)"),
-    "normcdf": ("from jax.scipy import stats", "normcdf = pointwise(stats.norm.cdf)"),
-    "normpdf": ("from jax.scipy import stats", "normpdf = pointwise(stats.norm.pdf)"),
-    "norminv": ("from jax.scipy import stats", "norminv = pointwise(stats.norm.ppf)"),
+    "erf": ("special", "erf = pointwise(special.erf)"),
+    "erfc": ("special", "erfc = pointwise(special.erfc)"),
+    "normcdf": ("stats", "normcdf = pointwise(stats.norm.cdf)"),
+    "normpdf": ("stats", "normpdf = pointwise(stats.norm.pdf)"),
+    "norminv": ("stats", "norminv = pointwise(stats.norm.ppf)"),
     "absolute": (
-        "import jax.numpy as jnp",
+        "jnp",
         "absolute = pointwise(lambda x: jnp.sign(x) * x)  # Its slope at zero is zero.",
     ),
 }
-_ARITHMETIC = ("sum", "product", "^", "negative")
+#: A default that has only these is written as it was typed.
+_SIMPLE = ("sum", "product", "^", "negative", "exp", "log", "sqrt")
+
+
+#: The names that Python, or the written function, has a use for.
+_RESERVED = {*keyword.kwlist, "math", "__debug__", *(x.split(".")[0] for x in SPELLING.values())}
 
 
 def model_name(found: Translation) -> str:
     name = re.sub(r"[^A-Za-z0-9]+", "_", found.path.stem).strip("_")[:60]
-    taken = {*SPELLING.values(), *"model pointwise np jnp special stats".split(" ")}
-    return (
-        name
-        if name[:1].isalpha() and not keyword.iskeyword(name) and name not in taken
-        else (f"model_{name}".rstrip("_"))
-    )
+    taken = name in (*_RESERVED, "model", "pointwise", "jnp", "special", "stats")
+    return name if name[:1].isalpha() and not taken else f"dynare_{name or 'model'}"
 
 
 def log_name(found: Translation, name: str) -> str:
@@ -79,19 +80,12 @@ class _Writer:
         #: A guess that no other reads stands in its variable's declaration.
         self.read = set(reads(*(each.formula for each in behind([*found.roots, *self.named]))))
         self.inline = {g for g in guesses if isinstance(g, Definition) and self._is_short(g)}
-        self.taken = {*keyword.kwlist, *self._functions(), *self.symbols}
-        self.builder = self._fresh(
-            next(n for n in ("m", "mod", "builder") if n not in self.symbols or n == "builder")
-        )
-        reserved = {*keyword.kwlist, *self._functions()}
+        self.taken = {*_RESERVED, *self.symbols}
+        self.builder = self._fresh("m" if "m" not in self.symbols else "builder")
         self.names: dict[str | Definition, str] = {
-            name: self._fresh(f"{name}_") if name in reserved else name for name in self.symbols
+            name: self._fresh(name) if name in _RESERVED else name for name in self.symbols
         }
         self.print = Printer(self.names)
-
-    def _functions(self) -> set[str]:
-        """The names that the module itself may need."""
-        return {*(name.partition(".")[0] for name in SPELLING.values())}
 
     def _is_short(self, guess: Definition) -> bool:
         short = guess.kind == "guess" or not isinstance(guess.formula, Apply)
@@ -159,8 +153,11 @@ class _Writer:
 
     def _default(self, parameter: Definition) -> Text:
         nodes = list(parts(parameter.formula))
-        if all(isinstance(n, Number) or getattr(n, "operator", "") in _ARITHMETIC for n in nodes):
-            return self.print(parameter.formula, parameter.place)
+        if all(isinstance(n, Number) or getattr(n, "operator", "") in _SIMPLE for n in nodes):
+            printer = Printer({}, {name: f"math.{name}" for name in _SIMPLE})
+            text = printer(parameter.formula, parameter.place)
+            self.print.functions |= printer.functions
+            return text
         return Text(number_text(parameter.value))
 
     def _formula(self, parameter: Definition) -> str:
@@ -204,7 +201,8 @@ class _Writer:
             if (text := self.print(guess, place)).flat != "0":
                 arguments.append(Text(f"guess={text.flat}", pieces=(("guess=", text),)))
             if name in self.found.declared.predetermined:
-                remark = f"{remark} (predetermined: the file's {name} is {self.names[name]}.lag)"
+                dated = f"predetermined, so the file's {name} is {self.names[name]}.lag"
+                remark = f"{remark}; {dated}" if remark else dated
             self.add(assignment(self.names[name], self._method("scalar", *arguments)), remark)
 
     def shocks(self) -> None:
@@ -275,15 +273,18 @@ class _Writer:
     def head(self) -> list[str]:
         found, used = self.found, self.print.functions
         helpers = [HELPERS[name] for name in HELPERS if name in used]
-        own = {"model", *(used - {"np", *HELPERS}), *["pointwise"] * bool(helpers)}
-        imports = {line for line, _ in helpers} | (
-            {"import numpy as np"} if "np" in used else set()
-        )
+        own = {"model", *(used - {"math", "np", *HELPERS}), *["pointwise"] * bool(helpers)}
+        modules = {module for module, _ in helpers}
+        imports = ["import jax.numpy as jnp"] * ("jnp" in modules)
+        imports += ["import numpy as np"] * ("np" in used)
+        if of_scipy := ", ".join(sorted(modules - {"jnp"})):
+            imports.append(f"from jax.scipy import {of_scipy}")
         file = re.sub(r"[^\w .+-]", "_", plain(found.path.name))
         command = found.state.command
         where = f"its {command.word} on line {command.place.line}" if command else "its end"
         return [
-            *sorted(imports, key=lambda line: (line[0] != "i", line)),
+            *["import math", ""] * ("math" in used),
+            *imports,
             *[""] * bool(imports),
             f"from solver import {', '.join(sorted(own))}",
             *[""] * bool(helpers),

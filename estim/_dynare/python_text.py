@@ -15,7 +15,7 @@ WIDTH = 100
 #: A longer sum is bracketed in parts, since Python and the solver recurse along it.
 TERMS = 24
 #: The longest chain of operations, through definitions too, that a model may have.
-DEEPEST = 1000
+DEEPEST = 200
 COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(6)
 
 #: Each function's name in Python.
@@ -89,8 +89,10 @@ def _followed(text: Text, suffix: str) -> Text:
 class Printer:
     """`names` has the Python name of each variable, shock and definition."""
 
-    def __init__(self, names: Mapping[str | Definition, str]) -> None:
-        self.names = names
+    def __init__(
+        self, names: Mapping[str | Definition, str], spelling: Mapping[str, str] = SPELLING
+    ) -> None:
+        self.names, self.spelling = names, spelling
         self.functions: set[str] = set()
         #: The definitions that have been written, each as its formula was.
         self.written: dict[Definition, Text] = {}
@@ -149,8 +151,8 @@ class Printer:
         if operator == "expectation":
             age = -int(first.number or 0)
             return _dated(_dated(arguments[1], age), -age)
-        self.functions.add(SPELLING[operator].partition(".")[0])
-        return call(SPELLING[operator], *arguments)
+        self.functions.add(self.spelling[operator].partition(".")[0])
+        return call(self.spelling[operator], *arguments)
 
 
 def _chain(rank: int, signs: str, operands: list[Text]) -> Text:

@@ -1,6 +1,7 @@
 """A model file's text, the places in it, and what is said about them."""
 
 import os
+import re
 import warnings
 from functools import cache
 from pathlib import Path
@@ -62,6 +63,8 @@ def read_lines(path: Path) -> list[Line]:
     content = read_bytes(path, "model file", LONGEST + 1)
     if len(content) > LONGEST:
         raise InputError(f"{name} is longer than the limit of {LONGEST:,} characters.")
+    if content.count(0) < len(content) / 4:  # Comments pasted from a PDF have control characters.
+        content = re.sub(rb"[\1-\10]", b" ", content)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EstimWarning)
         text = decode(content, name).replace("\xa0", " ")

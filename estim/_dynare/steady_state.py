@@ -72,22 +72,24 @@ class Static:
     def solve(self, guess: np.ndarray) -> Found | None:
         with np.errstate(all="ignore"):
             every = np.arange(len(guess))
-            x = self._newton(guess, every, every, damped=False)
-            easy = x is not None
-            x = x if easy else self._by_blocks(guess)
+            plain = self._newton(guess, every, every, damped=False)
+            x = self._by_blocks(guess)
+            x = plain if x is None else x
             x = self._search(guess, every, every) if x is None else x
-            return None if x is None else Found(x, easy, self._open(x))
+            if x is None:
+                return None
+            return Found(x, plain is not None and np.allclose(plain, x, 1e-6, 1e-6), self._open(x))
 
     def _newton(self, x: np.ndarray, rows: Any, columns: Any, damped: bool) -> np.ndarray | None:
         gaps = self.residuals(x, rows)
-        for _ in range(50 if damped else 12):
+        for _ in range(50 if damped else 10):
             if not np.isfinite(gaps).all() or np.abs(gaps).max() < 1e-11:
                 break
             step = np.zeros_like(x)
             step[columns] = np.linalg.lstsq(self.jacobian(x, rows, columns), gaps, 1e-11)[0]
-            for share in 0.5 ** np.arange(20 if damped else 1):
+            for share in 0.5 ** np.arange(20):
                 trial = self.residuals(x - share * step, rows)
-                if np.linalg.norm(trial) < np.linalg.norm(gaps):
+                if not damped or np.linalg.norm(trial) < np.linalg.norm(gaps):
                     x, gaps = x - share * step, trial
                     break
             else:
@@ -102,8 +104,12 @@ class Static:
             whole[columns] = some
             return whole
 
-        if not np.isfinite(self.residuals(x, rows)).all():
+        # A variable that initval leaves out is zero, which has no logarithm.
+        starts = (at(np.where(x[columns] == 0, filler, x[columns])) for filler in (0, 1, 0.5, 0.1))
+        usable = [start for start in starts if np.isfinite(self.residuals(start, rows)).all()]
+        if not usable:
             return None
+        x = usable[0]
         try:
             ended = least_squares(
                 lambda some: self.residuals(at(some), rows),

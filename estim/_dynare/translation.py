@@ -137,7 +137,7 @@ def _add_equations_and_shocks(found: Translation) -> None:
 
 
 def _add_steady_state(found: Translation) -> None:
-    declared, equations, state = found.declared, found.equations, found.state
+    declared, equations = found.declared, found.equations
     names = declared.names("var")
     found.guesses = {name: level for name in names if (level := _level(found, name))}
     formulas = [*found.roots, *(equation.gap for equation in equations.static)]
@@ -161,7 +161,8 @@ def _add_steady_state(found: Translation) -> None:
 
     if declared.steady_state:
         problem = "at the values of steady_state_model this equation is off by {gap}, so those "
-        require(dynamic, equations.equations, guess, problem + "are no steady state.")
+        problem += "are no steady state. estim solves around no other point, nocheck or not."
+        require(dynamic, equations.equations, guess, problem)
         return
     if not np.abs(static.residuals(guess)).max() < ACCEPTED / 10:
         if (solution := static.solve(guess)) is None:

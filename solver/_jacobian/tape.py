@@ -210,7 +210,9 @@ class Tape:
                     else:
                         continue
                     target = weights.setdefault(key, len(weights))
-                    steps[heights.get(above, np.inf)].append((source, numbers[above, index], target))
+                    steps[heights.get(above, np.inf)].append(
+                        (source, numbers[above, index], target)
+                    )
         width, table = 4 * WIDTH, []
         for _, some in sorted(steps.items(), reverse=True):
             table += some + [(0, 0, 1)] * (-len(some) % width)
