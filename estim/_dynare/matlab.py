@@ -1,7 +1,8 @@
 """MATLAB's statements in a model file: each is understood, skipped as harmless, or refused.
 
 A parameter has two values, as in Dynare: the model's, and a MATLAB variable of the same name.
-Dynare's assignment sets both, `set_param_value` the first, and MATLAB's assignment the second.
+Dynare's assignment and `set_param_value` set both, `M_.params` the first, and MATLAB's own
+assignment the second.
 """
 
 import os
@@ -224,9 +225,11 @@ class Workspace:
             refuse(
                 code.place, f"cannot tell which parameter '{plain(code.text)}' sets, or to what."
             )
-        self.parameters[name] = self.defined(
+        held = self.defined(
             name, "parameter", call.arguments[2], self.lookup, code.place, code.remark
         )
+        self.parameters[name] = held
+        self.store(name, held)
 
     def _load(self, code: Code, into: str) -> None:
         """A .mat file's numbers, or a text file's table."""

@@ -178,6 +178,8 @@ def tune(dynamics: Dynamics, at: Linearised, ref: Reference, tolerance: float) -
 
     Every plan's dates are among the reference's, so the functions are swept only once.
     """
+    if not dynamics.economy.groups:  # Nothing to tune, and each trial would be a whole solve.
+        return Tuned(ref.plan, np.full((2, 3), np.inf))
     scalar = on_host(dynamics.scalar_rows(at.inputs)[0])
 
     if ref.status != Status.OK:

@@ -14,7 +14,7 @@ before = rho;
 for j = 1:3
     set_param_value('rho', get_param_by_name('rho') + j/20);
 end
-if rho > 0.6   % MATLAB's own rho is still 0.5.
+if rho > 0.6   % MATLAB's own rho has moved too.
     sigma = 7;
 elseif share < 1 && ~(beta > 1)
     sigma = 2;
