@@ -28,7 +28,7 @@ from .matlab_values import (
     known,
     positions,
 )
-from .source import LONGEST, Place, plain, refuse
+from .source import LONGEST, Place, Refusal, plain, refuse
 
 #: They print, plot, write files or compute, and assign to nothing but their own results.
 HARMLESS = frozenset(
@@ -73,6 +73,7 @@ class Workspace:
         #: The ids of the statements that were understood, and not skipped.
         self.understood: set[int] = set()
         self._roots: set[str] = set()
+        self._fields: dict[str, set[str]] = {}
         self._moved: Place | None = None  # Where a file was saved, or the folder changed.
 
     def lookup(self, name: str) -> Held | None:
@@ -122,10 +123,12 @@ class Workspace:
             refuse(code.place, "this line runs a command of the system, and estim runs none.")
 
     def store(self, name: str, held: Held) -> None:
-        if name in self._roots:
-            for field in [key for key in self.variables if key.startswith(f"{name}.")]:
-                del self.variables[field]
-        self._roots.add(name.partition(".")[0])
+        root, dot, _ = name.partition(".")
+        if dot:
+            self._fields.setdefault(root, set()).add(name)
+        for field in self._fields.pop(name, ()):
+            del self.variables[field]
+        self._roots.add(root)
         self.variables[name] = held
 
     def run(self, code: Code) -> None:
@@ -185,10 +188,8 @@ class Workspace:
             where = positions(array, indices)
             shape = array[where].shape
             array[where] = value if np.size(value) == 1 else np.reshape(value, shape, order="F")
-        except Unknown:
-            return None
         except FAILURES as error:
-            if hasattr(error, "place"):
+            if type(error) is Refusal:  # A limit is passed.
                 raise
             return None
         return known(array, is_derived(*bound))

@@ -52,12 +52,16 @@ class Statement:
 
     def options(self) -> dict[str, str]:
         """The options in brackets after the command, with their values as they are typed."""
-        parts, depth = [""], 0
+        groups, depth = [list[str]()], 0
         for token in re.findall(r"""'[^']*'|"[^"]*"|[^][(),'"]+|.""", self.rest, re.DOTALL):
             depth += (token in ("(", "[")) - (token in (")", "]"))
             if depth <= 0:
                 break
-            parts[-1:] = [parts[-1], ""] if (token, depth) == (",", 1) else [parts[-1] + token]
+            if (token, depth) == (",", 1):
+                groups.append([])
+            else:
+                groups[-1].append(token)
+        parts = list(map("".join, groups))
         pairs = (part.partition("=") for part in [parts[0][1:], *parts[1:]] if part.strip())
         return {key.strip().lower(): value.strip().strip("'\"") for key, _, value in pairs}
 

@@ -2,6 +2,7 @@
 
 The scalars' Jacobian is then singular: one equation follows from the others, and there is a line of
 steady states. That equation gives way to "the level equals its guess", and is checked afterwards.
+A rule in `x / x.steady` leaves a level open in the same way, and its `.steady` counts as a lag.
 """
 
 import copy
@@ -16,8 +17,8 @@ from scipy.linalg.lapack import dgetrf
 
 from .._compile import Compiled
 from .._jacobian.economy import Economy
-from .._language.expression import Expression
-from .._language.graph import substitute
+from .._language.expression import Expression, Steady, Variable
+from .._language.graph import substitute, walk
 from .search import Point, Search
 
 #: A singular value this small, beside the terms that cancel in it, is zero.
@@ -58,6 +59,14 @@ class OpenLevels:
         self._search, self._slopes = search, slopes
         self._known: dict[Pairs, Pinned] = {}
         self._regular: Point | None = None  # Looking again would cost a factorisation.
+        self._read_steady = {
+            (row, leaf.name)
+            for row, equation in search.economy.structure.equations.items()
+            for node in (() if equation.axes else walk([equation]))
+            if isinstance(node, Steady)
+            for leaf, _ in node.leaves
+            if isinstance(leaf, Variable) and not leaf.axes
+        }
 
     def settled(self, point: Point) -> Point:
         """From where a free search ended, the steady state with open levels at their guesses."""
@@ -77,16 +86,20 @@ class OpenLevels:
         search, names = self._search, self._search.economy.scalars
         if point is self._regular or not names or not np.isfinite(point.x).all():
             return None
-        gross, lagged = np.zeros((2, len(names), len(names)))
+        net, gross, lagged = np.zeros((3, len(names), len(names)))
         index = {name: place for place, name in enumerate(names)}
         for (row, column, date), slope in self._slopes(point).items():
             if row in index and column in index:
                 place = index[row], index[column]
+                net[place] += slope.item()
                 gross[place] += abs(slope.item())
                 lagged[place] += abs(slope.item()) * (date < 0)
-        if not lagged.any():
+        if not lagged.any() and not self._read_steady:
             return None
         _, jacobian, units, _ = search._round(point, search.everything, tolerance=np.inf)
+        for row, column in self._read_steady:
+            place = index[row], index[column]
+            lagged[place] += abs(jacobian[place] - net[place])
         gross = np.maximum(gross, np.abs(jacobian)) * units
         if not np.isfinite(gross).all():
             return None

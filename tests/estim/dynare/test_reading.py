@@ -1,6 +1,7 @@
 """What a file means, as far as its parameters and the written code show it."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.io import savemat
 
@@ -94,6 +95,14 @@ def test_an_estimation_after_a_simulation_and_dated_rows(convert, tmp_path):
     assert estim.load(found.paths[1]).parameters == {"a": 0.5, "b": 2, "stderr_e": 0.1}
     assert found.run.parameters == {"a": 0.7, "b": 5, "stderr_e": 0.1}
     assert found.run.observations["y"].tolist() == [2, 3, 4, 5]
+
+
+def test_a_range_of_a_workbook_and_a_long_sample(convert, tmp_path):
+    table = pd.DataFrame({"y": -1, "gap": 0, "y ": np.arange(900.0)}).rename(columns=str.strip)
+    table.to_excel(tmp_path / "d.xlsx", sheet_name="us", startrow=2, index=False)
+    options = ", xls_sheet=us, xls_range=C3:C890, first_obs=880"
+    found = convert(convert.small + ESTIMATES.format("a, beta_pdf, 0.5, 0.1", options))
+    assert found.run.observations["y"].tolist() == list(range(879, 887))
 
 
 def test_a_mode_file_gives_the_initial_values(convert, tmp_path):

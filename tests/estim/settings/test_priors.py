@@ -38,6 +38,7 @@ def test_log_density_matches_dynare(name):
         *((dist, {}) for dist in ("beta", "gamma", "normal", "lognormal", "uniform")),
         ("inv_gamma", {}),
         ("inv_gamma2", {}),
+        ("weibull", {"lower": 0.2}),
         ("beta", {"lower": -1, "upper": 2}),
         ("gamma", {"lower": 0.2}),
         ("inv_gamma", {"lower": 0.2}),

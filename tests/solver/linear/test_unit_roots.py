@@ -170,3 +170,16 @@ def flipping(m):
 def test_a_functions_own_unit_root_is_a_failure(method):
     failed = solver.solve(flipping, method=method)
     assert failed.status == Status.UNIT_ROOT and "never dies out" in failed.message
+
+
+def test_a_level_that_only_steady_reads_follows_its_guess_at_every_draw():
+    @solver.model
+    def targeting(m):
+        p = m.parameters(target=1.01, beta=0.99)
+        inflation, R = m.scalar("inflation", p.target), m.scalar("R", p.target / p.beta)
+        m.equation("Fisher", p.beta * R, inflation.lead)
+        m.equation("rule", R / R.steady, (inflation / inflation.steady) ** 1.5 + m.shock("e"))
+
+    solution = solver.Engine(targeting).solve({"target": 1.03, "beta": 0.98})
+    assert solution.steady_state["inflation"] == pytest.approx(1.03, rel=1e-12)
+    assert solution.impulse_responses(0)["e"]["inflation"][0] == pytest.approx(-1.03 / 1.5)
