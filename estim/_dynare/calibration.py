@@ -283,8 +283,10 @@ class _Reader:
         self._steady = kept
         others = again.parameters | again.levels
         for name, held in (state.parameters | state.levels).items():
-            values = (getattr(each, "value", math.nan) for each in (held, others[name]))
-            if isinstance(held, Definition) and not np.isclose(*values, 1e-12, 1e-14, True):
+            then = getattr(others[name], "value", math.nan)
+            if isinstance(held, Definition) and not np.isclose(
+                held.value, then, 1e-12, 1e-14, True
+            ):
                 refuse(
                     held.place,
                     f"'{name}' changes each time that Dynare runs steady_state_model, which "

@@ -46,7 +46,7 @@ def data_table(
             raise InputError("It is not there.")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", EstimWarning)
-            settings = DataSettings(**table | {"file": path.name})
+            settings = DataSettings.model_validate(table | {"file": path.name})
             files = Files(settings, path.parent)
             body, *_ = [files.body(settings, column) for column in observed]
     except InputError as error:

@@ -49,7 +49,7 @@ def declarations(statements: list[Statement], path: Path) -> Declarations:
         elif statement.word == "predetermined_variables":
             found.predetermined += _endogenous(found, statement)
         elif statement.word == "varobs":
-            found.observed += _endogenous(found, statement)
+            found.observed = list(dict.fromkeys(found.observed + _endogenous(found, statement)))
         elif statement.word == "model":
             found.models.append(statement)
         elif statement.word == "steady_state_model":

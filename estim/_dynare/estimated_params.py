@@ -111,7 +111,9 @@ def read_estimated(
             if len(before) not in (0, 1, 3) or len(after) > 5:
                 refuse(line.place, f"'{plain(line.text)}' has too few or too many fields.")
             shape = None if at is None else SHAPES[names[at]]
-            estimated[key] = Estimated(line.place, shape, *[*before, nan, nan, nan][:3], *after[:4])
+            given: dict[str, Any] = dict(zip(("initial", "low", "high"), before, strict=False))
+            given |= zip(("mean", "sd", "third", "fourth"), after, strict=False)
+            estimated[key] = Estimated(line.place, shape, **given)
         elif key not in estimated:
             continue  # As Dynare does.
         elif block.word == "estimated_params_remove":

@@ -64,7 +64,7 @@ def _priors(state: State, declared: Declarations) -> Estimation:
                 refuse(declared.symbols[name].place, f"the stderr of '{name}' is {held.value}.")
             found.errors[name] = held.value
     for pair, link in state.covariances.links.items():
-        if declared.kind(pair[0]) == "var" and getattr(link.value, "value", 1):
+        if declared.kind(pair[0]) == "var" and getattr(link.value, "value", None) != 0:
             refuse(link.value.place, "estim's measurement errors cannot be correlated.")  # type: ignore[union-attr]
     for key, entry in state.estimated.items():
         kind, name = key[:2]
@@ -73,10 +73,10 @@ def _priors(state: State, declared: Declarations) -> Estimation:
             refuse(entry.place, "estim's measurement errors cannot be correlated.")
         if error and name not in declared.observed:
             refuse(entry.place, f"'{name}' has a measurement error, and is not in varobs.")
-        held = state.parameters.get(name) if kind == "parameter" else None
-        if getattr(held, "kind", "") == "steady":
+        parameter = state.parameters.get(name)
+        if getattr(parameter, "kind", "") == "steady":
             refuse(entry.place, f"'{name}' is estimated, and steady_state_model overwrites it.")
-        if kind == "parameter" and not math.isfinite(getattr(held, "value", math.nan)):
+        if kind == "parameter" and not math.isfinite(getattr(parameter, "value", math.nan)):
             refuse(entry.place, f"'{name}' is estimated, and has no value.")
         if table := entry.prior(0.0 if error else -math.inf):
             found.priors[key] = table

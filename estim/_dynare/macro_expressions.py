@@ -279,7 +279,9 @@ class Scope:
         return [self.weigh(self.value(element)) for _ in passes]
 
     def _filtered(self, head: Tree, condition: Tree) -> list:
-        target, over = head.children if head.data == "within" else ()
+        if head.data != "within":
+            raise TypeError
+        target, over = head.children
         names = target.children if target.data == "tuple" else [target]
         if any(name.data != "name" for name in names):
             raise TypeError

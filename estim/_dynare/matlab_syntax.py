@@ -73,7 +73,7 @@ class Code:
 
     @property
     def word(self) -> str:
-        return self.tokens[0][1] if self.tokens[0][0] == "name" else ""
+        return self.tokens[0][1] if self.tokens and self.tokens[0][0] == "name" else ""
 
     @property
     def names(self) -> list[str]:
@@ -113,7 +113,7 @@ Step = Statement | Code | Control
 @v_args(inline=True)
 class _Builder(Arithmetic):
     def product(self, *items: Any) -> Formula:
-        return chain(*(ELEMENTWISE.get(x, x) if isinstance(x, str) else x for x in items))
+        return chain(items[0], *(ELEMENTWISE.get(x, x) for x in items[1:]))
 
     def steps(self, *ends: Formula | None) -> Formula:
         return Apply(":", tuple(end for end in ends if end))

@@ -194,10 +194,11 @@ class _Writer:
 
     def variables(self) -> None:
         for name in self.found.declared.names("var"):
-            guess, arguments = self.found.guesses.get(name, Number(0.0)), [_quoted(name)]
+            guess: Formula = self.found.guesses.get(name, Number(0.0))
+            arguments = [_quoted(name)]
             place, remark = self.symbols[name].place, self.symbols[name].description
             if isinstance(guess, Definition) and guess in self.inline:
-                guess, place = guess.formula, guess.place
+                place, guess = guess.place, guess.formula
             if (text := self.print(guess, place)).flat != "0":
                 arguments.append(Text(f"guess={text.flat}", pieces=(("guess=", text),)))
             if name in self.found.declared.predetermined:

@@ -79,7 +79,7 @@ def numbers(state: State, declared: Declarations, estimated: dict[Key, Estimated
     for name in declared.names("varexo"):
         add(("stderr", name), sds.get(name), declared.symbols[name].place)
     for name in declared.names("varexo_det"):
-        level = state.levels.get(name) or _constant(0.0, declared.symbols[name].place)
+        level = state.levels.get(name) or _constant(0.0, declared.symbols[name].place, name)
         if isinstance(level, Unknown):
             raise level
         assert isinstance(level, Definition)
@@ -110,8 +110,8 @@ def numbers(state: State, declared: Declarations, estimated: dict[Key, Estimated
     return found
 
 
-def _constant(value: float, place: Place) -> Definition:
-    return Definition("", "shock", Number(value), place, value)
+def _constant(value: float, place: Place, name: str = "") -> Definition:
+    return Definition(name, "shock", Number(value), place, value)
 
 
 def choose(

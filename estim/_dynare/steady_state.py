@@ -94,7 +94,7 @@ class Static:
                     break
             else:
                 break
-        return x if np.abs(gaps).max() < 1e-8 else None
+        return x if np.abs(gaps).max() < ACCEPTED / 10 else None
 
     def _search(self, x: np.ndarray, rows: Any, columns: Any) -> np.ndarray | None:
         """In a trust region, as Dynare does, and failing that by damped Newton steps."""

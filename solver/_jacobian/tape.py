@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import jax
@@ -179,7 +180,7 @@ class Tape:
             return [(index, node, periods * dated)] * (node in moving and not (dated and steady))
 
         alike: dict[tuple[Hashable, int], list[Pointwise]] = defaultdict(list)
-        for node in (node for nodes in self._rounds for node in nodes):
+        for node in chain.from_iterable(self._rounds):
             if found := [x for pair in enumerate(node.arguments) for x in link(*pair)]:
                 moving.add(node)
                 links[node], heights[node] = found, 1 + max(heights.get(x[1], 0) for x in found)
@@ -199,12 +200,12 @@ class Tape:
             stack: list[tuple[Any, int, int, list]] = [(None, 0, 0, link(0, root))]
             while stack:
                 above, date, source, found = stack.pop()
-                for index, node, periods in found:
-                    if node in links:
-                        key: Any = row, node, date + periods
+                for index, below, periods in found:
+                    if below in links:
+                        key: Any = row, below, date + periods
                         if key not in weights:
-                            stack.append((node, date + periods, len(weights), links[node]))
-                    elif column := port(node, date + periods):
+                            stack.append((below, date + periods, len(weights), links[below]))
+                    elif column := port(below, date + periods):
                         key = row, *column
                         places.setdefault(key, len(weights))
                     else:

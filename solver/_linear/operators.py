@@ -56,7 +56,7 @@ def rule_of(solution: Operators, name: str) -> tuple[Array, Array]:
     return total[:, : len(laws)], total[:, len(laws) :]
 
 
-def propagate(solution: Operators, innovations: Array, first: Array) -> dict[str, Any]:
+def propagate(solution: Operators, innovations: Any, first: Any) -> dict[str, Any]:
     """Deviations from the steady state, [period, point, path], after [period, column, path]."""
     if solution.derived or any(len(rule) > 1 for rule in solution.on_state.values()):
         return _propagate(solution, innovations, first)

@@ -20,6 +20,7 @@ ESTIMATES = "varobs y; estimated_params; {}; end; estimation(datafile=d{});"
         ("b = 1d-2 + 1.e2 + .5;", 100.51),
         ("b = 8/4/2 - (1 - 3) - -1;", 4),
         ("b = LN(Exp(3)) + normcdf(1, 1, 2);", 3.5),
+        ("varexo_det unset; b = 1 + unset;", 1),
         ("x = 1; b = 7;", 2),  # The whole line is MATLAB's, and sets only its own b.
         ("x = 3 // a comment\nb = x;", 3),
         ("%{\nb = 5;\n%}", 5),

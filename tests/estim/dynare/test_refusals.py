@@ -26,6 +26,7 @@ ESTIMATE = "varobs y; estimation(datafile=d{});"
         ("steady_state_model; [y, z] = mine(a); end;", "line 4: 'mine' is an external"),
         ("steady_state_model; y = 1; end;", "line 5: .* off by 0.5"),
         ("steady_state_model; b = 2*b; y = 0; end;", "line 4: 'b' changes each time"),
+        ("x =\nb = x;", "line 4: .*'b' depends"),
         ("calibrate", "line 4: .*'calibrate'"),
         ("disp(mine(1))", "line 4: .*'mine'"),
         ("disp a, eval('M_.params(1) = 0')", "line 4: .*'eval'"),
