@@ -105,7 +105,9 @@ class Static:
             return whole
 
         # A variable that initval leaves out is zero, which has no logarithm.
-        starts = (at(np.where(x[columns] == 0, filler, x[columns])) for filler in (0, 1, 0.5, 0.1))
+        broken = self.pattern[rows[~np.isfinite(self.residuals(x, rows))]].any(axis=0)
+        unset = (broken & (x == 0))[columns]
+        starts = (at(np.where(unset, filler, x[columns])) for filler in (1, 0.5, 0.1))
         usable = [start for start in starts if np.isfinite(self.residuals(start, rows)).all()]
         if not usable:
             return None

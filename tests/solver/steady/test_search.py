@@ -64,3 +64,17 @@ def test_only_an_equation_that_keeps_its_sign_recedes(engine, gaps, receding):
         steps.add(np.array([tax]), np.array([gap]), np.eye(1))
     shortfall = steps.shortfall()
     assert bool(shortfall and shortfall.receding) == receding
+
+
+def test_a_guess_that_is_zero_but_for_rounding_gives_no_scale():
+    @solver.model
+    def trade(m):
+        exports, imports = m.scalar("exports", 0.5), m.scalar("imports", 0.2)
+        balance = m.scalar("balance", 7e-22)
+        m.equation("exports", exports**3, 0.3 + 0.1 * exports.lag + m.shock("e"))
+        m.equation("imports", solver.log(imports), solver.log(3 * exports) - solver.log(3.0))
+        m.equation("balance", balance, exports - imports + 0.3 * balance.lag)
+
+    steady = solver.solve(trade).steady_state
+    assert abs(steady["exports"] ** 3 - 0.1 * steady["exports"] - 0.3) < 1e-12
+    assert abs(steady["balance"]) < 1e-12
