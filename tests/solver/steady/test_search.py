@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from solver import Engine, Status, exp, integrate, model
+from solver import Engine, Status, exp, integrate, log, model
 from solver._steady.search import WORK
 from solver._steady.shortfall import Steps
 
@@ -67,14 +67,14 @@ def test_only_an_equation_that_keeps_its_sign_recedes(engine, gaps, receding):
 
 
 def test_a_guess_that_is_zero_but_for_rounding_gives_no_scale():
-    @solver.model
+    @model
     def trade(m):
         exports, imports = m.scalar("exports", 0.5), m.scalar("imports", 0.2)
         balance = m.scalar("balance", 7e-22)
         m.equation("exports", exports**3, 0.3 + 0.1 * exports.lag + m.shock("e"))
-        m.equation("imports", solver.log(imports), solver.log(3 * exports) - solver.log(3.0))
+        m.equation("imports", log(imports), log(3 * exports) - log(3.0))
         m.equation("balance", balance, exports - imports + 0.3 * balance.lag)
 
-    steady = solver.solve(trade).steady_state
+    steady = Engine(trade).solve().steady_state
     assert abs(steady["exports"] ** 3 - 0.1 * steady["exports"] - 0.3) < 1e-12
     assert abs(steady["balance"]) < 1e-12
