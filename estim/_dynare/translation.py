@@ -21,6 +21,11 @@ from .source import Place, Refusal, listed, plain, refuse
 from .statements import split
 from .steady_state import ACCEPTED, Static
 
+_NOT_REAL = (
+    " It has no real value there. If it has log(a) - log(b) of negative numbers, which MATLAB lets "
+    "cancel, write log(a/b)."
+)
+
 
 @dataclass
 class Translation:
@@ -157,7 +162,8 @@ def _add_steady_state(found: Translation) -> None:
         gaps = system.residuals(x)
         worst = int(np.argmax(np.nan_to_num(np.abs(gaps), nan=np.inf)))
         if not abs(gaps[worst]) <= ACCEPTED:
-            refuse(rows[worst].statement.place, problem.format(gap=f"{gaps[worst]:.3g}"))
+            reason = problem.format(gap=f"{gaps[worst]:.3g}")
+            refuse(rows[worst].statement.place, reason + _NOT_REAL * bool(np.isnan(gaps[worst])))
 
     if declared.steady_state:
         problem = "at the values of steady_state_model this equation is off by {gap}, so those "

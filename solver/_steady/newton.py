@@ -48,8 +48,9 @@ def units(economy: Economy, x: Array, guess: Array) -> Array:
     own = np.array([name not in economy.structure.internal for name in economy.scalars], bool)
     guessed = jnp.where(own, jnp.abs(guess[part]), 0.0)
     # A guess of 1e-17 beside others near one is a zero with rounding error, and gives no scale.
-    floor = 1e-4 * jnp.minimum(jnp.max(guessed, initial=0.0), 1.0)
-    sizes.append(jnp.maximum(_at_least(2 * jnp.abs(x[part]), guessed), floor))
+    usual = jnp.minimum(jnp.max(guessed, initial=0.0), 1.0)
+    guessed = jnp.where(guessed < 1e-12 * usual, 0.0, guessed)
+    sizes.append(jnp.maximum(_at_least(2 * jnp.abs(x[part]), guessed), 1e-4 * usual))
     return jnp.concatenate([jnp.ravel(size) for size in sizes])
 
 
