@@ -26,6 +26,7 @@ _REFUSED = (
     "conditional_likelihood",
     "partial_information",
     "dataseries",
+    "last_obs",
 )
 
 

@@ -45,8 +45,9 @@ class Economy:
         rows = structure.equations | structure.outputs
         self.scalar_rows = {name: row for name, row in rows.items() if not self.axes(name)}
         self.aggregates = Aggregates(self.scalar_rows.values(), structure.targets.values())
+        steady = [*structure.targets.values(), *structure.guesses.values()]
         #: Whether it is of scalars alone, and so large that its rows are run from a `Tape`.
-        self.taped = not model.axes and is_large([*rows.values(), *structure.targets.values()])
+        self.taped = not model.axes and is_large([*rows.values(), *steady])
         self._tapes: dict[tuple[int, ...], Tape] = {}
 
     def axes(self, name: str) -> tuple:
