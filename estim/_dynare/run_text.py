@@ -14,9 +14,13 @@ LATER = "estimation.toml"
 
 
 def run_texts(found: Translation) -> dict[str, str]:
-    """By file name. If there are two, the notes gain one that says so."""
+    """By file name. The notes gain one that says which values each has."""
     moved = {d.name: x for d, x in found.parameters.free.items() if x != d.value}
     if not (found.estimation.apart and moved):
+        found.notes += [
+            f"{found.place}: run.toml has the estimation's initial values under [parameters]. "
+            "For the calibration, solve model.py itself."
+        ] * bool(moved)
         return {"run.toml": _text(found, moved)}
     found.notes.append(
         f"{found.place}: run.toml has the values of this stoch_simul. The estimation further down "
