@@ -34,16 +34,28 @@ class Progress(NamedTuple):
 
 def units(economy: Economy, x: Array, guess: Array) -> Array:
     """Each unknown's typical size, so that no test depends on the units it is measured in."""
-    sizes: dict[str, Any] = {}
-    for name, part in economy.slices.items():
+    sizes: list[Any] = []
+    for name in (name for group in economy.groups for name in group):
+        part = economy.slices[name]
         if isinstance(economy.unknowns[name], Density):  # Measured by the mass at each point.
-            sizes[name] = 1 / economy.grid.weights(economy.axes(name)) / economy.size(name) ** 0.5
+            sizes.append(1 / economy.grid.weights(economy.axes(name)) / economy.size(name) ** 0.5)
             continue
         guessed, size = jnp.max(jnp.abs(guess[part])), jnp.abs(x[part])
         if name in economy.structure.internal:  # It follows the others, and may be a difference.
             guessed = jnp.zeros(())
-        sizes[name] = jnp.maximum(size + size.mean(), jnp.where(guessed > 0, 1e-3 * guessed, 1.0))
-    return economy.pack(sizes)
+        sizes.append(_at_least(size + size.mean(), guessed))
+    part = economy.span(economy.scalars)  # All at once, since there may be hundreds.
+    own = np.array([name not in economy.structure.internal for name in economy.scalars], bool)
+    guessed = jnp.where(own, jnp.abs(guess[part]), 0.0)
+    # A guess of 1e-17 beside others near one is a zero with rounding error, and gives no scale.
+    usual = jnp.minimum(jnp.max(guessed, initial=0.0), 1.0)
+    guessed = jnp.where(guessed < 1e-12 * usual, 0.0, guessed)
+    sizes.append(jnp.maximum(_at_least(2 * jnp.abs(x[part]), guessed), 1e-4 * usual))
+    return jnp.concatenate([jnp.ravel(size) for size in sizes])
+
+
+def _at_least(size: Array, guessed: Array) -> Array:
+    return jnp.maximum(size, jnp.where(guessed > 0, 1e-3 * guessed, 1.0))
 
 
 def shares(economy: Economy) -> np.ndarray:

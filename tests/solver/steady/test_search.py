@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from solver import Engine, Status, exp, integrate, model
+from solver import Engine, Status, exp, integrate, log, model
 from solver._steady.search import WORK
 from solver._steady.shortfall import Steps
 
@@ -64,3 +64,17 @@ def test_only_an_equation_that_keeps_its_sign_recedes(engine, gaps, receding):
         steps.add(np.array([tax]), np.array([gap]), np.eye(1))
     shortfall = steps.shortfall()
     assert bool(shortfall and shortfall.receding) == receding
+
+
+def test_a_guess_that_is_zero_but_for_rounding_gives_no_scale():
+    @model
+    def trade(m):
+        exports, imports = m.scalar("exports", 0.5), m.scalar("imports", 0.2)
+        balance = m.scalar("balance", 7e-22)
+        m.equation("exports", exports**3, 0.3 + 0.1 * exports.lag + m.shock("e"))
+        m.equation("imports", log(imports), log(3 * exports) - log(3.0))
+        m.equation("balance", balance, exports - imports + 0.3 * balance.lag)
+
+    steady = Engine(trade).solve().steady_state
+    assert abs(steady["exports"] ** 3 - 0.1 * steady["exports"] - 0.3) < 1e-12
+    assert abs(steady["balance"]) < 1e-12
