@@ -14,7 +14,7 @@ import estim
 from estim import EstimWarning, InputError
 from estim._data.dates import read_dates
 from estim._data.observations import read_observations
-from estim._data.writing import to_csv
+from estim._data.spreadsheet import to_csv
 from estim._settings.observable import spelled_out
 from estim._settings.parsing import validate
 from estim._sweep import store as sweep_store
@@ -74,7 +74,7 @@ def read_column(folder, text):
 @given(st.lists(st.floats(-1e100, 1e100), min_size=2, max_size=8))
 @example([1.234, 5.678])
 def test_numbers_that_estim_writes_come_back_exactly(tmp_path_factory, values):
-    text = to_csv([str(2000 + t) for t in range(len(values))], {"x": values})
+    text = to_csv([("date", [str(2000 + t) for t in range(len(values))]), ("x", values)])
     assert read_column(tmp_path_factory.getbasetemp(), text).tolist() == values
 
 

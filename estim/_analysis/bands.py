@@ -1,7 +1,7 @@
 """Posterior draws, each solved on a worker, gathered into labelled means and bands."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from .._types import Floats
 from .._workers.pool import Crash, Job, Pool
 from .._workers.progress import progress_bar
 from .decompositions import HORIZONS, OTHER_PARTS
-from .each_draw import RUN_UPS, Drawn, EachDraw, Labels
+from .each_draw import RUN_UPS, Drawn, EachDraw, Labels, SteadyOnly
 from .smoother import RANDOM_PATHS
 
 #: Draws that each worker has in hand at a time; the client holds their functions whole.
@@ -25,7 +25,8 @@ STATISTICS = ["mean", "sd", *QUANTILES]
 
 def check_memory(run: Run) -> None:
     """Refuse, before sampling, results that would not fit in memory."""
-    wanted, (periods, series) = run.settings.results, run.data.values.shape
+    wanted = run.settings.results
+    periods, series = run.data.values.shape if run.observables else (0, 0)
     rows = series + len(run.counterparts.model.scalars)
     columns = run.engine.dynamics.innovations.columns.independent
     each = (periods + wanted.forecast) * (rows + columns) * (1 + RANDOM_PATHS)
@@ -38,32 +39,51 @@ def check_memory(run: Run) -> None:
         )
 
 
+def chosen_points(draws: Floats, count: int, seed: int) -> list[list[float]]:
+    """At most `count` of the draws, each after its number."""
+    count = min(count, len(draws))
+    chosen = np.random.default_rng([seed, 6]).choice(len(draws), count, replace=False)
+    return list(np.column_stack([np.arange(count), draws[chosen]]).tolist())
+
+
+def in_order(pool: Pool, job: Job, points: Sequence[Any], title: str, shown: bool) -> Iterator[Any]:
+    """Each point's result or `Crash`, with only a few in memory at a time."""
+    with progress_bar(title, 0, len(points), shown) as show:
+        done = 0
+        while done < len(points):
+            batch = points[done : done + min(AT_ONCE * pool.size, MOST_AT_ONCE)]
+            yield from pool.map(job, batch)
+            show(done := done + len(batch))
+
+
 def posterior_bands(
     run: Run, pool: Pool, names: Sequence[str], draws: Floats, progress: bool, cautions: list[str]
 ) -> "Bands":
     """Solve the model at some of the `draws`, which are rows of values for `names`."""
     wanted, sampler, bands = run.settings.results, run.settings.sampler, Bands()
-    count = min(wanted.draws, len(draws))
-    if not count:
+    points = chosen_points(draws, wanted.draws, sampler.seed)
+    if not (count := len(points)):
         return bands
-    chosen = np.random.default_rng([sampler.seed, 6]).choice(len(draws), count, replace=False)
-    points = np.column_stack([np.arange(count), draws[chosen]]).tolist()
     each = EachDraw(tuple(names), wanted.horizon, wanted.forecast, sampler.seed)
     job = Job(each.compute, each.prepare, sampler.time_limit)
-    failures: Counter[str] = Counter()
-    with progress_bar("draws of results", 0, count, progress) as show:
-        while (done := bands.count + failures.total()) < count:
-            batch = points[done : done + min(AT_ONCE * pool.size, MOST_AT_ONCE)]
-            for result in pool.map(job, batch):
-                if isinstance(result, Crash):
-                    failures[result.reason] += 1
-                else:
-                    bands.add(result)
-            show(done + len(batch))
+    failures, unsolved = Counter[str](), Counter[str]()
+    for result in in_order(pool, job, points, "draws of results", progress):
+        if isinstance(result, Crash):
+            failures[result.reason] += 1
+            continue
+        bands.add(result)
+        if isinstance(result, SteadyOnly):
+            unsolved[result.reason] += 1
     if failures:
         cautions.append(
             f"The results leave out {failures.total()} of {count} draws, which failed: "
             f"{failures.most_common(1)[0][0]}"
+        )
+    if unsolved:
+        cautions.append(
+            f"The targets need only the steady state. The other results leave out "
+            f"{unsolved.total()} of {count} draws, whose dynamics fail: "
+            f"{unsolved.most_common(1)[0][0]}"
         )
     if bands.remembering:
         cautions.append(
@@ -83,10 +103,14 @@ class Bands:
         self.count = self.remembering = 0
         self._scalars: dict[str, list[Floats]] = defaultdict(list)
         self._moments: dict[tuple[str, str], tuple[Any, Any]] = defaultdict(lambda: (0.0, 0.0))
+        self._targets: list[dict[str, Floats]] = []
         self._labels: Labels
 
-    def add(self, drawn: Drawn) -> None:
+    def add(self, drawn: Drawn | SteadyOnly) -> None:
         """Welford's update, with each draw's own variance added."""
+        self._targets.append(drawn.targets)
+        if isinstance(drawn, SteadyOnly):
+            return
         self.count, self.remembering = self.count + 1, self.remembering + drawn.remembers
         self._labels = drawn.labels
         for key, values in drawn.scalars.items():
@@ -98,10 +122,23 @@ class Bands:
 
     def groups(self, run: Run) -> dict[str, xr.Dataset]:
         """The store's groups, by their paths under `results`."""
-        if not self.count:
-            return {}
-        labels, data, kept = self._labels, run.data, self._scalars
-        shocks, responses = list(labels.shocks), _bands(np.stack(kept["responses"], axis=-1))
+        groups = {f"targets/{n}": self._target(run, n) for n in run.targets if self._targets}
+        if "responses" in self._scalars:
+            groups |= self._dynamics(run)
+        for name in self._labels.axes if self.count else ():
+            groups[f"functions/{name}"] = self._function(run, name)
+        return groups
+
+    def _target(self, run: Run, name: str) -> xr.Dataset:
+        horizons = run.estimates[name].horizons
+        bands = bands_of(np.stack([figures[name] for figures in self._targets], axis=-1))
+        if horizons is None:
+            return _labelled("model", bands[:, 0], statistic=STATISTICS).to_dataset()
+        return _labelled("model", bands, statistic=STATISTICS, horizon=horizons).to_dataset()
+
+    def _dynamics(self, run: Run) -> dict[str, xr.Dataset]:
+        labels, kept = self._labels, self._scalars
+        shocks, responses = list(labels.shocks), bands_of(np.stack(kept["responses"], axis=-1))
         groups = {
             "responses": _labelled(
                 "variables",
@@ -112,31 +149,30 @@ class Bands:
                 period=np.arange(responses.shape[-1]),
             ).to_dataset()
         }
-        shares = _bands(np.stack(kept["variance"], axis=-1))
-        groups["variance"] = _by_row(
+        shares = bands_of(np.stack(kept["variance"], axis=-1))
+        groups["variance"] = by_row(
             run, shares, {"statistic": STATISTICS}, horizon=np.array(HORIZONS), shock=shocks
         )
         if "paths" in kept:
-            paths, periods = _path_bands(kept["paths"]), len(data.dates)
+            data = run.data
+            paths, periods = path_bands(kept["paths"]), len(data.dates)
             dates = [label(data.first + t, MONTHS[data.frequency]) for t in range(paths.shape[1])]
             for name, part in (("smoothed", slice(periods)), ("forecasts", slice(periods, None))):
                 if dates[part]:
-                    groups[name] = _by_row(
+                    groups[name] = by_row(
                         run, paths[:, part, :, None], {"statistic": STATISTICS}, date=dates[part]
                     )
             groups["smoothed"]["shocks"] = _labelled(
                 "shocks",
-                _path_bands(kept["shocks"]).transpose(0, 2, 1),
+                path_bands(kept["shocks"]).transpose(0, 2, 1),
                 statistic=STATISTICS,
                 innovation=_innovations(labels.shocks),
                 date=data.dates,
             )
             parts = np.mean(kept["history"], axis=0).transpose(2, 0, 1)[..., None]
-            groups["history"] = _by_row(
+            groups["history"] = by_row(
                 run, parts, {"part": [*shocks, *OTHER_PARTS]}, date=data.dates
             )
-        for name in labels.axes:
-            groups[f"functions/{name}"] = self._function(run, name)
         return groups
 
     def _function(self, run: Run, name: str) -> xr.Dataset:
@@ -148,9 +184,9 @@ class Bands:
             "steady_state": {},
             "response": {
                 "shock": labels.impulses,
-                "period": np.arange(self._scalars["responses"][0].shape[-1]),
+                "period": np.arange(run.settings.results.horizon + 1),
             },
-            "smoothed": {"date": run.data.dates},
+            "smoothed": {"date": run.data.dates if run.observables else []},
         }
         group = xr.Dataset(attrs={"density": name in run.model.densities})
         for result, coordinates in leading.items():
@@ -164,15 +200,15 @@ class Bands:
         return group
 
 
-def _bands(values: Floats) -> Floats:
+def bands_of(values: Floats) -> Floats:
     """`STATISTICS` over the last axis, as the first."""
     quantiles = np.quantile(values, list(QUANTILES.values()), axis=-1)
     return np.stack([values.mean(axis=-1), values.std(axis=-1), *quantiles])
 
 
-def _path_bands(draws: list[Floats]) -> Floats:
+def path_bands(draws: list[Floats]) -> Floats:
     """The mean is that of the expected paths, which has less noise than the random ones'."""
-    bands = _bands(np.concatenate([paths[..., 1:] for paths in draws], axis=-1))
+    bands = bands_of(np.concatenate([paths[..., 1:] for paths in draws], axis=-1))
     bands[0] = np.mean([paths[..., 0] for paths in draws], axis=0)
     return bands
 
@@ -186,13 +222,13 @@ def _labelled(name: str, values: Floats, **coordinates: Any) -> xr.DataArray:
     return xr.DataArray(values, coordinates, list(coordinates), name)
 
 
-def _by_row(run: Run, values: Floats, leading: dict[str, Any], **others: Any) -> xr.Dataset:
+def by_row(run: Run, values: Floats, leading: dict[str, Any], **others: Any) -> xr.Dataset:
     """From [leading, first of the others, row, second of the others if any]."""
     values = np.moveaxis(values if len(others) > 1 else values[..., 0], 2, 1)
-    observed, modelled = np.split(values, [len(run.data.names)], axis=1)
-    scalars = list(run.counterparts.model.scalars)
+    names, scalars = list(run.observables), list(run.counterparts.model.scalars)
+    observed, modelled = np.split(values, [len(names)], axis=1)
     arrays = (
-        _labelled("observables", observed, **leading, observable=run.data.names, **others),
+        _labelled("observables", observed, **leading, observable=names, **others),
         _labelled("variables", modelled, **leading, variable=scalars, **others),
     )
-    return xr.Dataset({array.name: array for array in arrays})
+    return xr.Dataset({array.name: array for array in arrays[not names :]})

@@ -37,13 +37,21 @@ class Drawn(NamedTuple):
     """Rows of `scalars` are the observables and then the model's scalars, where both apply.
 
     `functions` has, by function and result, the value and an unbiased guess at its variance.
-    `remembers` says that the longest run-up was too short.
+    `remembers` says that the longest run-up was too short. `targets` has the model's figures.
     """
 
     labels: Labels
     scalars: dict[str, Floats]
     functions: dict[tuple[str, str], Floats]
     remembers: bool
+    targets: dict[str, Floats]
+
+
+class SteadyOnly(NamedTuple):
+    """A draw whose likelihood needs no dynamics, and which has none."""
+
+    reason: str
+    targets: dict[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -62,21 +70,29 @@ class EachDraw:
             with suppress(Exception):  # The draw itself will say what is wrong with it.
                 self.compute(run, points[0])
 
-    def compute(self, run: Run, point: Sequence[float]) -> Drawn:
+    def compute(self, run: Run, point: Sequence[float]) -> Drawn | SteadyOnly:
         """Everything at one draw."""
         values = run.parameters | dict(zip(self.names, point[1:], strict=True))
         solution = run.solve(values)
+        targets = run.target_figures(values, solution) if run.targets else {}
         if not solution.ok:
-            raise NoSolutionError(f"{solution.status}: {solution.message}")
+            reason = f"{solution.status}: {solution.message}"
+            if run.needs_dynamics or not all(np.isfinite(x).all() for x in targets.values()):
+                raise NoSolutionError(reason)
+            return SteadyOnly(reason, targets)
         responses, steady = solution.impulse_responses(self.horizon), solution.steady_state
-        likelihood, shocks = run.likelihood, solution.innovations
-        joint = joint_space(solution.state_space, likelihood.rows)
+        likelihood, shocks = run.likelihood if run.observables else None, solution.innovations
+        joint = joint_space(solution.state_space, likelihood.rows if likelihood else ())
         by_variable = [[r[n] for n in run.counterparts.model.scalars] for r in responses.values()]
-        scalars = {"responses": np.array(by_variable), "variance": variance_shares(joint, shocks)}
-        functions = {}
+        scalars, functions = {}, {}
+        if shocks:
+            scalars = {"responses": np.array(by_variable)}
+            scalars["variance"] = variance_shares(joint, shocks)
         for name in run.model.functions:
             functions[name, "steady_state"] = _known(steady[name])
-            functions[name, "response"] = _known(np.array([r[name] for r in responses.values()]))
+            if shocks:
+                paths = np.array([response[name] for response in responses.values()])
+                functions[name, "response"] = _known(paths)
 
         remembers = False
         if isinstance(likelihood, ExactLikelihood):
@@ -94,7 +110,7 @@ class EachDraw:
                 functions |= _smoothed(solution, run.model.functions, first, earlier, sample)
         axes = {name: solution.dimensions[name] for name in run.model.functions}
         labels = Labels(list(responses), shocks, solution.grids, solution.weights, axes)
-        return Drawn(labels, scalars, functions, remembers)
+        return Drawn(labels, scalars, functions, remembers, targets)
 
 
 @lru_cache(maxsize=2)

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from solver import StateSpace, Status
+from solver._arrays import on_host
 from solver._compile import Compiled
 from solver._state_space import long_run
 
@@ -41,6 +42,8 @@ class Paths(NamedTuple):
 
 def joint_space(space: StateSpace, rows: tuple[Row, ...]) -> StateSpace:
     """The process, in NumPy, whose y is the observables and then the model's scalars."""
+    if not rows:
+        return on_host(space)
     T, R, Z, D, mean = map(np.asarray, _observed(rows, space))
     loading = np.pad(np.asarray(space.loading), ((0, 0), (0, len(T) - len(space.transition))))
     parts = np.vstack([Z, loading]), np.vstack([D, space.direct]), np.hstack([mean, space.mean])

@@ -20,7 +20,8 @@ def mode(
 ) -> None:
     """Find the posterior mode and the Laplace marginal likelihood, without a chain."""
     from .._estimation.mode import UNCONVERGED
-    from .._report.json_data import or_null
+    from .._report.json_data import or_null, plain_targets
+    from .._report.text import targets_text
 
     found = estim.mode(
         run,
@@ -33,7 +34,7 @@ def mode(
     totals = {key: found[key].item() for key in ("loglik", "log_posterior", "laplace")}
     table = found[["mode", "sd"]].to_pandas()
     if json:
-        print_json(or_null(table.to_dict() | totals) | found.attrs)
+        print_json(or_null(table.to_dict() | totals) | plain_targets(found) | found.attrs)
     else:
         print(table.reset_index().to_string(index=False, float_format="{:.6g}".format), end="\n\n")
         for key, value in totals.items():
@@ -42,5 +43,6 @@ def mode(
             print(f"other climbs ended at: {', '.join(f'{height:.1f}' for height in others)}")
         if flat := found.attrs["flat_directions"]:
             print(f"the data say little about: {'; '.join(flat)}")
+        print(targets_text(found), end="")
     if any(caution.startswith(UNCONVERGED) for caution in found.attrs["cautions"]):
         raise typer.Exit(1)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from solver import Status
 
+from .._analysis.targets import beside_targets
 from .._errors import InputError, warn
 from .._estimation.posterior import Gradient
 from .._run.loading import RunLike, as_run
@@ -19,6 +20,7 @@ def loglik(
     """`loglik` and `log_prior` at the run's parameters, with the attributes `status` and `message`.
 
     `gradient` adds that of `loglik`, in natural units, for every parameter with a prior.
+    A run's targets are set beside the model's figures, along `figure`.
     """
     run = as_run(run, parameters)
     if gradient and not run.settings.priors:
@@ -29,14 +31,15 @@ def loglik(
     value, status, concerns = run.evaluate()
     message = ""
     if status != Status.OK or concerns:
-        solution = run.solve()
-        for warning in solution.warnings:
+        message, warnings = run.explain()
+        for warning in warnings:
             warn(warning)
-        message = solution.message if solution.status != Status.OK else _explain(status)
+        message = message or _explain(status)
     result = xr.Dataset(
         {"loglik": value, "log_prior": run.log_prior()},
         attrs={"status": str(status), "message": message},
     )
+    result = result.assign(beside_targets(run))
     if derivative:
         slopes = np.full(len(names), np.nan)
         if status == Status.OK:
@@ -49,7 +52,7 @@ def _explain(status: Status) -> str:
     if status == Status.SINGULAR_LIKELIHOOD:
         return "Some series follow exactly from the others; they need measurement errors."
     if status == Status.NONFINITE:
-        return "An observable or its variance is not finite."
+        return "An observable, its variance, or the model's figure for a target is not finite."
     return ""
 
 

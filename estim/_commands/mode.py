@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from .._analysis.targets import beside_targets
 from .._errors import EstimWarning, InputError
 from .._estimation.coordinates import Coordinates
 from .._estimation.mode import mode_from_parameters
@@ -34,6 +35,7 @@ def mode(
     `hessian`, `sd` and `laplace` are NaN, with a warning, where the posterior has none.
     The work is done in this process unless `workers`, `scheduler` or `client` is given.
     With `gradient` the last steps and the Hessian use the exact gradient.
+    A run's targets are set beside the model's figures at the mode, along `figure`.
     """
     run, placement = as_run(run, parameters), Placement(workers, scheduler, client)
     priors, sampler = run.settings.priors, run.settings.sampler
@@ -50,4 +52,4 @@ def mode(
     crashes = [f"{count} evaluations crashed: {why}" for why, count in posterior.crashes.items()]
     for caution in [*table.attrs["cautions"], *crashes[:3]]:
         warnings.warn(caution, EstimWarning, 2)
-    return table
+    return table.assign(beside_targets(run, table["mode"].to_series().to_dict()))

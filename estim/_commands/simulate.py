@@ -12,7 +12,8 @@ from solver import Status, perturb
 from .._analysis.simulation import draw, draw_observables, spans_without_data
 from .._data.encoding import locate
 from .._data.periods import MONTHS, label, read_period, sample_months
-from .._data.writing import raw_columns, to_csv
+from .._data.spreadsheet import to_csv
+from .._data.writing import raw_columns
 from .._errors import InputError, NoSolutionError, warn
 from .._run.loading import RunLike, as_run
 from .._run.run import Run
@@ -65,7 +66,7 @@ def simulate(
     elif rule is not None:
         series = rule.simulate(periods, seed)
     else:
-        series = dict(zip(run.model.scalars, draw(space, periods, generator).T, strict=True))
+        series = dict(zip(run.engine.model.scalars, draw(space, periods, generator).T, strict=True))
     result = xr.Dataset(
         {name: ("date", values) for name, values in series.items()},
         {"date": np.array(dates, dtype=object if settings else int)},
@@ -97,7 +98,8 @@ def _check_target(run: Run, out: Path, overwrite: bool) -> None:
         raise InputError(f"{out} exists and is not a simulation; choose another name.")
     if not out.exists():
         return
-    sources = [run.settings.data, *run.observables.values()]
+    sources = [run.settings.data, *run.observables.values(), *run.targets.values()]
+    sources += [target.covariance for target in run.targets.values()]
     files = [locate(s.file, run.folder) for s in sources if s and isinstance(s.file, str)]
     if not overwrite and any(file.exists() and file.samefile(out) for file in files):
         raise InputError(f"{out} holds the data of {run.name}. To replace them, add --overwrite.")
@@ -107,7 +109,7 @@ def _write(run: Run, result: xr.Dataset, series: dict[str, NDArray], out: Path) 
     if out.suffix.lower() == ".zarr":
         whole.write(result, out)
         return
-    text = to_csv(result["date"].values.tolist(), _columns(run, series))
+    text = to_csv([("date", result["date"].values), *_columns(run, series).items()])
     with writing(out):
         replace_file(out.resolve(), text.encode())  # Through a link, which stays one.
 

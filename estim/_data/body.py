@@ -1,7 +1,7 @@
 """The rows of a table that hold data, and their dates. No number is skipped in silence."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NoReturn
 
@@ -37,13 +37,16 @@ class Body:
     dates: Dates
     date_columns: Group
     undated: dict[int, str] = field(default_factory=dict)
+    #: What labels the rows.
+    kind: str = "date"
 
     def numbers(self, column: str, which: NDArray[np.int64]) -> NDArray[np.float64]:
         """The column's numbers at these positions of `rows`."""
         position = self.table.column(column)
         for row, label in self.undated.items():
             if not is_gap(self.table.read(position, slice(row, row + 1))[0], self.options):
-                problem = f"'{label[:60]}' is not a date" if label else "the date is missing"
+                problem = f"'{label[:60]}' is not a {self.kind}"
+                problem = problem if label else f"the {self.kind} is missing"
                 raise InputError(
                     f"{self.table.place(row, self.date_columns[0])}: {problem}. To leave the row "
                     f"out, set skip = {self.table.lines[row]}."
@@ -137,6 +140,18 @@ def counted_body(table: Table, options: FileSettings, frequency: str) -> Body:
     return Body(table, options, np.array(rows), start, [])
 
 
+def horizon_body(
+    table: Table, options: FileSettings, column: int | None, is_horizon: Callable[[Cell], bool]
+) -> Body:
+    """The rows of a table without dates: those that `column` labels, or else all."""
+    if column is None:
+        rows, others = _counted_rows(table, options, "horizons"), dict[int, str]()
+    else:
+        rows, others = _dated_rows(table, table.cells(column), options, is_horizon)
+    no_dates, columns = Dates(*np.zeros((3, len(rows)), int)), [] if column is None else [column]
+    return Body(table, options, np.array(rows), no_dates, columns, others, "horizon")
+
+
 def _check_against_years(table: Table, rows: list[int], start: int) -> None:
     """Labels that cannot be read as dates may still show that counting rows would be wrong."""
     for column in range(min(2, len(table.header) - 1)):
@@ -157,13 +172,16 @@ def _check_against_years(table: Table, rows: list[int], start: int) -> None:
 
 
 def _dated_rows(
-    table: Table, dates: Sequence[Cell], options: FileSettings
+    table: Table,
+    dates: Sequence[Cell],
+    options: FileSettings,
+    is_label: Callable[[Cell], bool] = looks_like_date,
 ) -> tuple[list[int], dict[int, str]]:
     """The rows that have a date, and the labels of those others that are no notes."""
     if table.rows is None:
         return list(range(len(dates))) or _refuse_empty(table), {}
     rows = range(table.first, len(dates))
-    dated = [row for row in rows if looks_like_date(dates[row])]
+    dated = [row for row in rows if is_label(dates[row])]
     # With no date at all, every row with a number is passed on, to be refused by its date.
     dated = dated or [row for row in rows if any(map(looks_like_number, table.rows[row]))]
     dated = dated or _refuse_empty(table)
@@ -189,7 +207,7 @@ def _dated_rows(
     return dated, undated
 
 
-def _counted_rows(table: Table, options: FileSettings) -> list[int]:
+def _counted_rows(table: Table, options: FileSettings, lacking: str = "dates") -> list[int]:
     """Every row from the first of data to the last, since each one counts a period."""
     rows = table.rows
     if rows is None:
@@ -212,8 +230,8 @@ def _counted_rows(table: Table, options: FileSettings) -> list[int]:
             (kept if row >= data[0] else notes).append(row)
         elif cells or len(table.header) == 1 or table.delimiter is None:
             raise InputError(
-                f"{table.name}, row {table.lines[row]}: without dates, an empty row may be a gap "
-                f"or nothing. Write NA in it, or set skip = {table.lines[row]}."
+                f"{table.name}, row {table.lines[row]}: without {lacking}, an empty row may be a "
+                f"gap or nothing. Write NA in it, or set skip = {table.lines[row]}."
             )
     notes += [row for row in range(data[-1] + 1, len(rows)) if any(c != "" for c in rows[row])]
     _report(table, notes)

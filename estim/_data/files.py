@@ -63,7 +63,7 @@ class Files:
     def body(self, source: FileSettings, column: str, records: bool = False) -> Body:
         """The dated rows of the table that holds `column`. Micro data have `records`."""
         options, frequency = source.over(self.settings), self.settings.frequency
-        table = self._table(options, column, bool(getattr(source, "where", None)))
+        table = self.table(options, column, bool(getattr(source, "where", None)))
         position = table.column(column)
         dating = [0] if table.across else date_columns(table, options, position, records)
         identity = (table, f"{dating}{options.model_dump_json(exclude={'file'})}")
@@ -75,12 +75,13 @@ class Files:
             )
         return self._bodies[identity]
 
-    def _table(self, options: FileSettings, column: str, picked: bool) -> Table:
-        name, content = self._content(options, column)
+    def table(self, options: FileSettings, column: str, picked: bool) -> Table:
+        """The table that holds `column`, whose rows may be `picked` by `where`."""
+        name, content = self.content(options, column)
         if isinstance(content, str):
             sheet = self._split(content, name, column)
         elif isinstance(content, dict):
-            sheet = _choose(content, options.sheet, column, name)
+            sheet = choose_sheet(content, options.sheet, column, name)
         elif options.skip:
             raise InputError(f"skip is for text files and workbooks, and {name} is neither.")
         elif isinstance(content, matlab.Workspace):
@@ -95,7 +96,8 @@ class Files:
             sheet = self._trimmed[identity]
         return table_of(sheet, column, options, picked, self._tables[sheet])
 
-    def _content(self, options: FileSettings, column: str) -> tuple[str, Content]:
+    def content(self, options: FileSettings, column: str) -> tuple[str, Content]:
+        """The file's name, and all that is in it."""
         file = options.file
         if file is None:
             raise InputError(f"No file holds '{column}': give file under [data] or the observable.")
@@ -183,7 +185,8 @@ def _damage_reported(path: Path, kind: str) -> Iterator[None]:
         ) from error
 
 
-def _choose(sheets: dict[str, Sheet], title: str | None, column: str, name: str) -> Sheet:
+def choose_sheet(sheets: dict[str, Sheet], title: str | None, column: str, name: str) -> Sheet:
+    """The one with this title, or else the one that has the column."""
     if title is not None:
         for known, sheet in sheets.items():
             if key(known) == key(title):

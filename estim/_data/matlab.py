@@ -45,6 +45,11 @@ class Workspace:
         table.found[column] = table.header.index(found[0])
         return table
 
+    def squares(self) -> dict[str, NDArray]:
+        """The square matrices of numbers."""
+        arrays = {name: x for name, x in self._variables.items() if x is not None}
+        return {n: x for n, x in arrays.items() if x.dtype != object and len(x) == x.shape[1] > 1}
+
     def _why_not(self, name: str) -> str:
         if name not in self._variables:
             message = unknown_among("variable", name, [*self._columns])

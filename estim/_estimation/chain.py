@@ -95,7 +95,7 @@ def lay_out_fit(
     walkers: int,
     warmup: int,
     steps: int,
-    observations: "pd.DataFrame",
+    observations: "pd.DataFrame | None",
     method: str,
     earlier: str | None,
 ) -> None:
@@ -138,6 +138,8 @@ def lay_out_fit(
         add_array(sampler, name, names, shape, chunks, array.dtype, attributes=notes)
 
     observed = root.create_group("observed_data")
+    if observations is None:
+        return
     dates = "date" if "date" not in observations else "date_of_period"
     add_values(observed, dates, [str(date) for date in observations.index])
     for series in observations:

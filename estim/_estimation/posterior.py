@@ -12,7 +12,6 @@ import numpy as np
 from solver import Status
 from solver._compile import Compiled
 
-from .._errors import InputError
 from .._run.ranges import within_ranges
 from .._run.run import Run
 from .._types import Floats
@@ -93,8 +92,7 @@ class Gradient:
     """In natural units, for some parameters. It is NaN where the traceable path has no value."""
 
     def __init__(self, run: Run, names: Sequence[str]) -> None:
-        if run.settings.likelihood.method != "exact":
-            raise InputError('The simulated likelihood has no gradient; use method = "exact".')
+        run.require_gradient()
         self.names, self._compiled = names, Compiled(jax.value_and_grad(run.log_likelihood_jax))
 
     def __call__(self, values: Sequence[float] | Floats) -> tuple[float, Floats]:

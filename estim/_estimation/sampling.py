@@ -70,7 +70,7 @@ def sample(
             walkers=walkers,
             warmup=usual if settings.warmup is None else settings.warmup,
             steps=steps,
-            observations=run.data.table,
+            observations=run.observations,
             method=method,
             earlier=earlier.path.name if earlier else None,
         )
@@ -161,8 +161,8 @@ def check_run(run: Run) -> None:
     priors, steps = run.settings.priors, run.settings.sampler.steps
     if not priors:
         raise InputError(f"{run.name} has no [priors], so there is nothing to estimate.")
-    if run.observations is None:
-        raise InputError(f"{run.name} has no [observables], so there is nothing to fit.")
+    if run.observations is None and not run.estimates:
+        raise InputError(f"{run.name} has no [observables] or [targets], so nothing to fit.")
     for name in priors:
         if name in RESERVED or not name.isidentifier() or name.startswith("__"):
             raise InputError(f"{run.name}: a store cannot hold a parameter named '{name}'.")

@@ -1,4 +1,4 @@
-"""What each observable is in the model. The solver linearises it like any other output."""
+"""What each observable and target is in the model. The solver treats it like any other output."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,13 +11,15 @@ from solver._errors import unknown
 from solver._language.operations import extend
 
 from .._errors import InputError
-from .._settings.observable import Observable
+from .._settings.observable import Observable, Quantity
+from .._settings.target import Target
 from .measurement import Row, has_log, row_of
 
 
 class Counterparts:
     """`model` has a scalar for every observable, and `scalars` lists their names.
 
+    `of_targets` has the same for the targets, by name.
     With `ingredients`, it also has the functions that each statistic is computed from.
     """
 
@@ -25,11 +27,13 @@ class Counterparts:
         self,
         model: solver.Model,
         observables: Mapping[str, Observable],
+        targets: Mapping[str, Target],
         grids: Mapping[str, Mapping[str, Any]],
         run_name: str,
         ingredients: bool = False,
     ) -> None:
-        self.observables = observables
+        self.observables, self.targets = observables, targets
+        self.of_targets: dict[str, str] = {}
         self.scalars: list[str] = []
         self.ingredients: dict[str, list[str]] = {}
         taken = {*model.scalars, *model.functions, *model.axes, *model.parameters}
@@ -37,9 +41,9 @@ class Counterparts:
         added: dict[str, solver.Expression] = {}
         shared: dict[tuple, str] = {}
 
-        def add(name: str, expression: solver.Expression) -> str:
+        def add(name: str, expression: solver.Expression, prefix: str = "observed") -> str:
             while name in taken or name in added:
-                name = f"observed_{name}"
+                name = f"{prefix}_{name}"
             added[name] = expression
             return name
 
@@ -60,6 +64,13 @@ class Counterparts:
                             f"{scalar}_{part}", extend(argument, masses.axes)
                         )
                     self.ingredients.setdefault(scalar, []).append(shared[identity, part])
+        for name, target in targets.items():
+            try:
+                expression = _targeted(model, target, grids)
+            except solver.ModelError as error:
+                raise InputError(f"{run_name}: targets.{name}: {error}") from None
+            own = str(target.variable) if expression is None else add(name, expression, "targeted")
+            self.of_targets[name] = own
         self.model = model.with_outputs(**added) if added else model
 
     def rows(self, spans: Sequence[int]) -> tuple[Row, ...]:
@@ -91,8 +102,27 @@ class Counterparts:
         return [values[error] if isinstance(error, str) else error for error in errors]
 
 
+def _targeted(
+    model: solver.Model, target: Target, grids: Mapping[str, Mapping[str, Any]]
+) -> solver.Expression | None:
+    """As `_expression`, but a steady-state figure may also be a calibrated parameter."""
+    impact = target.impact
+    for other in filter(None, [target.over, impact and impact.variable, impact and impact.over]):
+        if other not in model.scalars:
+            raise solver.ModelError(unknown("scalar variable", other, model.scalars))
+    if target.variable in model.parameters:
+        raise solver.ModelError(
+            f"'{target.variable}' is a parameter; give it an entry in [priors]."
+        )
+    if target.variable not in model.calibrated:
+        return _expression(model, target, grids)
+    if target.shock or target.statistic or target.at is not None:
+        raise solver.ModelError(f"'{target.variable}' is calibrated, and is only a constant.")
+    return model.declared.calibrated[str(target.variable)]
+
+
 def _expression(
-    model: solver.Model, observable: Observable, grids: Mapping[str, Mapping[str, Any]]
+    model: solver.Model, observable: Quantity, grids: Mapping[str, Mapping[str, Any]]
 ) -> solver.Expression | None:
     """None for a scalar that the model has already."""
     name = str(observable.variable)

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
-from solver import Solution, StateSpace
+from solver import StateSpace
 from solver._compile import Compiled
 
 from .._data.observations import Observations
@@ -54,9 +54,6 @@ class ExactLikelihood:
     def traced(self, space: StateSpace, errors: ArrayLike) -> tuple[Array, Array]:
         """The same as a call, for use inside `jax.jit` and `jax.grad`."""
         return _log_density.inner(self.rows, space, errors, self.blocks)
-
-    def of_solution(self, solution: Solution, errors: ArrayLike) -> tuple[Array, Array]:
-        return self(solution.state_space, errors)
 
     def smooth(self, space: StateSpace, errors: ArrayLike) -> tuple[Smoothed, Array]:
         smoothed, status = _smooth(self.rows, len(self.data.values), space, errors, self.blocks)

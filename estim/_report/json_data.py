@@ -1,6 +1,7 @@
 """Results as the plain data that --json prints."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import xarray as xr
@@ -56,6 +57,25 @@ def plain_check(result: xr.Dataset) -> dict[str, Any]:
         **errors,
         "readings": readings,
     } | result.attrs
+
+
+def plain_targets(result: xr.Dataset) -> dict[str, Any]:
+    """The key `targets`, if there are any: a response has lists, and a steady state numbers."""
+    found: dict[str, dict[str, Any]] = {}
+    for name, rows in each_target(result):
+        is_steady = math.isnan(rows["horizon"][0])
+        found[name] = {"loglik": or_null(result["target_loglik"].sel(target=name).item())}
+        found[name] |= {} if is_steady else {"horizon": rows["horizon"].astype(int).values.tolist()}
+        for key in ("value", "sd", "model"):
+            values = [or_null(value) for value in rows[f"target_{key}"].values.tolist()]
+            found[name][key] = values[0] if is_steady else values
+    return {"targets": found} if found else {}
+
+
+def each_target(result: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
+    """Of what `loglik` or `mode` returned: each target's name, and its figures."""
+    for name in result["target"].values if "target" in result.coords else ():
+        yield str(name), result.isel(figure=result["of_target"].values == name)
 
 
 def plain_status(summary: xr.Dataset) -> dict[str, Any]:

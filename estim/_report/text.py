@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from .json_data import responses_of
+from .json_data import each_target, responses_of
 
 PERIODS = (0, 1, 2, 4, 10, 20, 40)
 
@@ -72,6 +72,20 @@ def path_text(result: xr.DataTree) -> str:
     lines = [f"{result.attrs['model']}: the nonlinear path, with perfect foresight"]
     lines += ["", "Steady state", *table([("", "before", "after"), *rows])]
     return "\n".join([*lines, "", "Deviations from the steady state before", *_responses(paths)])
+
+
+def targets_text(result: xr.Dataset) -> str:
+    """Lines that set the model beside each target, or none. A response shows its worst horizon."""
+    rows = []
+    for name, figures in each_target(result):
+        gaps = ((figures["target_model"] - figures["target_value"]) / figures["target_sd"]).values
+        row = figures.isel(figure=(worst := np.argmax(np.nan_to_num(np.abs(gaps)))))
+        horizon = "" if np.isnan(row["horizon"]) else f"{row['horizon'].item():.0f}"
+        cells = [f"{row[f'target_{key}'].item():.5g}" for key in ("value", "sd", "model")]
+        loglik = row["target_loglik"].sel(target=name).item()
+        rows.append([name, f"{loglik:.4f}", horizon, *cells, f"{gaps[worst]:.2f}"])
+    head = ["target", "loglik", "worst horizon", "value", "sd", "model", "gap in sd"]
+    return "\n".join(["", *table([head, *rows], ""), ""]) if rows else ""
 
 
 def guarantee_text(outside: Mapping[str, list[str]]) -> list[str]:

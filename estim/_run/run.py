@@ -1,4 +1,4 @@
-"""A run: settings, model and data, and the likelihood that joins them."""
+"""A run: settings, model, data and targets, and the likelihood that joins them."""
 
 import math
 from collections.abc import Mapping
@@ -14,9 +14,12 @@ from jax import Array
 
 import solver
 from solver import Status
+from solver._arrays import on_host
 from solver._errors import unknown
+from solver._steady_scalars import SteadyScalars
 
 from .._data.observations import Observations, read_observations
+from .._data.targets import Estimate, read_targets
 from .._errors import InputError, NoSolutionError
 from .._likelihood.counterparts import Counterparts
 from .._likelihood.exact import ExactLikelihood, Smoothed
@@ -24,9 +27,12 @@ from .._likelihood.measurement import wandering
 from .._likelihood.plausibility import warn_of_misfit
 from .._likelihood.simulated import SimulatedLikelihood
 from .._likelihood.singularity import refuse_singular, refuse_wandering
+from .._likelihood.targets import Modelled, TargetLikelihood
 from .._settings.observable import spelled_out
 from .._settings.parsing import parse, validate
 from .._settings.schema import RunSettings
+from .._settings.target import named_targets
+from .._types import Floats
 from .checks import check_axes, check_ranges, starting_values
 from .model_source import ModelSource
 
@@ -39,6 +45,16 @@ class Evaluation(NamedTuple):
     loglik: float
     status: Status
     concerns: solver.Concern
+
+
+class _Solved(NamedTuple):
+    """As much as the likelihood needs. `targeted` is None if that failed, or nothing is."""
+
+    status: Status
+    concerns: solver.Concern
+    targeted: Modelled | None = None
+    space: solver.StateSpace | None = None
+    solution: solver.Solution | None = None
 
 
 class Run:
@@ -61,12 +77,13 @@ class Run:
         #: What its paths are relative to.
         self.folder = path.parent if path else Path.cwd()
         self.observables = spelled_out(settings.observables)
+        self.targets = named_targets(settings.targets)
         check_axes(settings, self.model, self.name)
         self.parameters = starting_values(settings, self.model, self.name)
         self.parameters = {key: float(value) for key, value in self._all(parameters).items()}
         check_ranges(self.parameters, self.model)
         self.counterparts = Counterparts(
-            source.solved, self.observables, self.grids, self.name, not self.differentiable
+            source.solved, self.observables, self.targets, self.grids, self.name, self._simulates
         )
 
     @property
@@ -88,6 +105,11 @@ class Run:
         return self.data.table if self.observables else None
 
     @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        """The targets' numbers."""
+        return read_targets(self.targets, self.settings.data, self.folder)
+
+    @cached_property
     def engine(self) -> solver.Engine:
         """The solver, anchored at `parameters`."""
         options = self.settings.solver.model_dump(exclude_none=True)
@@ -97,13 +119,14 @@ class Run:
 
     @cached_property
     def likelihood(self) -> ExactLikelihood | SimulatedLikelihood:
-        """The likelihood that [likelihood] asks for."""
+        """That of the observables, as [likelihood] asks for it."""
         if self.settings.likelihood.method == "exact":
-            return self._exact
+            return self.exact
         return SimulatedLikelihood(self.counterparts, self.data, self.settings.likelihood)
 
     @cached_property
-    def _exact(self) -> ExactLikelihood:
+    def exact(self) -> ExactLikelihood:
+        """The exact likelihood of the observables, which is also their smoother."""
         data, settings = self.data, self.settings.likelihood
         refuse_singular(
             self.observables, data, self.engine.dynamics.innovations.columns.independent
@@ -111,10 +134,42 @@ class Run:
         rows = self.counterparts.rows(data.spans)
         return ExactLikelihood(rows, data, settings.presample, settings.start == "diffuse")
 
+    @cached_property
+    def target_likelihood(self) -> TargetLikelihood:
+        columns = self.engine.dynamics.innovations.columns
+        return TargetLikelihood(
+            self.counterparts, self.estimates, columns.responses, columns.independent
+        )
+
+    @cached_property
+    def _steady(self) -> SteadyScalars:
+        return SteadyScalars(self.engine)
+
     @property
-    def differentiable(self) -> bool:
-        """Whether `log_likelihood_jax` exists for this run."""
-        return self.settings.likelihood.method == "exact"
+    def has_likelihood(self) -> bool:
+        return bool(self.observables or self.targets)
+
+    @property
+    def needs_dynamics(self) -> bool:
+        """False if the likelihood reads the steady state alone."""
+        return bool(self.observables) or any(target.shock for target in self.targets.values())
+
+    @property
+    def _simulates(self) -> bool:
+        return bool(self.observables) and self.settings.likelihood.method == "simulated"
+
+    def _require_likelihood(self) -> None:
+        """Bad data are refused before anything is solved."""
+        if not self.has_likelihood:
+            raise InputError(f"{self.name} has no [observables] or [targets], so no likelihood.")
+        _ = self.observables and self.likelihood, self.targets and self.target_likelihood
+
+    def require_gradient(self) -> None:
+        """Refuse a run for which `log_likelihood_jax` does not exist."""
+        if self._simulates:
+            raise InputError('The simulated likelihood has no gradient; use method = "exact".')
+        if self.targets and (impulses := self.target_likelihood.impulses):
+            raise InputError(f"A response to the named impulse '{impulses[0]}' has no gradient.")
 
     def evaluate(
         self, values: Values = None, solution: solver.Solution | None = None
@@ -123,36 +178,77 @@ class Run:
 
         A `solution` at the same values, if one is at hand, saves solving again.
         """
-        likelihood, full = self.likelihood, self._floats(values)
-        errors = np.array(self.counterparts.errors(full))
-        if solution is None and isinstance(likelihood, ExactLikelihood):
-            space, status, concerns = self._state_space(full)
-            if space is not None and status == Status.OK:
+        self._require_likelihood()
+        full = self._floats(values)
+        status, concerns, targeted, space, solution = self._solved(full, solution)
+        total, errors = 0.0, np.array(self.counterparts.errors(full))
+        if status == Status.OK and self.observables:
+            if isinstance(likelihood := self.likelihood, ExactLikelihood):
+                assert space is not None
                 value, code = likelihood(space, errors)
-        else:
-            solution = solution or self.solve(full)
-            status, concerns = solution.status, solution.concerns
-            if status == Status.OK:
+            else:
+                assert solution is not None
                 value, code = likelihood.of_solution(solution, errors)
-        if status != Status.OK:
-            return Evaluation(-math.inf, status, concerns)
-        return Evaluation(float(value), Status(int(code)), concerns)
+            total, status = float(value), Status(int(code))
+        if status == Status.OK and targeted is not None:
+            total += float(self.target_likelihood(targeted))
+            status = Status.OK if math.isfinite(total) else Status.NONFINITE
+        return Evaluation(total if status == Status.OK else -math.inf, status, concerns)
+
+    def _solved(self, values: Mapping[str, float], solution: solver.Solution | None) -> _Solved:
+        if not self.needs_dynamics and not (solution and solution.ok):
+            with self.source.blame():
+                mean, status, concerns = self._steady(self._of_model(values))
+            return _Solved(status, concerns, None if mean is None else Modelled(mean))
+        targets = self.target_likelihood if self.targets else None
+        if solution is None and not (self._simulates or (targets and targets.impulses)):
+            space, status, concerns = self._state_space(values)
+            targeted = targets and space and targets.of_space(on_host(space))
+            return _Solved(status, concerns, targeted, space)
+        if not (solution := solution or self.solve(values)).ok:
+            return _Solved(solution.status, solution.concerns)
+        targeted = targets and targets.of_solution(solution)
+        return _Solved(Status.OK, solution.concerns, targeted, solution.state_space, solution)
+
+    def explain(self, values: Values = None) -> tuple[str, list[str]]:
+        """Why what the likelihood needs could not be solved, if so; and the solver's warnings."""
+        if self.needs_dynamics:
+            solution = self.solve(values)
+            return solution.message, solution.warnings
+        with self.source.blame():
+            return self._steady.explain(self._of_model(self._floats(values)))
+
+    def target_figures(
+        self, values: Values = None, solution: solver.Solution | None = None
+    ) -> dict[str, Floats]:
+        """The model's counterparts of the targets' values; NaN on failure."""
+        likelihood = self.target_likelihood
+        if (targeted := self._solved(self._floats(values), solution).targeted) is None:
+            return {name: np.nan * estimate.values for name, estimate in self.estimates.items()}
+        return likelihood.figures(targeted)
 
     def log_likelihood(self, values: Values = None) -> float:
-        """The log likelihood, with its 2 pi term; minus infinity on failure."""
+        """Of the observables and the targets, with its 2 pi terms; minus infinity on failure."""
         return self.evaluate(values).loglik
 
     def log_likelihood_jax(self, values: Values = None) -> Array:
         """`log_likelihood` for use under `jax.jit` and `jax.grad`."""
-        if not self.differentiable:
-            raise InputError('The simulated likelihood has no gradient; use method = "exact".')
-        full = self._all(values)
+        full, total = self._all(values), jnp.zeros(())
         # The first call may come under a trace, and what it sets up must outlive that.
         with jax.core.eval_context():
-            likelihood = self._exact
-        space, status = self.engine.state_space_jax(self._of_model(full))
-        value, _ = likelihood.traced(space, jnp.array(self.counterparts.errors(full), dtype=float))
-        return jnp.where(status == Status.OK, value, -jnp.inf)
+            self.require_gradient()
+            self._require_likelihood()
+        if not self.needs_dynamics:
+            mean, status = self._steady.traced(self._of_model(full))
+            total += self.target_likelihood(Modelled(mean))
+        else:
+            space, status = self.engine.state_space_jax(self._of_model(full))
+            if self.observables:
+                errors = jnp.array(self.counterparts.errors(full), dtype=float)
+                total += self.exact.traced(space, errors)[0]
+            if self.targets:
+                total += self.target_likelihood(self.target_likelihood.of_space(space))
+        return jnp.where((status == Status.OK) & ~jnp.isnan(total), total, -jnp.inf)
 
     def log_prior(self, values: Values = None) -> float:
         """The sum of the log densities in [priors]."""
@@ -171,7 +267,7 @@ class Run:
         full = self._floats(values)
         space, status, _ = self._state_space(full)
         if space is not None and status == Status.OK:
-            smoothed, code = self._exact.smooth(space, np.array(self.counterparts.errors(full)))
+            smoothed, code = self.exact.smooth(space, np.array(self.counterparts.errors(full)))
             if (status := Status(int(code))) == Status.UNIT_ROOT:
                 self._require_stationary(space)
         if status != Status.OK:
@@ -179,20 +275,25 @@ class Run:
         return smoothed
 
     def check_data(self) -> None:
-        """Refuse data that can have no likelihood, and warn of series far from the model's."""
-        rows = self.likelihood.rows
+        """Refuse data and targets that can have no likelihood; warn of those far from the model."""
+        self._require_likelihood()
+        if self.targets and (targeted := self._solved(self.parameters, None).targeted):
+            self.target_likelihood.check(targeted)
+        if not self.observables:
+            return
+        rows, is_exact = self.likelihood.rows, not self._simulates
         space, status, _ = self._state_space(self.parameters)
         if space is not None and status == Status.OK:
             self.counterparts.check(space, rows)
             errors = np.array(self.counterparts.errors(self.parameters))
-            exact = self._exact if self.differentiable else ExactLikelihood(rows, self.data)
+            exact = self.exact if is_exact else ExactLikelihood(rows, self.data)
             if not exact.diffuse:
                 self._require_stationary(space)
-            warn_of_misfit(exact, self.observables, space, errors, self.differentiable)
+            warn_of_misfit(exact, self.observables, space, errors, is_exact)
 
     def _require_stationary(self, space: solver.StateSpace) -> None:
         wanders = np.asarray(wandering(space, self.likelihood.rows))
-        refuse_wandering(self.data, wanders, self.differentiable)
+        refuse_wandering(self.data, wanders, not self._simulates)
 
     def with_grids(self, grids: Mapping[str, Mapping[str, Any]]) -> "Run":
         """This run with some keys of [grids] changed, and anchored anew."""
@@ -206,12 +307,13 @@ class Run:
         return self.changed(self.settings.model_copy(update={"solver": options}))
 
     def changed(self, settings: RunSettings | None = None, parameters: Values = None) -> "Run":
-        """A copy, which shares the data if they have been read."""
+        """A copy, which shares the data and targets if they have been read."""
         values = {**self.parameters, **(parameters or {})}
         run = Run(self.text, settings or self.settings, self.source, values, self.path)
         run.folder = self.folder
-        if "data" in vars(self):
-            run.data = self.data
+        vars(run).update(
+            {key: vars(self)[key] for key in vars(self).keys() & {"data", "estimates"}}
+        )
         return run
 
     def portable(self, data: bool = True, for_workers: bool = False) -> dict[str, Any]:
@@ -220,13 +322,16 @@ class Run:
         With `data=False` the data files are not read, and the copy has no likelihood. Only what
         is `for_workers` may hold a pickle.
         """
+        estimates = self.estimates if data else {}
         return {
             "text": self.text,
             "model": self.source.portable(for_workers),
             "parameters": dict(self.parameters),
             "grids": self.grids,
             "data": self.data.portable() if data and self.observables else None,
-        }
+        } | (
+            {"targets": {k: each.portable() for k, each in estimates.items()}} if estimates else {}
+        )
 
     @staticmethod
     def from_portable(portable: Mapping[str, Any]) -> "Run":
@@ -235,10 +340,13 @@ class Run:
         run = Run(portable["text"], settings, source, portable["parameters"])
         if portable["data"] is not None:
             run.data = Observations.from_portable(portable["data"])
+        if targets := portable.get("targets"):
+            run.estimates = {name: Estimate.from_portable(each) for name, each in targets.items()}
         return run
 
     def __repr__(self) -> str:
-        parts = {"observing": list(self.observables), "estimating": list(self.settings.priors)}
+        parts = {"observing": list(self.observables), "targeting": list(self.targets)}
+        parts["estimating"] = list(self.settings.priors)
         listed = "".join(f"; {verb} {', '.join(names)}" for verb, names in parts.items() if names)
         return f"<run of {self.model.name}{listed}>"
 

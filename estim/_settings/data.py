@@ -83,16 +83,12 @@ File = Annotated[
 ]
 
 
-class FileSettings(Section):
+class TableSettings(Section):
     """A file, and whatever its content leaves open."""
 
     file: File = None
     sheet: Text | None = None
     skip: Texts | None = None
-    date: Annotated[Texts, Field(max_length=3)] | None = None
-    date_order: Literal["day_first", "month_first", "newest_first"] | None = None
-    split_years: Literal["first", "second"] | None = None
-    start: Text | None = None
     decimal: Literal[".", ","] | None = None
     gaps: Texts | None = None
     flags: Texts | None = None
@@ -120,6 +116,15 @@ class FileSettings(Section):
             raise ValueError(f'\'{encoding}\' is no encoding; try "cp1250" or "utf-8"') from None
         return encoding
 
+
+class FileSettings(TableSettings):
+    """A file whose rows are periods."""
+
+    date: Annotated[Texts, Field(max_length=3)] | None = None
+    date_order: Literal["day_first", "month_first", "newest_first"] | None = None
+    split_years: Literal["first", "second"] | None = None
+    start: Text | None = None
+
     def over(self, defaults: "FileSettings") -> "FileSettings":
         """These settings, with the missing ones taken from `defaults`."""
         mine, theirs = dict(self), dict(defaults)
@@ -131,13 +136,16 @@ class FileSettings(Section):
         )
 
 
+MEMORY_GB = 8
+
+
 class DataSettings(FileSettings):
     """The [data] table."""
 
     frequency: Frequency
     sample: tuple[Text, Text] | None = None
     prepared: bool = False
-    max_memory_gb: float = Field(8, gt=0)
+    max_memory_gb: float = Field(MEMORY_GB, gt=0)
 
 
 class Source(FileSettings):

@@ -14,7 +14,7 @@ from .parsing import validate
 from .schema import RunSettings
 
 NAME = "the run"
-FILES = ("file", "table", "ratio")
+FILES = ("file", "table", "ratio", "covariance")
 
 
 def from_mapping(tables: Mapping[str, Any]) -> tuple[str, RunSettings]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from .data import Aggregation, Source, Transforms
+from .section import Section
 
 Measure = Literal["deviation", "log_deviation", "level", "growth", "change"]
 Statistic = Literal[
@@ -19,12 +20,13 @@ _ARGUMENTS = {
 }
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
+    """Finite, and not true or false."""
     return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def _error(value: Any) -> float | str:
-    if _is_number(value) and value >= 0:
+    if is_number(value) and value >= 0:
         return float(value)
     if isinstance(value, str) and value:
         return value
@@ -32,9 +34,9 @@ def _error(value: Any) -> float | str:
 
 
 def _point(value: Any) -> float | dict[str, float]:
-    if _is_number(value):
+    if is_number(value):
         return float(value)
-    if isinstance(value, dict) and value and all(map(_is_number, value.values())):
+    if isinstance(value, dict) and value and all(map(is_number, value.values())):
         return {axis: float(coordinate) for axis, coordinate in value.items()}
     raise ValueError("expected a number, or one for each axis, as in { skill = 0, assets = 2.5 }")
 
@@ -43,28 +45,17 @@ Point = Annotated[float | dict[str, float], PlainValidator(_point)]
 Edge = Annotated[float, Field(allow_inf_nan=True)]
 
 
-class Observable(Source):
-    """`column` and `variable` default to the observable's name."""
+class Quantity(Section):
+    """A scalar of the model, a statistic of one of its functions, or a function at a point."""
 
-    transform: Transforms = Field(default_factory=list)
-    aggregation: Aggregation | None = None
     variable: str | None = None
-    measure: Measure = "deviation"
-    error: Annotated[float | str, PlainValidator(_error)] = 0.0
-
     statistic: Statistic | None = None
     rank: float | None = Field(None, gt=0, lt=1)
     ranks: tuple[float, float] | None = None
     bin: tuple[Edge, Edge] | None = None
     of_log: bool = False
     density: str | None = None
-
     at: Point | None = None
-    points: dict[str, Point] | None = Field(None, min_length=1)
-
-    micro: bool = False
-    weight: str | None = None
-    cluster: str | None = None
 
     @model_validator(mode="after")
     def _statistic_is_complete(self) -> Self:
@@ -73,7 +64,7 @@ class Observable(Source):
                 raise ValueError(f'statistic = "{statistic}" needs {key}, as in {key} = {example}')
             if self.statistic != statistic and getattr(self, key) is not None:
                 raise ValueError(f'{key} needs statistic = "{statistic}"')
-        for key in ("of_log", "density", "micro"):
+        for key in ("of_log", "density"):
             if getattr(self, key) and self.statistic is None:
                 raise ValueError(f'{key} needs a statistic, as in statistic = "mean"')
         if self.ranks and not (0 <= self.ranks[0] < self.ranks[1] <= 1 and self.ranks != (0, 1)):
@@ -84,8 +75,24 @@ class Observable(Source):
             raise ValueError(f"of_log does not apply to the {self.statistic}")
         return self
 
+
+class Observable(Source, Quantity):
+    """`column` and `variable` default to the observable's name."""
+
+    transform: Transforms = Field(default_factory=list)
+    aggregation: Aggregation | None = None
+    measure: Measure = "deviation"
+    error: Annotated[float | str, PlainValidator(_error)] = 0.0
+    points: dict[str, Point] | None = Field(None, min_length=1)
+
+    micro: bool = False
+    weight: str | None = None
+    cluster: str | None = None
+
     @model_validator(mode="after")
     def _is_one_kind(self) -> Self:
+        if self.micro and self.statistic is None:
+            raise ValueError('micro needs a statistic, as in statistic = "mean"')
         if sum(key is not None for key in (self.statistic, self.at, self.points)) > 1:
             raise ValueError("give only one of statistic, at and points")
         if self.points and self.column:

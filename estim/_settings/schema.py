@@ -10,6 +10,7 @@ from .observable import Observable, spelled_out
 from .priors import Prior
 from .section import Section
 from .sweep import SweepSettings
+from .target import Target, named_targets
 
 # Strict, so that `true` and "0.9" are not taken for numbers.
 Number = Annotated[float, Field(strict=True)]
@@ -70,6 +71,7 @@ class RunSettings(Section):
     solver: SolverSettings = Field(default_factory=SolverSettings)
     data: DataSettings | None = None
     observables: dict[str, Observable] = Field(default_factory=dict)
+    targets: dict[str, Target] = Field(default_factory=dict)
     likelihood: LikelihoodSettings = Field(default_factory=LikelihoodSettings)
     priors: dict[str, Prior] = Field(default_factory=dict)
     sampler: SamplerSettings = Field(default_factory=lambda: SamplerSettings.model_validate({}))
@@ -82,4 +84,9 @@ class RunSettings(Section):
             raise ValueError(
                 "[observables] needs a [data] table with frequency, the model's period"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _targets_have_names(self) -> Self:
+        named_targets(self.targets)
         return self

@@ -10,6 +10,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .._run.run import Run
 
+#: Keys of a target that only say where its numbers are.
+_OF_NUMBERS = {"value", "sd", "covariance", "column", "where", "horizon_column", "counts_from"}
+_OF_NUMBERS |= {"file", "sheet", "skip", "decimal", "gaps", "flags", "encoding", "horizons"}
+
 
 def digest(content: str | bytes) -> str:
     """A short hash, marked as one."""
@@ -25,6 +29,12 @@ def fingerprint(run: "Run", with_data: bool, **own: Any) -> dict[str, Any]:
     )
     for observable in tables.get("observables", {}).values():
         observable.pop("file", None)
+    for name, target in tables.get("targets", {}).items():
+        for key in _OF_NUMBERS:
+            target.pop(key, None)
+        if with_data:
+            numbers = run.estimates[name].portable().items()
+            target |= {key: _brief(x) for key, x in numbers if x and key != "caption"}
     parts = {
         "model": {
             "name": run.source.name,
@@ -44,6 +54,10 @@ def fingerprint(run: "Run", with_data: bool, **own: Any) -> dict[str, Any]:
         }
     # Through JSON, as the stored one has been; infinity is no JSON number.
     return dict(json.loads(json.dumps(parts), parse_constant=str))
+
+
+def _brief(numbers: list[Any]) -> Any:
+    return numbers[0] if len(numbers) == 1 else digest(repr(numbers))
 
 
 @cache

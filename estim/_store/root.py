@@ -10,7 +10,7 @@ import zarr
 
 from .._errors import InputError
 from .._workers.versions import versions
-from .arrays import attributes_at
+from .arrays import add_datasets, attributes_at
 from .disk import DurableStore, drafting
 from .files import beside, is_remote, move, patiently, remove_partial_files, writing
 from .lock import locked
@@ -94,6 +94,8 @@ class Claim:
         with writing(self.path), drafting(draft) as store:
             root = zarr.create_group(store, attributes=header)
             root.create_group("run", attributes={"portable": json.dumps(portable)})
+            if targets := portable.get("targets"):
+                add_datasets(root, {f"targets/{n}": _labelled(t) for n, t in targets.items()})
             lay_out(root)
             if target.exists():
                 patiently(target.rmdir)
@@ -107,6 +109,21 @@ class Claim:
 
     def _open(self) -> zarr.Group:
         return zarr.open_group(self._store, mode="r+", use_consolidated=False)
+
+
+def _labelled(target: Mapping[str, Any]) -> "xr.Dataset":
+    """A target's numbers, as a portable run has them."""
+    import xarray as xr
+
+    found = xr.Dataset(
+        {"value": ("horizon", target["values"]), "sd": ("horizon", target["sd"])},
+        attrs={"caption": target["caption"]},
+    )
+    if target["horizons"] is None:
+        return found.squeeze("horizon")
+    if target["covariance"] is not None:
+        found["covariance"] = ("horizon", "other_horizon"), target["covariance"]
+    return found.assign_coords(dict.fromkeys(found.dims, target["horizons"]))
 
 
 @contextmanager

@@ -66,10 +66,12 @@ class Design:
             for axis, changes in grids.items():
                 whole = {**run.grids.get(axis, {}), **changes}
                 run.model.axes[axis].resolution.changed(axis, whole).build(axis)
-        usual = ["steady_state", "loglik"] if run.observables else ["steady_state"]
+        usual = ["steady_state", "loglik"] if run.has_likelihood else ["steady_state"]
         asked = settings.save or usual
-        if "loglik" in asked and not run.observables:
-            raise InputError(f'{run.name}: sweep.save has "loglik", which needs [observables].')
+        if "loglik" in asked and not run.has_likelihood:
+            raise InputError(
+                f'{run.name}: sweep.save has "loglik", which needs [observables] or [targets].'
+            )
         self.save: list[str] = [item for item in get_args(Item) if item in asked]
 
     def grids(self) -> list[dict[str, dict[str, Any]]]:

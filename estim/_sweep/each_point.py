@@ -90,10 +90,13 @@ class EachPoint:
                     # Coarser grids fill the first corner, and leave the rest blank.
                     corner: Any = (..., *map(slice, array.shape))
                     record[path][corner] = array
-        if "loglik" in self.save and status == Status.OK:
-            loglik, status, concerns = run.evaluate(values, solution)
-            record["loglik"] = loglik if status == Status.OK else np.nan
+        # Steady-state targets have a likelihood even where the dynamics fail.
+        has_chance = status == Status.OK or (solution is not None and not run.needs_dynamics)
+        if "loglik" in self.save and has_chance:
+            loglik, outcome, concerns = run.evaluate(values, solution)
+            record["loglik"] = loglik if outcome == Status.OK else np.nan
             record["concerns"] |= int(concerns)
+            status = outcome if status == Status.OK else status
         record["status"] = int(status)
         return record.tobytes()
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import detrend
 
 from estim import InputError
-from estim._data.writing import to_csv
+from estim._data.spreadsheet import to_csv
 
 
 def dated(start, frequency, **columns):
@@ -122,7 +122,7 @@ def test_a_quarterly_column_in_a_monthly_file(read):
 
 
 def test_names_stay_text_and_read_back(read):
-    content = to_csv(["1990Q1", "1990Q2"], {"=1+1": [0.1 + 0.2, 1e-300]})
+    content = to_csv([("date", ["1990Q1", "1990Q2"]), ("=1+1", [0.1 + 0.2, 1e-300])])
     assert content.startswith("date,'=1+1\n")
     assert list(read(content, column="=1+1")["x"]) == [0.1 + 0.2, 1e-300]
 

@@ -108,7 +108,7 @@ def test_exact_likelihood_is_the_joint_normal_density(run, solution, responses):
     values = run.observations.to_numpy() - [solution.steady_state[name] for name in OBSERVABLES]
     seen = ~np.isnan(values.ravel())
     joint = multivariate_normal(cov=joint_covariance(responses)[seen][:, seen])
-    found, _ = run._exact.of_solution(solution, np.full(len(OBSERVABLES), ERROR))
+    found, _ = run.exact(solution.state_space, np.full(len(OBSERVABLES), ERROR))
     assert found == pytest.approx(joint.logpdf(values.ravel()[seen]), abs=1e-6)
 
 
