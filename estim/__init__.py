@@ -12,7 +12,9 @@ from ._errors import NoSolutionError as NoSolutionError
 
 if TYPE_CHECKING:  # For editors and type checkers.
     from ._commands.check import check as check
+    from ._commands.counterfactual import counterfactual as counterfactual
     from ._commands.data import data as data
+    from ._commands.export import export as export
     from ._commands.fit import fit as fit
     from ._commands.init import init as init
     from ._commands.loglik import loglik as loglik
@@ -48,6 +50,8 @@ _HOMES = {
     "status": "_commands.status",
     "open_store": "_commands.status",
     "report": "_commands.report",
+    "export": "_commands.export",
+    "counterfactual": "_commands.counterfactual",
 }
 
 __all__ = ["EstimWarning", "InputError", "NoSolutionError", "prepare_process", *_HOMES]

@@ -84,9 +84,9 @@ class EachDraw:
         likelihood, shocks = run.likelihood if run.observables else None, solution.innovations
         joint = joint_space(solution.state_space, likelihood.rows if likelihood else ())
         by_variable = [[r[n] for n in run.counterparts.model.scalars] for r in responses.values()]
-        scalars, functions = {}, {}
+        scalars, functions = dict[str, Floats](), {}
         if shocks:
-            scalars = {"responses": np.array(by_variable)}
+            scalars["responses"] = np.array(by_variable)
             scalars["variance"] = variance_shares(joint, shocks)
         for name in run.model.functions:
             functions[name, "steady_state"] = _known(steady[name])

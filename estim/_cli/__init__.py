@@ -15,6 +15,7 @@ from .console import escape_what_cannot_be_shown
 
 #: In the order of `estim --help`. Each is a function in the file of that name.
 COMMANDS = "models solve check transition init data loglik simulate fit sweep status mode report"
+COMMANDS += " export counterfactual"
 
 app = typer.Typer(
     help="Solve, sweep and estimate macroeconomic models whose variables are functions.",

@@ -52,4 +52,4 @@ def mode(
     crashes = [f"{count} evaluations crashed: {why}" for why, count in posterior.crashes.items()]
     for caution in [*table.attrs["cautions"], *crashes[:3]]:
         warnings.warn(caution, EstimWarning, 2)
-    return table.assign(beside_targets(run, table["mode"].to_series().to_dict()))
+    return table.assign(beside_targets(run, dict(zip(priors, table["mode"].values, strict=True))))

@@ -2,6 +2,8 @@
 
 import html
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +12,11 @@ import zarr
 from .._errors import EstimWarning, InputError
 from .._estimation.chain import FitStore
 from .._report.fit_page import fit_page
-from .._report.page import MARK, render
+from .._report.page import MARK, Page, render
 from .._report.sweep_page import sweep_page
 from .._store.arrays import read
 from .._store.files import replace_file, writing
-from .._store.root import open_root, open_tree
+from .._store.root import open_root, open_tree, read_header
 from .status import read_status
 
 
@@ -35,8 +37,19 @@ def report(store: str | Path, out: str | Path) -> Path:
     shows the path as the page.
     """
     store, out = Path(store).expanduser(), Path(out).expanduser()
-    root = open_root(store)
+    header = read_header(store)
     _check_target(out, store)
+    with page_of(store) as page:
+        text = render(page, header)
+    with writing(out):
+        replace_file(out, text.encode())
+    return PagePath(out)
+
+
+@contextmanager
+def page_of(store: Path) -> Iterator[Page]:
+    """What there is to show of a store. Draw it inside the block; its cautions are given after."""
+    root = open_root(store)
     summary, cautions = read_status(store)
     try:
         tree = open_tree(store)
@@ -44,21 +57,18 @@ def report(store: str | Path, out: str | Path) -> Path:
             page = fit_page(FitStore(root, store), tree, summary, cautions)
         else:
             page = sweep_page(tree, summary, cautions)
-        text = render(page, tree.attrs)
+        yield page
     except (RuntimeError, ValueError, OSError):
         # Arrays are read as they are drawn. Name a damaged one; any other fault is ours.
         _read_everything(root)
         raise
-    with writing(out):
-        replace_file(out, text.encode())
     for caution in page.cautions:
-        warnings.warn(caution, EstimWarning, 2)
-    return PagePath(out)
+        warnings.warn(caution, EstimWarning, 4)
 
 
 def _check_target(out: Path, store: Path) -> None:
     if out.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{out} must end in .html.")
+        raise InputError(f"{out} must end in .html. For PDF, LaTeX and CSV, use `estim export`.")
     with writing(out):
         if out.resolve().is_relative_to(store.resolve()):
             raise InputError(f"{out} is inside the store; put it beside it.")

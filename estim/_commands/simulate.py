@@ -98,8 +98,8 @@ def _check_target(run: Run, out: Path, overwrite: bool) -> None:
         raise InputError(f"{out} exists and is not a simulation; choose another name.")
     if not out.exists():
         return
-    sources = [run.settings.data, *run.observables.values(), *run.targets.values()]
-    sources += [target.covariance for target in run.targets.values()]
+    of_targets = [each for target in run.targets.values() for each in (target, target.covariance)]
+    sources = [run.settings.data, *run.observables.values(), *of_targets]
     files = [locate(s.file, run.folder) for s in sources if s and isinstance(s.file, str)]
     if not overwrite and any(file.exists() and file.samefile(out) for file in files):
         raise InputError(f"{out} holds the data of {run.name}. To replace them, add --overwrite.")

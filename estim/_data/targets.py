@@ -125,10 +125,10 @@ def _rows(target: Target, column: str, files: Files) -> tuple[Body, NDArray, NDA
             raise InputError(f"{body.place(each)}: '{text_of(cells[row])[:60]}' is not a horizon.")
         if horizon in rows:
             raise InputError(
-                f"{body.place(each)}: horizon {horizon} is also in row {table.lines[rows[horizon]]}. "
-                'In a long table, pick one response, as in where = { COLUMN = "VALUE" }.'
+                f"{body.place(each)}: horizon {horizon} is also in row {rows[horizon]}. In a long "
+                'table, pick one response, as in where = { COLUMN = "VALUE" }.'
             )
-        rows[horizon] = row
+        rows[horizon] = table.lines[row]
     return body, which, np.array(list(rows)) - target.counts_from
 
 
@@ -161,7 +161,7 @@ def _horizon_column(table: Table, columns: list[int], counts_from: int) -> int |
         if len(found) > 1:
             raise InputError(
                 f"{table.name}: the columns {listed([table.name_of(c) for c in found])} may each "
-                f'hold the horizons. Choose one, as in horizon_column = "{table.name_of(found[0])}".'
+                f'hold the horizons. Choose, as in horizon_column = "{table.name_of(found[0])}".'
             )
         if found and not names[found[0]] and counts(found[0])[0] == 1 and not counts_from:
             numbers = counts(found[0])

@@ -106,9 +106,9 @@ def _targeted(
     model: solver.Model, target: Target, grids: Mapping[str, Mapping[str, Any]]
 ) -> solver.Expression | None:
     """As `_expression`, but a steady-state figure may also be a calibrated parameter."""
-    impact = target.impact
-    for other in filter(None, [target.over, impact and impact.variable, impact and impact.over]):
-        if other not in model.scalars:
+    of_impact = [target.impact.variable, target.impact.over] if target.impact else []
+    for other in [target.over, *of_impact]:
+        if other is not None and other not in model.scalars:
             raise solver.ModelError(unknown("scalar variable", other, model.scalars))
     if target.variable in model.parameters:
         raise solver.ModelError(

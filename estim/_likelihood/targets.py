@@ -37,7 +37,7 @@ class Modelled(NamedTuple):
 class TargetLikelihood:
     """Works in NumPy, or in JAX if it is given JAX's arrays.
 
-    `columns` has each shock's or named impulse's column, of which the state space has `independent`.
+    `columns` has each shock's or named impulse's column. A state space has the `independent` ones.
     """
 
     def __init__(
@@ -177,7 +177,7 @@ class TargetLikelihood:
 
 def _whitener(estimate: Estimate) -> tuple[Floats, float]:
     """The inverse of the covariance's root, and the log density at the target itself."""
-    root = np.diag(estimate.sd)
+    root: Any = np.diag(estimate.sd)
     if estimate.covariance is not None:
         root = np.linalg.cholesky(estimate.covariance)
     constant = -np.log(np.diag(root)).sum() - len(root) * np.log(2 * np.pi) / 2

@@ -1,4 +1,4 @@
-"""Small charts. Each is an image of its own, in which a browser runs nothing."""
+"""Small charts. Whatever draws one returns the numbers that it drew, for a CSV beside it."""
 
 import base64
 import io
@@ -18,10 +18,14 @@ INK, PALE, GREY, ACCENT = "#1f4e79", "#b9cde0", "#9aa1a9", "#c2410c"
 #: Told apart with the common kinds of colour blindness too.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#000000")
 MOST_CURVES = 9
+#: Named columns of one length. Names are the user's too, so they may repeat.
+Numbers = list[tuple[str, Any]]
+Draw = Callable[[Axes], Numbers]
 STYLE: Any = {
     "font.size": 8,
     "text.parse_math": False,
     "text.usetex": False,
+    "pdf.fonttype": 42,  # Journals refuse Type 3.
     "svg.fonttype": "none",
     "svg.hashsalt": "estim",
     "svg.image_inline": True,
@@ -35,8 +39,8 @@ STYLE: Any = {
 }
 
 
-def picture(draw: Callable[[Axes], None]) -> str:
-    """The chart as an address that holds it."""
+def picture(draw: Draw) -> str:
+    """The chart as an address that holds it. In such an image a browser runs nothing."""
     with rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser's fonts are used.
         figure, text = Figure((3.2, 2.1)), io.BytesIO()
@@ -45,6 +49,13 @@ def picture(draw: Callable[[Axes], None]) -> str:
         draw(axes)
         figure.savefig(text, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(text.getvalue()).decode()
+
+
+def in_long_form(values: xr.DataArray, label: str, names: Sequence[Any] = ()) -> Numbers:
+    """A row for each value, after the coordinates in `names`; by default, its dimensions."""
+    places = (values[name].variable.set_dims(values.sizes) for name in names or values.dims)
+    flat = [place.transpose(*values.dims).values.ravel() for place in places]
+    return [*zip(map(str, names or values.dims), flat, strict=True), (label, values.values.ravel())]
 
 
 def colours(names: Sequence[str]) -> dict[str, str]:
@@ -57,6 +68,7 @@ def along(array: xr.DataArray, axes: Axes) -> np.ndarray:
     name = str(array.dims[-1])
     if array[name].dtype.kind in "fi":
         axes.set_xlabel(name)
+        axes.locator_params(axis="x", integer=array[name].dtype.kind == "i")
         return array[name].values
     axes.locator_params(axis="x", integer=True)
     return years(array[name].values)
@@ -72,13 +84,17 @@ def years(dates: Any) -> np.ndarray:
     return np.array([year(str(date)) for date in dates])
 
 
-def band(array: xr.DataArray, axes: Axes, colour: str = INK) -> None:
-    """The mean, within 68 and 90 percent of the draws."""
+def band(array: xr.DataArray, axes: Axes, colour: str = INK) -> Numbers:
+    """The mean, within 68 and 90 percent of the draws if it has them."""
     x = along(array, axes)
-    for ends in (["q05", "q95"], ["q16", "q84"]):
+    for ends in (["q05", "q95"], ["q16", "q84"]) if array.sizes["statistic"] > 1 else ():
         low, high = array.sel(statistic=ends).values
         axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
     axes.plot(x, array.sel(statistic="mean").values, color=colour, marker="." * (len(x) == 1))
+    statistics = zip(
+        array["statistic"].values, array.transpose("statistic", ...).values, strict=True
+    )
+    return [(str(array.dims[-1]), array[array.dims[-1]].values), *statistics]
 
 
 def stack(x: np.ndarray, parts: np.ndarray, shades: Sequence[str], axes: Axes) -> None:
@@ -103,7 +119,8 @@ def spaced(count: int, most: int = MOST_CURVES) -> np.ndarray:
 
 def scale(shades: ScalarMappable, name: str, axes: Axes) -> None:
     """A colour bar beside the chart."""
-    axes.set_position((0.18, 0.19, 0.6, 0.73))
-    bar = axes.figure.colorbar(shades, cax=axes.figure.add_axes((0.8, 0.19, 0.025, 0.66)))
+    if not axes.get_subplotspec():  # No layout makes room for it.
+        axes.set_position((0.18, 0.19, 0.56, 0.73))
+    bar = axes.figure.colorbar(shades, cax=axes.inset_axes((1.04, 0, 0.04, 0.9)), label=name)
     bar.ax.locator_params(nbins=4)
-    axes.figure.text(0.99, 0.95, name, ha="right", va="center")
+    bar.ax.yaxis.set_offset_position("left")

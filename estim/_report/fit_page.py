@@ -1,6 +1,6 @@
 """The page of a fit: whether to believe it, and what the chain says."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -10,9 +10,11 @@ from matplotlib.axes import Axes
 from .._estimation.chain import FitStore
 from .._settings.priors import Prior
 from . import charts
-from .page import Page, Panel, Section, Table, number
+from .charts import Numbers
+from .page import Page, Panel, Section, Table, table_of
 from .posterior_charts import result_sections
-from .status_text import FORMATS
+from .prior_and_posterior import prior_and_posterior
+from .target_charts import target_sections
 
 TRACED_WALKERS, TRACED_STEPS = 12, 400
 
@@ -38,7 +40,7 @@ def fit_page(store: FitStore, tree: xr.DataTree, summary: xr.Dataset, said: list
 
     sections = []
     if store.done > store.warmup:
-        sections.append(_posterior(summary, groups.get("mode")))
+        sections.append(_posterior(store.priors, summary, groups.get("mode")))
         panels = [
             Panel(name, partial(_densities, prior, values[name][:, store.warmup :].ravel()))
             for name, prior in store.priors.items()
@@ -55,6 +57,7 @@ def fit_page(store: FitStore, tree: xr.DataTree, summary: xr.Dataset, said: list
         panels = [Panel(n, partial(_trace, v, store.warmup, stuck)) for n, v in traced.items()]
         sections.append(Section("Traces", text, panels=panels))
     sections += [_proposals(summary), *_evidence(groups)]
+    sections += target_sections(tree, groups)
     sections += result_sections(groups, tree["observed_data"].to_dataset())
     good = notes["converged"] and notes["state"] == "finished"
     return Page(
@@ -76,21 +79,15 @@ def _headline(notes: dict) -> str:
     )
 
 
-def _posterior(summary: xr.Dataset, mode: xr.Dataset | None) -> Section:
-    rows = []
-    for name in summary.parameter.values:
-        row = summary.sel(parameter=name)
-        cells = [number(row[column].item(), form) for column, form in FORMATS.items()]
-        if mode is not None:
-            cells.insert(0, number(mode["mode"].sel(parameter=name).item(), ".5g"))
-        rows.append([str(name), *cells, "" if row.passed else "unconverged"])
+def _posterior(
+    priors: Mapping[str, Prior], summary: xr.Dataset, mode: xr.Dataset | None
+) -> Section:
     text = f"{summary.attrs['acceptance']:.0%} of the proposals after warm-up were accepted."
     if flat := summary.attrs["flat_directions"]:
         text += f" The data say little about: {'; '.join(flat)}."
     if mode is not None and (flat := mode.attrs["flat_directions"]):
         text += f" At the mode the likelihood is nearly flat in: {'; '.join(flat)}."
-    head = ["parameter", *["mode"] * (mode is not None), *FORMATS, ""]
-    return Section("Posterior", text, [Table(head, rows)])
+    return Section("Posterior", text, [prior_and_posterior(priors, summary, mode)])
 
 
 def _proposals(summary: xr.Dataset) -> Section:
@@ -101,10 +98,10 @@ def _proposals(summary: xr.Dataset) -> Section:
         if count
     ]
     text = "A proposal with any status but ok has zero density, and is rejected."
+    head, seen = ["status", "all", "after warm-up", "share of all"], every > 0
+    columns = summary["status"].values[seen], every[seen], later[seen], every[seen] / every.sum()
     return Section(
-        "Proposals by cause",
-        text,
-        [Table(["status", "all", "after warm-up", "share of all"], rows)],
+        "Proposals by cause", text, [Table(head, rows, [*zip(head, columns, strict=True)])]
     )
 
 
@@ -112,35 +109,47 @@ def _evidence(groups: dict[str, xr.Dataset]) -> Iterator[Section]:
     if "evidence" not in groups:
         return
     found = groups["evidence"]
-    rows = [
-        [name, *(number(found[key].item(), ".2f") for key in keys)]
+    values = [
+        [name, *(found[key].item() for key in keys)]
         for name, keys in ESTIMATES.items()
         if keys[0] in found
     ]
     if "mode" in groups:
-        rows.append(["Laplace", number(groups["mode"]["laplace"].item(), ".2f"), ""])
+        values.append(["Laplace", groups["mode"]["laplace"].item(), np.nan])
     text = "The two agree as far as the posterior is normal."
-    yield Section("Marginal likelihood", text, [Table(["method", "logarithm", "mcse"], rows)])
+    table = table_of(["method", "logarithm", "mcse"], values, ".2f")
+    yield Section("Marginal likelihood", text, [table])
 
 
-def _densities(prior: Prior, draws: np.ndarray, axes: Axes) -> None:
+def _densities(prior: Prior, draws: np.ndarray, axes: Axes) -> Numbers:
     """The range takes in the bulk of the prior, unless the posterior would shrink to a line."""
     low, high = np.quantile(draws, [0.001, 0.999])
     bulk, room = prior.quantile([0.02, 0.98]), 2 * (high - low) or np.inf
     ends = max(min(low, bulk[0]), low - room), min(max(high, bulk[1]), high + room)
     counts, edges = np.histogram(draws, 30, (low, high) if high > low else ends)
-    axes.stairs(counts / len(draws) / np.diff(edges), edges, fill=True, color=charts.PALE)
     x = np.linspace(ends[0], ends[1], 200)
-    axes.plot(x, np.exp(prior.log_densities(x)), color=charts.ACCENT)
+    before, after = np.exp(prior.log_densities(x)), counts / len(draws) / np.diff(edges)
+    axes.stairs(after, edges, fill=True, color=charts.PALE)
+    axes.plot(x, before, color=charts.ACCENT)
     axes.set_ylabel("density")
+    return [
+        ("curve", ["prior"] * len(before) + ["posterior"] * len(after)),
+        ("value", np.append(x, (edges[1:] + edges[:-1]) / 2)),
+        ("density", np.append(before, after)),
+    ]
 
 
-def _trace(values: np.ndarray, warmup: int, stuck: list[int], axes: Axes) -> None:
+def _trace(values: np.ndarray, warmup: int, stuck: list[int], axes: Axes) -> Numbers:
     steps = charts.spaced(values.shape[1], TRACED_STEPS)
     walkers = list(dict.fromkeys([*stuck, *range(len(values))]))[:TRACED_WALKERS]
     axes.plot(steps, values[walkers][:, steps].T, linewidth=0.4, alpha=0.6, rasterized=True)
-    axes.plot(steps, np.median(values[:, steps], axis=0), color="black", linewidth=0.8)
+    axes.plot(steps, median := np.median(values[:, steps], axis=0), color="black", linewidth=0.8)
     axes.axvspan(0, min(warmup, steps[-1]), color=charts.GREY, alpha=0.2, linewidth=0)
     if (kept := values[:, warmup:]).size and (span := np.ptp(kept)):
         axes.set_ylim(kept.min() - span / 4, kept.max() + span / 4)
     axes.set_xlabel("step")
+    return [
+        ("step", steps),
+        ("median", median),
+        *((f"walker {w}", values[w, steps]) for w in walkers),
+    ]

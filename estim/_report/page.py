@@ -1,16 +1,15 @@
 """The parts of a page. Every string is escaped on the way into it."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
 from itertools import islice
 from typing import Any, NamedTuple
 
 import jinja2
-from matplotlib.axes import Axes
 
-from .charts import picture
+from .charts import Draw, picture
 
 MARK = '<meta name="generator" content="estim report">'
 MOST_PANELS = 48
@@ -20,14 +19,21 @@ class Panel(NamedTuple):
     """A chart that is drawn only if the page has room for it."""
 
     caption: str
-    draw: Callable[[Axes], None]
+    draw: Draw
 
 
 class Table(NamedTuple):
-    """The first cell of each row is its name."""
+    """The first cell of each row is its name. `numbers` are its figures in full, for a CSV.
+
+    `printed` is a form for a paper, if this is not one. There, `spans` head several columns each.
+    """
 
     head: Sequence[str]
     rows: Sequence[Sequence[str]]
+    numbers: Sequence[tuple[str, Any]] = ()
+    printed: "Table | None" = None
+    spans: Sequence[tuple[str, int]] = ()
+    note: str = ""
 
 
 @dataclass
@@ -55,6 +61,16 @@ class Page(NamedTuple):
 def number(value: Any, form: str = ".4g") -> str:
     """A table's cell, with a dash for what is not known."""
     return "\N{EN DASH}" if math.isnan(value) else format(float(value), form)
+
+
+def table_of(head: Sequence[str], values: Sequence[Sequence[Any]], form: str = ".4g") -> Table:
+    """From rows of text, counts and numbers."""
+
+    def cell(value: Any) -> str:
+        return number(value, form) if isinstance(value, float) else str(value)
+
+    numbers = [(name, [row[i] for row in values]) for i, name in enumerate(head)]
+    return Table(head, [list(map(cell, row)) for row in values], numbers)
 
 
 def render(page: Page, header: Mapping[Any, Any]) -> str:

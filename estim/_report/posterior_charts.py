@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 
 from .._estimation.chain import observed_series
 from . import charts
-from .page import Panel, Section, Table, number
+from .charts import Numbers
+from .page import Panel, Section, Table, number, table_of
 
 BANDS = "Lines are posterior means, and bands hold 68 and 90 percent."
 #: A response this small beside a shock's largest is rounding error.
@@ -27,17 +28,14 @@ def result_sections(groups: Mapping[str, xr.Dataset], observed: xr.Dataset) -> I
     }
     if "smoothed" in groups:
         yield from _smoothed(groups, observed)
-        text = (
-            "Posterior means, averaged over any other axes, or summed if the function is a density."
-            " Changes are from the steady state, given all the data."
-        )
-        yield Section(
-            "Distributions and other functions", text, panels=_smoothed_functions(functions)
-        )
-        yield _history(groups["history"])
     else:
         panels = [Panel(str(name), partial(_data, observed[name])) for name in observed.data_vars]
         yield Section("Data", "The store has no smoothed series to set beside them.", panels=panels)
+    text = "Posterior means, averaged over any other axes, or summed if the function is a density."
+    text += " Changes are from the steady state, given all the data." * ("smoothed" in groups)
+    yield Section("Distributions and other functions", text, panels=_functions(functions))
+    if "history" in groups:
+        yield _history(groups["history"])
     if "responses" in groups:
         yield _variance(groups["variance"])
         for paths in groups["responses"]["variables"].transpose("shock", ...):
@@ -68,7 +66,7 @@ def _smoothed(groups: Mapping[str, xr.Dataset], observed: xr.Dataset) -> Iterato
             (data.values[seen].std(), np.sqrt(np.mean(gaps**2))) if seen.any() else (np.nan, np.nan)
         )
         error = 0.0 if error < NOISE * spread else error
-        rows.append([name, str(seen.sum()), number(spread, ".3g"), number(error, ".3g")])
+        rows.append([name, int(seen.sum()), spread, error])
         fits.append(Panel(name, partial(_fit, data, fitted, None)))
         if ahead is not None:
             later = ahead["observables"].sel(observable=name)
@@ -79,7 +77,7 @@ def _smoothed(groups: Mapping[str, xr.Dataset], observed: xr.Dataset) -> Iterato
         f"measurement error; a series that has none is matched exactly. {BANDS}"
     )
     head = ["series", "observations", "sd", "root mean square gap"]
-    yield Section("Fit to the data", text, [Table(head, rows)], panels=fits)
+    yield Section("Fit to the data", text, [table_of(head, rows, ".3g")], panels=fits)
     text = f"With the uncertainty of parameters, the present state and future shocks. {BANDS}"
     yield Section("Forecasts", text, panels=forecasts)
     panels = [Panel(n, partial(_response, a)) for n, a in _each(smoothed["shocks"], "innovation")]
@@ -97,8 +95,10 @@ def _history(history: xr.Dataset) -> Section:
     *shocks, initial = map(str, parts["part"].values)
     key = charts.colours(shocks) | {initial: charts.GREY}
 
-    def draw(array: xr.DataArray, axes: Axes) -> None:
+    def draw(array: xr.DataArray, axes: Axes) -> Numbers:
         charts.stack(charts.along(array, axes), array.values, list(key.values()), axes)
+        each = zip([*shocks, initial], array.values, strict=True)
+        return [("date", array["date"].values), *each, ("total", array.values.sum(axis=0))]
 
     panels = [Panel(name, partial(draw, array)) for name, array in _each(parts, "observable")]
     text = "What each shock contributed to the smoothed series' distance from its steady state."
@@ -107,14 +107,17 @@ def _history(history: xr.Dataset) -> Section:
 
 def _variance(variance: xr.Dataset) -> Section:
     tables = []
-    for kind in ("observable", "variable"):
+    for kind in ("observable", "variable")["observables" not in variance :]:
         shares, rows = variance[f"{kind}s"].sel(horizon=[1, np.inf]), []
         for name, array in _each(shares, kind):
             bands = array.sel(statistic=["mean", "q05", "q95"]).transpose("shock", "horizon", ...)
             rows.append([name, *map(_share, 100 * bands.values.reshape(-1, 3))])
         spans = ("one period", "long run")
         head = [f"{shock}, {span}" for shock in shares["shock"].values for span in spans]
-        tables.append(Table([kind, *head], rows))
+        every = variance[f"{kind}s"].transpose("statistic", kind, "shock", "horizon")
+        numbers = charts.in_long_form(every[0], "")[:-1]
+        numbers += [(name, 100 * part.values.ravel()) for name, part in _each(every, "statistic")]
+        tables.append(Table([kind, *head], rows, numbers))
     text = (
         "Percent of the forecast error's variance, measurement errors aside: the posterior mean "
         "and a 90 percent interval. A dash marks a quantity that does not move, or that has a "
@@ -128,29 +131,35 @@ def _share(cell: np.ndarray) -> str:
     return mean if low == high == mean else f"{mean} ({low} to {high})"
 
 
-def _response(path: xr.DataArray, axes: Axes) -> None:
+def _response(path: xr.DataArray, axes: Axes) -> Numbers:
     axes.axhline(0, color=charts.GREY, linewidth=0.6)
-    charts.band(path, axes)
+    return charts.band(path, axes)
 
 
-def _data(data: xr.DataArray, axes: Axes) -> None:
+def _data(data: xr.DataArray, axes: Axes) -> Numbers:
     axes.plot(charts.along(data, axes), data.values, ".", color="black", markersize=2.5)
+    return [("date", data[data.dims[0]].values), ("data", data.values)]
 
 
-def _fit(data: xr.DataArray, fitted: xr.DataArray, later: xr.DataArray | None, axes: Axes) -> None:
-    charts.band(fitted, axes)
+def _fit(
+    data: xr.DataArray, fitted: xr.DataArray, later: xr.DataArray | None, axes: Axes
+) -> Numbers:
+    numbers = charts.band(fitted, axes)
     if later is not None:
-        charts.band(xr.concat([fitted[:, -1:], later], "date"), axes, charts.ACCENT)
+        ahead = charts.band(xr.concat([fitted[:, -1:], later], "date"), axes, charts.ACCENT)
+        numbers = [(n, [*x, *y[1:]]) for (n, x), (_, y) in zip(numbers, ahead, strict=True)]
     _data(data, axes)
+    unseen = (0, 0 if later is None else later.shape[-1])
+    return [*numbers, ("data", np.pad(data.values, unseen, constant_values=np.nan))]
 
 
-def _smoothed_functions(functions: Mapping[str, xr.Dataset]) -> Iterator[Panel]:
+def _functions(functions: Mapping[str, xr.Dataset]) -> Iterator[Panel]:
     """Each function in the steady state, and its change over the sample."""
     for name, group in functions.items():
-        steady, path = _profile(group, "steady_state"), _profile(group, "smoothed")
-        title = _title(name, group)
+        steady, title = _profile(group, "steady_state"), _title(name, group)
         yield Panel(f"{title}: steady state", partial(_line, steady))
-        yield Panel(f"{title}: change", partial(_surface, path - steady))
+        if "smoothed" in group:
+            yield Panel(f"{title}: change", partial(_surface, _profile(group, "smoothed") - steady))
 
 
 def _function_responses(
@@ -201,14 +210,15 @@ def _profile(group: xr.Dataset, result: str) -> xr.DataArray:
     return ((values * weights).cumsum(axis) if _is_cumulative(group) else values)[..., shown]
 
 
-def _line(values: xr.DataArray, axes: Axes) -> None:
+def _line(values: xr.DataArray, axes: Axes) -> Numbers:
     axes.plot(charts.along(values, axes), values.values, color=charts.INK)
     low, high = values.values.min(), values.values.max()
     if high - low < 1e-6 * abs(high):  # A constant, whose rounding error would fill the chart.
         axes.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
+    return charts.in_long_form(values, "mean")
 
 
-def _surface(values: xr.DataArray, axes: Axes) -> None:
+def _surface(values: xr.DataArray, axes: Axes) -> Numbers:
     across = values.T
     x, y, most = charts.along(across, axes), across[across.dims[0]], np.abs(values.values).max()
     mesh = axes.pcolormesh(
@@ -216,3 +226,4 @@ def _surface(values: xr.DataArray, axes: Axes) -> None:
     )
     axes.set_ylabel(str(y.name))
     charts.scale(mesh, "", axes)
+    return charts.in_long_form(values, "mean")

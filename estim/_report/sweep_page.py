@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from . import charts
+from .charts import Numbers
 from .page import Page, Panel, Section, Table
 
 #: Along a dimension, in a chart. A design's first points are as evenly spread as all of them.
@@ -30,7 +31,7 @@ class SweptPoints:
         notes = self.status.attrs
         self.codes = dict(zip(notes["flag_meanings"].split(), notes["flag_values"], strict=True))
         solved = self.status == self.codes["ok"]
-        self.loglik = sweep["loglik"].load().where(solved)
+        self.loglik = sweep["loglik"].load().where(self.status != self.codes["pending"])
         self.has_loglik = bool(np.isfinite(self.loglik.values).any())
         self.drawn: list[str] = list(sweep.attrs["drawn"])
         self.fixed = [str(d) for d in self.status.dims if d in sweep.coords]
@@ -99,8 +100,10 @@ def sweep_page(tree: xr.DataTree, summary: xr.Dataset, said: list[str]) -> Page:
     counts = dict(zip(map(str, summary["status"].values), summary["points"].values, strict=True))
     rows = [[s, f"{n:,}", f"{n / notes['total']:.1%}"] for s, n in counts.items() if n]
     text = f"Dimensions: {', '.join(notes['dimensions'])}. Saved: {', '.join(notes['save'])}."
+    head, seen = ["status", "points", "share"], {s: n for s, n in counts.items() if n}
+    columns = list(seen), list(seen.values()), [n / notes["total"] for n in seen.values()]
     sections = [
-        Section("Points by status", text, [Table(["status", "points", "share"], rows)]),
+        Section("Points by status", text, [Table(head, rows, [*zip(head, columns, strict=True)])]),
         _regions(swept),
         *_likelihood(swept),
         *_static_sections(swept, tree.children["sweep"]),
@@ -121,8 +124,11 @@ def _regions(swept: SweptPoints) -> Section:
     style = {"cmap": ListedColormap(by_code), "vmin": -0.5, "vmax": len(by_code) - 0.5}
     present = np.unique(swept.status.values)
 
-    def draw(names: Sequence[str], axes: Axes) -> None:
-        _plane(swept, swept.cut(swept.status, names), names, axes, style)
+    def draw(names: Sequence[str], axes: Axes) -> Numbers:
+        _plane(swept, codes := swept.cut(swept.status, names), names, axes, style)
+        words = {code: name for name, code in swept.codes.items()}
+        *places, (_, flat) = charts.in_long_form(codes, "", names)
+        return [*places, ("status", [words[code] for code in flat])]
 
     pairs: list[Sequence[str]] = [*combinations(swept.names, 2)] or [[n] for n in swept.names]
     text = "Where the model has exactly one stable solution, and why not elsewhere."
@@ -141,13 +147,14 @@ def _likelihood(swept: SweptPoints) -> Iterator[Section]:
         return
     top = float(swept.loglik.max())
 
-    def profile(name: str, axes: Axes) -> None:
-        _line(swept, swept.best([name]), name, axes)
+    def profile(name: str, axes: Axes) -> Numbers:
+        return _line(swept, swept.best([name]), name, axes, "loglik")
 
-    def surface(names: Sequence[str], axes: Axes) -> None:
+    def surface(names: Sequence[str], axes: Axes) -> Numbers:
         values = swept.best(names) - top
         style = {"vmin": np.fmax(-DEPTH, np.fmin.reduce(values.values, None)), "vmax": 0}
         charts.scale(_plane(swept, values, names, axes, style), "less the best", axes)
+        return charts.in_long_form(swept.best(names), "loglik", names)
 
     panels = [Panel(name, partial(profile, name)) for name in swept.names]
     panels += [Panel(" and ".join(p), partial(surface, p)) for p in combinations(swept.names, 2)]
@@ -204,11 +211,14 @@ def _static_sections(swept: SweptPoints, sweep: xr.DataTree) -> Iterator[Section
         yield Section(f"Comparative statics in {name}", text, panels=_panels(swept, sweep, name))
 
 
-def _line(swept: SweptPoints, values: xr.DataArray, name: str, axes: Axes) -> None:
+def _line(
+    swept: SweptPoints, values: xr.DataArray, name: str, axes: Axes, label: str = "value"
+) -> Numbers:
     """Points along a grid are joined; those of a design are not."""
     joined = name in swept.fixed and values[name].dtype.kind in "fiu"
     x, style = _places(values, name, axes).values, ".-" if joined else "."
     axes.plot(x, values.values, style, color=charts.INK, markersize=4, rasterized=len(x) > 300)
+    return charts.in_long_form(values, label, [name])
 
 
 def _panels(swept: SweptPoints, sweep: xr.DataTree, name: str) -> Iterator[Panel]:
@@ -246,7 +256,8 @@ def _varies(values: np.ndarray) -> bool:
     return len(known) > 1 and np.ptp(known, axis=0).max() > SAME * max(np.abs(known).max(), SAME)
 
 
-def _curves(values: xr.DataArray, name: str, axes: Axes) -> None:
+def _curves(values: xr.DataArray, name: str, axes: Axes) -> Numbers:
     known = values[np.isfinite(values.values).all(axis=1)]
     shown = known[charts.spaced(len(known))]
     charts.curves(charts.along(shown, axes), shown.values, shown[name].values, name, axes)
+    return charts.in_long_form(shown, "value")

@@ -203,11 +203,11 @@ class Run:
         targets = self.target_likelihood if self.targets else None
         if solution is None and not (self._simulates or (targets and targets.impulses)):
             space, status, concerns = self._state_space(values)
-            targeted = targets and space and targets.of_space(on_host(space))
+            targeted = targets.of_space(on_host(space)) if targets and space else None
             return _Solved(status, concerns, targeted, space)
         if not (solution := solution or self.solve(values)).ok:
             return _Solved(solution.status, solution.concerns)
-        targeted = targets and targets.of_solution(solution)
+        targeted = targets.of_solution(solution) if targets else None
         return _Solved(Status.OK, solution.concerns, targeted, solution.state_space, solution)
 
     def explain(self, values: Values = None) -> tuple[str, list[str]]:
