@@ -1,129 +1,123 @@
-"""The state that an economy under new parameters inherits from one under the old.
+"""What an economy under new parameters makes of the state that it inherits from the old ones.
 
-A state has no meaning of its own: s = K x, where the scales in K, and under `reduced` the unknowns
-x that stand for functions, depend on the parameters. So the new state is s' = K' x, with x the old
-economy's unknowns as deviations from its steady state. Where an entry of s' is one unknown that s
-holds too, such as a lagged scalar, it is copied. For the rest, s and s' are made one process:
+A solution's state cannot be handed over: its scales, and under `reduced` its very basis, depend on
+the parameters. What is handed over is x[-1], every variable on the grid, as a deviation from its
+steady state. A system that holds its functions in full reads its own state from that, s = K x[-1].
 
-    s[t] = T s[t-1] + R e[t],     x[t] = G s[t-1] + H e[t],     s'[t] = K' x[t].
+A reduced one has no place for a density. So its functions first run on from x[-1] with all scalars
+held at the steady state, which leaves errors r[t] in the scalar equations. The scalars' path is
+the response to those, known in advance. In the letters of `system`, with the rule x = G s[t-1],
 
-Unknowns that the old solution lacks in the same coordinates follow their own new equations, given
-the others: the households of the new economy live through the old one's prices and expectations.
-If their parameters are the same, that is the very same distribution. Then s' is regressed on s.
+    x[t] = G s[t-1] + h[t],     h[t] = -(B + A J G K)^-1 (A J h[t+1] + r[t]),     s[-1] = 0.
 """
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from scipy.linalg import block_diag
+from jax import Array
 
 from ._arrays import on_host
-from ._engine import Engine
-from ._errors import SolutionError
-from ._linear.fake_news import AHEAD, BEHIND
-from ._linear.schur import schur
-from ._linear.system import Balanced, Rule, System
-from ._state_space import StateSpace, long_run
-from ._status import Concern, Status
+from ._compile import Compiled
+from ._engine import Engine, LinearParts
+from ._jacobian.chain_rule import Circuit, Port
+from ._jacobian.within_period import Present
+from ._linear.operators import last_values
+from ._linear.system import transforms
+from ._solution import Solution
 
-#: The regression looks back over 2^DOUBLINGS periods, and leaves out directions this faint.
-DOUBLINGS, FAINT = 12, 1e-7
+#: Deviations from the steady state by name, each as [point, path].
+Values = Mapping[str, Array]
 
 
 class Regime(NamedTuple):
-    """A model solved at some parameters. `steady` has every unknown of its steady state."""
+    """A model solved at some parameters. `parts` is None unless the solution is ok."""
 
-    space: StateSpace
-    steady: dict[str, np.ndarray]
-    concerns: Concern
-    balanced: Balanced
-    rule: Rule
+    solution: Solution
+    parts: LinearParts | None
 
 
-def regime(engine: Engine, values: Mapping[str, float]) -> Regime | Status:
-    """The status alone if there is no solution."""
-    attempt = engine._attempt(engine._vector(values))
-    solved = attempt.solved
-    if not (solved and solved.space and solved.balanced and solved.rule):
-        return attempt.status
-    space, balanced, rule = on_host((solved.space, solved.balanced, solved.rule))
-    steady = engine.economy.unpack(np.asarray(attempt.point.x))
-    return Regime(space, steady, engine._flags(attempt), balanced, rule)
+class Inheritance:
+    """For the solutions of one engine."""
 
+    def __init__(self, engine: Engine) -> None:
+        self.engine, self.economy = engine, engine.economy
+        self._last_values = Compiled(last_values)
+        self._aggregates = Compiled(self._free_aggregates, static=0, hot=True)
 
-def inheritance(old: Regime, new: Regime) -> np.ndarray:
-    """The matrix that takes a state of `old` to the state of `new` that stands for it."""
-    ours, theirs = _shared(old.balanced, new.balanced)
-    K, K_new = (np.divide(each.system.state, each.scales) for each in (old.balanced, new.balanced))
-    holders = {unknown: row for row, unknown in _single(K).items()}
-    counterpart = dict(zip(theirs.tolist(), ours.tolist(), strict=True))
-    matrix, rest = np.zeros((len(K_new), len(K))), np.ones(len(K_new), bool)
-    for row, unknown in _single(K_new).items():
-        if (source := holders.get(counterpart.get(unknown, -1))) is not None:
-            matrix[row, source] = K_new[row, unknown] / K[source, counterpart[unknown]]
-            rest[row] = False
-    if rest.any() and len(K):
-        transition, impact = _joint(old, new.balanced, ours, theirs)
-        matrix[rest] = _regression(transition, impact, long_run(old.space).trend)[rest]
-    return matrix
+    def regime(self, values: Mapping[str, float]) -> Regime:
+        point, _, at, solved = attempt = self.engine._in_detail(self.engine._vector(values))
+        solution = self.engine._solution(attempt)
+        if not (solution.ok and at and solved and solved.balanced and solved.rule):
+            return Regime(solution, None)
+        return Regime(solution, LinearParts(point, at, *on_host((solved.balanced, solved.rule))))
 
+    def left_by(self, old: Regime, state: np.ndarray, innovations: np.ndarray) -> Values:
+        """Every variable after innovations [period, column, path] that follow `state`."""
+        maps = old.solution._operators
+        spare = maps.impact.shape[1] - innovations.shape[1]
+        found = self._last_values(maps, np.pad(innovations, ((0, 0), (0, spare), (0, 0))), state)
+        return {name: found[name] for name in self.economy.structure.variables}
 
-def _shared(old: Balanced, new: Balanced) -> tuple[np.ndarray, np.ndarray]:
-    """The places, in each system, of the unknowns that mean the same in both."""
-    names = [name for name in new.places if name in old.places and name not in (AHEAD, BEHIND)]
-    ours, theirs = (np.r_[tuple(each.places[name] for name in names)] for each in (old, new))
-    return ours, theirs
+    def path(self, new: Regime, inherited: Values, periods: int) -> np.ndarray:
+        """The scalars' deviations without further shocks, as [period, scalar, path].
 
+        Under `reduced` the last periods lack what comes after them, so ask for some to spare.
+        """
+        assert new.parts
+        _, _, balanced, rule = new.parts
+        B, A, J, _, K, _ = balanced.system
+        scales, places = np.asarray(balanced.scales)[:, None], balanced.places
+        G, width = rule.on_state / scales, next(iter(inherited.values())).shape[1]
+        x, pushes = np.zeros((len(B), width)), None
+        if all(name in places for name in inherited):
+            frames = transforms(self.economy) if new.solution.method == "schur" else {}
+            for name, value in inherited.items():
+                x[places[name]] = frames[name] @ value if name in frames else value
+        else:
+            inverse = -np.linalg.inv(B + A @ (J @ G @ K))
+            pushes, ahead = inverse @ self._errors(new.parts, inherited, periods), inverse @ A @ J
+            for t in reversed(range(periods - 1)):
+                pushes[t] += ahead @ pushes[t + 1]
+        rows = [places[name].start for name in self.engine.model.scalars]
+        x, found = x / scales, np.empty((periods, len(rows), width))
+        for t in range(periods):
+            x = G @ (K @ x) + (0 if pushes is None else pushes[t])
+            found[t] = scales[rows] * x[rows]
+        return found
 
-def _single(K: np.ndarray) -> dict[int, int]:
-    """For each entry of a state that is a multiple of one unknown, that unknown."""
-    rows = np.flatnonzero(np.count_nonzero(K, axis=1) == 1)
-    return {int(row): int(np.flatnonzero(K[row])[0]) for row in rows}
+    def _errors(self, parts: LinearParts, inherited: Values, periods: int) -> np.ndarray:
+        """r, as [period, row of the balanced system, path]."""
+        aggregates = on_host(self._aggregates(periods, parts.at.circuit, inherited))
+        slopes = on_host(self.engine.dynamics.scalar_rows(parts.at.inputs)[0])
+        rows, places = np.asarray(parts.balanced.rows), parts.balanced.places
+        errors = np.zeros((periods, len(rows), next(iter(inherited.values())).shape[1]))
+        for (row, column, date), slope in slopes.items():
+            if column in aggregates:
+                errors[:, places[row]] += slope * aggregates[column]
+            elif column in inherited and date < 0:
+                errors[0, places[row]] += slope * np.asarray(inherited[column])
+        return rows[:, None] * errors
 
+    def _free_aggregates(self, periods: int, circuit: Circuit, inherited: Values) -> Values:
+        """Each aggregate's path while the scalars are held. Rules then last for a period only."""
+        solvers = {group: Present(circuit, group) for group in self.economy.groups}
 
-def _joint(
-    old: Regime, new: Balanced, ours: np.ndarray, theirs: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The transition and impact of (s, s')."""
-    B, A, J, C, K, D = new.system
-    T, R = old.rule.transition, old.rule.impact
-    G, H = (part[ours] / new.scales[theirs, None] for part in old.rule[:2])
-    count, states = old.space.impact.shape[1], len(T)
-    if len(theirs) == len(B):
-        on_state, on_shocks = np.vstack([T, K[:, theirs] @ G]), np.vstack([R, K[:, theirs] @ H])
-        return np.pad(on_state, ((0, 0), (0, len(K)))), on_shocks[:, :count]
-    # The unknowns are (s, x). The shared ones' equations give way to the old rule.
-    B, A, C, D, past = B.copy(), A.copy(), C.copy(), D.copy(), np.zeros((len(B), states))
-    B[theirs], A[theirs], C[theirs], D[theirs], past[theirs] = np.eye(len(B))[theirs], 0, 0, -H, -G
-    system = System(
-        block_diag(np.eye(states), B),
-        np.pad(A, ((states, 0), (0, 0))),  # type: ignore[arg-type]
-        np.pad(J, ((0, 0), (states, 0))),  # type: ignore[arg-type]
-        np.block([[-T, np.zeros((states, len(K)))], [past, C]]),  # type: ignore[arg-type]
-        block_diag(np.eye(states), K),
-        np.vstack([-R, D]),  # type: ignore[arg-type]
-    )
-    rule, status = schur(system)
-    if rule is None:
-        raise SolutionError(f"{status}: at the old prices, the new functions have no one path.")
-    return np.asarray(rule.transition), np.asarray(rule.impact)[:, :count]
+        def dated(*each: Values) -> dict[Port, Array]:
+            return {(n, t): x for t, values in enumerate(each, -1) for n, x in values.items()}
 
+        def following(before: Values) -> Values:
+            now: dict[str, Array] = {}
+            for group, solver in solvers.items():
+                if right := circuit.apply(group, dated(before, now)):
+                    now |= {name: -value for name, value in solver.solve(right).items()}
+            return {name: now.get(name, jnp.zeros_like(value)) for name, value in before.items()}
 
-def _regression(transition: np.ndarray, impact: np.ndarray, trend: np.ndarray) -> np.ndarray:
-    """Of s' on s, over what shocks reach and the levels that a trend may start from.
+        def step(known: tuple[Values, Values], _: None) -> tuple[tuple[Values, Values], Values]:
+            after = following(known[1])
+            moved = circuit.apply(self.economy.aggregates.rows, dated(*known, after))
+            return (known[1], after), moved
 
-    It works on a root of the covariance, whose square would lose the faint directions.
-    """
-    root, power, states = impact, transition, len(trend)
-    for _ in range(DOUBLINGS):
-        root = np.transpose(np.linalg.qr(np.hstack([root, power @ root]).T, mode="r"))
-        power = power @ power
-    levels = power[:, :states] @ trend
-    if levels.any():
-        root = np.hstack([root, levels * (np.abs(root).max() or 1) / np.abs(levels).max()])
-    sizes = np.linalg.norm(root[:states], axis=1)
-    # An entry that nothing moves but rounding error must not be magnified into a regressor.
-    sizes = np.maximum(sizes, 1e-6 * sizes.max()) if sizes.any() else np.ones(states)
-    slopes = np.linalg.lstsq((root[:states] / sizes[:, None]).T, root[states:].T, rcond=FAINT)[0]
-    return slopes.T / sizes
+        return jax.lax.scan(step, (inherited, following(inherited)), length=periods)[1]

@@ -14,8 +14,8 @@ from .._types import Floats
 from .._workers.pool import Crash, Job, Pool
 from .._workers.progress import progress_bar
 from .decompositions import HORIZONS, OTHER_PARTS
-from .each_draw import RUN_UPS, Drawn, EachDraw, Labels, SteadyOnly
-from .smoother import RANDOM_PATHS
+from .each_draw import Drawn, EachDraw, Labels, SteadyOnly
+from .smoother import RANDOM_PATHS, RUN_UPS
 
 #: Draws that each worker has in hand at a time; the client holds their functions whole.
 AT_ONCE, MOST_AT_ONCE = 10, 200

@@ -1,28 +1,31 @@
 """History again: the smoothed shocks, replayed under other parameters or without some shocks.
 
-With s the smoothed state before the change, M its `inheritance`, and e the smoothed innovations,
+The new model is linear, so with e the smoothed innovations and x the smoothed variables,
 
-    s'[t] = T' s'[t-1] + R' e[t],     y'[t] = mean' + Z' s'[t-1] + D' e[t],     from s' = M s.
+    y'[t] = its steady state + its path from x[start - 1] without shocks + its responses to e.
 """
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.signal import lfilter
 
-from solver import Concern, Status
-from solver._inheritance import Regime, inheritance, regime
+from solver import Concern, Solution, StateSpace, Status
+from solver._inheritance import Inheritance, Regime
 
 from .._errors import InputError, NoSolutionError
+from .._likelihood.measurement import Row
 from .._run.run import Run
 from .._types import Floats
 from .._workers.pool import Crash, Job, Pool
 from .bands import STATISTICS, by_row, in_order, path_bands
-from .smoother import RANDOM_PATHS, deviations, given_data, joint_space
+from .smoother import RANDOM_PATHS, RUN_UPS, deviations, given_data, joint_space, run_up
 
 #: Steady states that differ by less than this share, plus this much, are the same.
 SAME, NOISE = 1e-6, 1e-8
@@ -32,7 +35,8 @@ PATHS = ("history", "counterfactual", "difference")
 class Replayed(NamedTuple):
     """Paths are [period, row, path], as the smoother has them. `steady` is [before or after, name].
 
-    `moved` names what has another steady state under the change, functions too.
+    `moved` names what has another steady state under the change, functions too. `remembers` says
+    that the inherited density lacks shocks from before the longest run-up.
     """
 
     history: Floats
@@ -40,6 +44,14 @@ class Replayed(NamedTuple):
     steady: Floats
     moved: list[str]
     concerns: Concern
+    remembers: bool
+
+
+class Failed(NamedTuple):
+    """`reason` is a status, and whether it came before or under the change."""
+
+    reason: str
+    message: str
 
 
 @dataclass(frozen=True)
@@ -52,68 +64,96 @@ class Replay:
     start: int
     seed: int
 
-    def values(self, run: Run, point: Sequence[float]) -> dict[str, float]:
-        return run.parameters | dict(zip(self.names, point[1:], strict=True))
-
     def prepare(self, run: Run, points: Sequence[Any]) -> None:
         """Find the anchor, outside any draw's time limit."""
         with suppress(Exception):  # The draw itself will say what is wrong.
             _ = run.engine.tuned
 
-    def compute(self, run: Run, point: Sequence[float]) -> Replayed | Status:
-        """The status alone if the changed model has no solution."""
-        values = self.values(run, point)
-        if isinstance(old := _regime(run, values), Status):
-            raise NoSolutionError(f"{old} before the change")
+    def compute(self, run: Run, point: Sequence[float]) -> Replayed | Failed:
+        """Both paths at one draw."""
+        values = run.parameters | dict(zip(self.names, point[1:], strict=True))
         changed = values | dict(self.changes)
-        if isinstance(new := old if changed == values else _regime(run, changed), Status):
-            return new
-        before, after = (joint_space(each.space, run.exact.rows) for each in (old, new))
+        old = _regime(run, values)
+        new = old if changed == values or not old.parts else _regime(run, changed)
+        if not new.parts:
+            when = "before the change" if new is old else "under the change"
+            return Failed(f"{new.solution.status} {when}", new.solution.message)
+
+        rows, spaces = run.exact.rows, [each.solution.state_space for each in (old, new)]
+        before, after = (joint_space(space, rows) for space in spaces)
+        # Only the reduced state lacks part of a density, which is then built up from the past.
+        lead, remembers = run_up(before) if old.solution.method == "reduced" else (1, False)
         errors = np.array(run.counterparts.errors(values), float)
         random = np.random.default_rng([self.seed, 3, int(point[0])])
-        state, innovations, _ = given_data(before, run.exact, errors, 0, 0, random)
-        history = deviations(before, state, innovations) + before.mean[:, None]
+        paths = given_data(before, run.exact, errors, lead, 0, random)
+        history = deviations(before, paths.first, paths.innovations) + before.mean[:, None]
 
-        for innovation in innovations[: self.start]:
-            state = before.transition @ state + before.impact @ innovation
-        if new is not old:  # The observables' own lags follow the model's state, and are kept.
-            own, lags = np.split(state, [len(old.space.transition)])
-            state = np.vstack([inheritance(old, new) @ own, lags])
-        later = innovations[self.start :].copy()
+        state, (past, later) = paths.first, np.split(paths.innovations, [self.start])
+        for innovations in past:
+            state = before.transition @ state + before.impact @ innovations
         for shock in self.without:
-            later[:, slice(*run.engine.dynamics.innovations.columns.spans[shock])] = 0
-        replayed = deviations(after, state, later) + after.mean[:, None]
+            later[:, old.solution.innovations[shock]] = 0
+        replayed = np.asarray(after.mean)[:, None]
+        if new is not old:
+            own, lags = len(spaces[0].transition), state[len(spaces[0].transition) :]
+            past, heir = np.concatenate([paths.earlier, past]), _inheritance(run)
+            inherited = heir.left_by(old, paths.earliest[:own], past)
+            spare = run_up(after)[0] if new.solution.method == "reduced" else 0
+            free = heir.path(new, inherited, len(later) + spare)[: len(later)]
+            replayed = replayed + _with_observables(free, spaces[1], rows)
+            # What is left of the state is the observables' own lags.
+            state = np.pad(lags, ((len(spaces[1].transition), 0), (0, 0)))
+        replayed = replayed + deviations(after, state, later)
         if not np.isfinite(replayed).all():
-            return Status.NONFINITE
-        paths = history, np.concatenate([history[: self.start], replayed])
-        return Replayed(*paths, *_steady_states(run, old, new), old.concerns | new.concerns)
+            cause = "as when an observable is the log of what has no positive steady state"
+            return Failed(f"{Status.NONFINITE} under the change", f"A path is not finite, {cause}.")
+        return Replayed(
+            history,
+            np.concatenate([history[: self.start], replayed]),
+            *_steady_states(run, old.solution, new.solution),
+            old.solution.concerns | new.solution.concerns,
+            remembers and new is not old,
+        )
 
 
-def _regime(run: Run, values: Mapping[str, float]) -> Regime | Status:
+@lru_cache(maxsize=2)
+def _inheritance(run: Run) -> Inheritance:
+    return Inheritance(run.engine)
+
+
+def _regime(run: Run, values: Mapping[str, float]) -> Regime:
     with run.source.blame():
-        return regime(run.engine, {name: values[name] for name in run.model.parameters})
+        return _inheritance(run).regime({name: values[name] for name in run.model.parameters})
+
+
+def _with_observables(scalars: Floats, space: StateSpace, rows: tuple[Row, ...]) -> Floats:
+    """Deviations of the scalars, [period, scalar, path], after those of the observables."""
+    observed = [
+        lfilter(row.weights, 1, scalars[:, row.scalar], axis=0)
+        / ((space.mean[row.scalar] or np.nan) if row.relative else 1)
+        for row in rows
+    ]
+    return np.concatenate([np.stack(observed, axis=1), scalars], axis=1)
 
 
 def _steady_names(run: Run) -> list[str]:
     return [*run.engine.model.scalars, *run.model.calibrated]
 
 
-def _steady_states(run: Run, old: Regime, new: Regime) -> tuple[Floats, list[str]]:
-    scalars = run.engine.model.scalars
-    before, after = (
-        dict(zip(scalars, each.space.mean, strict=True)) | each.steady for each in (old, new)
-    )
-    limits = {name: SAME * np.abs(value).max() + NOISE for name, value in before.items()}
-    moved = [name for name in before if np.abs(after[name] - before[name]).max() > limits[name]]
-    return np.array([[each[n] for n in _steady_names(run)] for each in (before, after)]), moved
+def _steady_states(run: Run, old: Solution, new: Solution) -> tuple[Floats, list[str]]:
+    before, after, names = old.steady_state, new.steady_state, _steady_names(run)
+    moved = [
+        name
+        for name in [*names, *run.model.functions]
+        if np.abs(after[name] - before[name]).max() > SAME * np.abs(before[name]).max() + NOISE
+    ]
+    return np.array([[each[name] for name in names] for each in (before, after)]), moved
 
 
 def at_a_point(run: Run, replay: Replay) -> xr.DataTree:
     """The expected paths at the run's own parameters."""
-    if isinstance(_regime(run, run.parameters), Status):
-        raise _failure(run, run.parameters, "There is no history to replay")
-    if isinstance(found := replay.compute(run, [0]), Status):
-        raise _failure(run, run.parameters | dict(replay.changes), "Under the change")
+    if isinstance(found := replay.compute(run, [0]), Failed):
+        raise NoSolutionError(f"{found.reason}: {found.message}")
     return _labelled(run, replay, [found], Counter(), False)
 
 
@@ -122,17 +162,17 @@ def over_draws(
 ) -> xr.DataTree:
     """Bands over the draws that have a solution both before and after the change."""
     job = Job(replay.compute, replay.prepare, run.settings.sampler.time_limit)
-    found, failures = [], Counter[str]()
+    found, failed = [], []
     for result in in_order(pool, job, points, "draws", progress):
         if isinstance(result, Replayed):
             found.append(result)
         else:
-            failures[
-                f"crashed ({result.reason})" if isinstance(result, Crash) else str(result)
-            ] += 1
+            failed.append(
+                Failed(f"crashed ({result.reason})", "") if isinstance(result, Crash) else result
+            )
+    failures = Counter(each.reason for each in failed)
     if not found:
-        lead = f"All {len(points)} draws fail ({_counted(failures)}). The first, under the change"
-        raise _failure(run, replay.values(run, points[0]) | dict(replay.changes), lead)
+        raise NoSolutionError(f"Every draw fails: {_counted(failures)}. {failed[0].message}")
     return _labelled(run, replay, found, failures, True)
 
 
@@ -145,15 +185,6 @@ def check_memory(run: Run, draws: int) -> None:
         raise InputError(
             f"{draws:,} draws would need {needed:,.1f} GB of memory, and the limit is {limit:g} GB."
         )
-
-
-def _failure(run: Run, values: Mapping[str, float], lead: str) -> NoSolutionError:
-    if (solution := run.solve(values)).ok:
-        return NoSolutionError(
-            f"{lead}: a path is not finite, as when an observable is the log of what has no "
-            "positive steady state."
-        )
-    return NoSolutionError(f"{lead}: {solution.status}: {solution.message}")
 
 
 def _counted(failures: Counter[str]) -> str:
@@ -230,6 +261,11 @@ def _warnings(
             f"{failures.total()} of {failures.total() + len(found)} draws fail "
             f"({_counted(failures)}). All the bands leave them out, history's too, so they are "
             "conditional on a solution."
+        )
+    if any(each.remembers for each in found):
+        yield (
+            f"Shocks from more than {RUN_UPS[-1]} periods before the sample still matter, and the "
+            "inherited distribution leaves them out."
         )
     if doubts := [each.concerns for each in found if each.concerns]:
         where = f" at {len(doubts)} of {len(found)} draws" * (len(found) > 1)

@@ -8,19 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver import Solution, StateSpace
-from solver._state_space import backwards, long_run, slowest_decay
+from solver import Solution
 
 from .._errors import NoSolutionError
 from .._likelihood.exact import ExactLikelihood
 from .._run.run import Run
 from .._types import Floats
 from .decompositions import history, variance_shares
-from .smoother import deviations, given_data, joint_space
-
-#: Periods before the sample from which functions are built up. Each length is compiled.
-RUN_UPS = (256, 1024, 4096)
-FORGOTTEN = 1e-5
+from .smoother import deviations, given_data, joint_space, run_up
 
 
 class Labels(NamedTuple):
@@ -96,10 +91,10 @@ class EachDraw:
 
         remembers = False
         if isinstance(likelihood, ExactLikelihood):
-            before, remembers = _run_up(joint) if functions else (0, False)
+            before, remembers = run_up(joint) if functions else (0, False)
             random = np.random.default_rng([self.seed, 3, int(point[0])])
             errors = np.array(run.counterparts.errors(values), float)
-            first, innovations, earlier = given_data(
+            first, innovations, earlier, earliest = given_data(
                 joint, likelihood, errors, before, self.forecast, random
             )
             sample = innovations[: len(likelihood.data.values)]
@@ -107,7 +102,7 @@ class EachDraw:
             scalars["paths"] = deviations(joint, first, innovations) + joint.mean[:, None]
             scalars["history"] = history(joint, shocks, first[:, 0], sample[..., 0])
             if functions:
-                functions |= _smoothed(solution, run.model.functions, first, earlier, sample)
+                functions |= _smoothed(solution, run.model.functions, earliest, earlier, sample)
         axes = {name: solution.dimensions[name] for name in run.model.functions}
         labels = Labels(list(responses), shocks, solution.grids, solution.weights, axes)
         return Drawn(labels, scalars, functions, remembers, targets)
@@ -122,30 +117,11 @@ def _known(value: Floats) -> Floats:
     return np.stack([value, np.zeros(value.shape)])
 
 
-def _run_up(space: StateSpace) -> tuple[int, bool]:
-    """What came before is lost twice over: in how much is known of it, and in its effect.
-
-    A trend's level may be known well, so it is lost only once.
-    """
-    radius, times = slowest_decay(space.transition), 1 if long_run(space).trend.any() else 2
-    enough = [periods for periods in RUN_UPS if radius ** (times * periods) < FORGOTTEN]
-    return min(enough, default=RUN_UPS[-1]), not enough
-
-
-def _earliest(space: StateSpace, first: Floats, earlier: Floats) -> Floats:
-    """The state before the run-up: the trend from which its innovations lead to that of `first`."""
-    trend = long_run(space).trend
-    state, back = trend @ first[: len(trend)], backwards(space.transition, trend)
-    for innovations in earlier[::-1] if trend.any() else ():
-        state = back @ (state - space.impact @ innovations)
-    return np.asarray(state)
-
-
 def _smoothed(
-    solution: Solution, names: Sequence[str], first: Floats, earlier: Floats, sample: Floats
+    solution: Solution, names: Sequence[str], earliest: Floats, earlier: Floats, sample: Floats
 ) -> dict[tuple[str, str], Floats]:
     """The state may hold only part of a density, so functions are built up from innovations."""
-    starts = _earliest(solution.state_space, first[:, :2], earlier)
+    starts = earliest[: len(solution.state_space.transition)]
     expected, drawn = (
         solution.propagate(np.vstack([earlier[..., i], sample[..., i]]), starts[:, i])
         for i in range(2)

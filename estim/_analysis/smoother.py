@@ -16,7 +16,7 @@ from jax import Array
 from solver import StateSpace, Status
 from solver._arrays import on_host
 from solver._compile import Compiled
-from solver._state_space import long_run
+from solver._state_space import backwards, long_run, slowest_decay
 
 from .._errors import NoSolutionError
 from .._likelihood import kalman
@@ -26,18 +26,22 @@ from .._types import Floats
 
 #: Random paths for each draw of the parameters.
 RANDOM_PATHS = 10
+#: Periods before the sample from which functions are built up. Each length is compiled.
+RUN_UPS = (256, 1024, 4096)
+FORGOTTEN = 1e-5
 
 
 class Paths(NamedTuple):
     """Paths are the last axis: the expected one, then random ones.
 
     `first` is the state before the sample. `innovations` are [period, column, path] from the
-    sample's start; `earlier` are those before it, for the first two paths.
+    sample's start; `earlier` are those before it, which lead from the state `earliest` to `first`.
     """
 
     first: Floats
     innovations: Floats
     earlier: Floats
+    earliest: Floats
 
 
 def joint_space(space: StateSpace, rows: tuple[Row, ...]) -> StateSpace:
@@ -59,6 +63,17 @@ def deviations(space: StateSpace, first: Floats, innovations: Floats) -> Floats:
     return Z @ states + D @ innovations
 
 
+def run_up(space: StateSpace) -> tuple[int, bool]:
+    """The periods to build functions up over, and whether even the most are too few.
+
+    What came before is lost twice over: in how much is known of it, and in its effect. A trend's
+    level may be known well, so it is lost only once.
+    """
+    radius, times = slowest_decay(space.transition), 1 if long_run(space).trend.any() else 2
+    enough = [periods for periods in RUN_UPS if radius ** (times * periods) < FORGOTTEN]
+    return min(enough, default=RUN_UPS[-1]), not enough
+
+
 def given_data(
     joint: StateSpace,
     likelihood: ExactLikelihood,
@@ -78,10 +93,10 @@ def given_data(
             np.arange(1 + RANDOM_PATHS) > 0
         )
 
-    first, earlier = _root(covariance) @ noise(len(T)), random.normal(size=(before, R.shape[1]))
-    for push in earlier @ R.T:
-        first[:, 1] = T @ first[:, 1] + push
-    first -= trend @ first
+    first = earliest = _root(covariance) @ noise(len(T))
+    for push in R @ (earlier := noise(before, R.shape[1])):
+        first = T @ first + push
+    first = first - trend @ first
     innovations = noise(periods + after, R.shape[1])
     drawn = deviations(observed, first, innovations[:periods])
     drawn += errors[:, None] * noise(periods, series)
@@ -95,11 +110,11 @@ def given_data(
         innovations[t] += R.T @ pull
         pull = T.T @ pull + on_state[t]
     first += covariance @ pull + levels
-    past, pull = np.stack([0 * earlier, earlier], axis=-1), (pull - trend.T @ pull)[:, :2]
+    pull, level, back = pull - trend.T @ pull, trend @ first, backwards(T, trend)
     for t in reversed(range(before)):
-        past[t] += R.T @ pull
-        pull = T.T @ pull
-    return Paths(first, innovations, past)
+        earlier[t] += R.T @ pull
+        pull, level = T.T @ pull, back @ (level - R @ earlier[t])
+    return Paths(first, innovations, earlier, earliest + covariance @ pull + level)
 
 
 def _root(covariance: Floats) -> Floats:

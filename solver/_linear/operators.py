@@ -1,6 +1,6 @@
 """The solution as maps from the state and the shocks to every variable, and as arrays to store."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -59,7 +59,19 @@ def rule_of(solution: Operators, name: str) -> tuple[Array, Array]:
 @jax.jit
 def propagate(solution: Operators, innovations: Array, first: Array) -> dict[str, Array]:
     """Deviations from the steady state, [period, point, path], after [period, column, path]."""
-    paths = innovations.shape[2]
+    step, start = _recursion(solution, jnp.tile(first[:, None], innovations.shape[2]))
+    return jax.lax.scan(step, start, innovations)[1]
+
+
+def last_values(solution: Operators, innovations: Array, first: Array) -> dict[str, Array]:
+    """The last period of `propagate` without the memory for the rest, from a state per path."""
+    step, start = _recursion(solution, first)
+    before = jax.lax.scan(lambda *given: (step(*given)[0], None), start, innovations[:-1])[0]
+    return step(before, innovations[-1])[1]
+
+
+def _recursion(solution: Operators, first: Array) -> tuple[Callable, tuple[Array, dict]]:
+    paths = first.shape[1]
     lagged = {column for _, column, date in solution.blocks if date < 0}
     sizes = {name: len(rule) for name, rule in solution.on_state.items()} | dict(solution.derived)
 
@@ -78,8 +90,7 @@ def propagate(solution: Operators, innovations: Array, first: Array) -> dict[str
             now[name] = sum(terms, jnp.zeros((count, paths)))
         return (state, {name: now[name] for name in lagged}), now
 
-    rest = {name: jnp.zeros((sizes[name], paths)) for name in lagged}
-    return jax.lax.scan(step, (jnp.tile(first[:, None], paths), rest), innovations)[1]
+    return step, (first, {name: jnp.zeros((sizes[name], paths)) for name in lagged})
 
 
 def pack(maps: Operators, capacity: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
