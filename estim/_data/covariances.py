@@ -115,14 +115,12 @@ def _square(sheet: Sheet, options: FileSettings) -> Floats:
     rows = [r for r, row in enumerate(sheet.rows) if _has_number(row)]
     if not rows:
         raise InputError(f"{sheet.name} has no numbers.")
+    top = list(filter(looks_like_number, sheet.rows[rows[0]]))
+    rows = rows[len(top) == len(rows) - 1 and _counts(top) :]
     width = max(len(sheet.rows[r]) for r in rows)
     columns = [c for c in range(width) if _has_number([sheet.at(r, c) for r in rows])]
-    has_corner = not looks_like_number(sheet.at(rows[0], columns[0]))
-    skip = int(has_corner)
-    top, side = [sheet.at(rows[0], c) for c in columns], [sheet.at(r, columns[0]) for r in rows]
-    has_header = (has_corner or len(rows) > len(columns)) and _counts(top[skip:])
-    has_index = (has_corner or len(columns) > len(rows)) and _counts(side[skip:])
-    rows, columns = rows[has_header:], columns[has_index:]
+    side = [sheet.at(r, columns[0]) for r in rows]
+    columns = columns[len(columns) == len(rows) + 1 and _counts(side) :]
     read = by_rows([[sheet.at(r, c) if c in columns else "" for c in range(width)] for r in rows])
     table = Table(sheet.name, [""] * width, read, [sheet.lines[r] for r in rows])
     table.delimiter, every = sheet.delimiter, range(len(rows))

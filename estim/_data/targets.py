@@ -112,7 +112,7 @@ def _rows(target: Target, column: str, files: Files) -> tuple[Body, NDArray, NDA
     others = sorted(set(range(len(table.header))) - {table.column(name) for name in taken})
     named = target.horizon_column
     position = table.column(named) if named else _horizon_column(table, others, target.counts_from)
-    body = horizon_body(table, options, position, lambda cell: _horizon(cell) is not None)
+    body = horizon_body(table, options, position, _is_label)
     which = body.matching(target.where)
     if position is None:
         # A DataFrame's own row numbers show the rows that were dropped from it.
@@ -130,6 +130,10 @@ def _rows(target: Target, column: str, files: Files) -> tuple[Body, NDArray, NDA
             )
         rows[horizon] = table.lines[row]
     return body, which, np.array(list(rows)) - target.counts_from
+
+
+def _is_label(cell: Cell) -> bool:
+    return looks_like_number(cell) or _horizon(cell) is not None
 
 
 def _horizon(cell: Cell) -> int | None:

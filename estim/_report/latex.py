@@ -47,12 +47,15 @@ DOCUMENT = r"""\documentclass{article}
 \usepackage[margin=1in]{geometry}
 \usepackage{graphicx}
 \newsavebox{\whole}
-%% Shrinks what is too wide or too tall for the page.
-\newcommand{\fitted}[1]{\sbox{\whole}{#1}%%
+%% A table or figure, shrunk if the page is too small for it, above its file's name.
+\newcommand{\fitted}[2]{\sbox{\whole}{#1}%%
   \ifdim\wd\whole>\linewidth \sbox{\whole}{\resizebox{\linewidth}{!}{\usebox{\whole}}}\fi
   \ifdim\dimexpr\ht\whole+\dp\whole>0.85\textheight
     \sbox{\whole}{\resizebox*{!}{0.85\textheight}{\usebox{\whole}}}\fi
-  \begin{center}\usebox{\whole}\end{center}}
+  \par\nopagebreak\medskip
+  \vbox{\centerline{\usebox{\whole}}\smallskip\centerline{\footnotesize #2}}\medskip}
+\setlength{\parindent}{0pt}
+\raggedbottom
 \begin{document}
 %s
 \end{document}
@@ -90,6 +93,11 @@ def _cell(text: str) -> str:
     return f"${found[1]}$" if not found[2] else rf"${found[1]}\times10^{{{int(found[2])}}}$"
 
 
+def _ruled(title: str) -> str:
+    """Between two rules, which show the columns that it spans."""
+    return title and rf"\hrulefill\ {escaped(title)}\ \hrulefill"
+
+
 def tabular(
     head: Sequence[str],
     rows: Sequence[Sequence[str]],
@@ -103,7 +111,7 @@ def tabular(
         yield rf"\begin{{tabular}}{{l{''.join('l' if each else 'r' for each in words[1:])}}}"
         yield r"\hline"
         if spans:
-            titles = (rf"\multicolumn{{{n}}}{{c}}{{{escaped(title)}}}" for title, n in spans)
+            titles = (rf"\multicolumn{{{n}}}{{c}}{{{_ruled(title)}}}" for title, n in spans)
             yield " & ".join(titles) + r" \\"
         yield " & ".join(map(escaped, head)) + r" \\"
         yield r"\hline"

@@ -38,14 +38,14 @@ def paper_files(page: Page) -> dict[str, bytes]:
                 form.head, form.rows, form.spans, form.note
             ).encode()
             files[f"{stem}.csv"] = to_csv(table.numbers).encode()
-            shown.append(rf"\fitted{{\input{{{stem}.tex}}}}")
+            shown.append(rf"\fitted{{\input{{{stem}.tex}}}}{{{latex.escaped(stem)}.tex}}")
         panels, most = list(section.panels), COLUMNS * ROWS
         for first in range(0, len(panels), most):
             stem = _stem(section.title, files)
             figure, numbers = drawn(panels[first : first + most], section.key, len(panels))
             files[f"{stem}.pdf"] = rendered(figure, "pdf")
             files[f"{stem}.csv"] = to_csv(numbers).encode()
-            shown.append(rf"\fitted{{\includegraphics{{{stem}.pdf}}}}")
+            shown.append(rf"\fitted{{\includegraphics{{{stem}.pdf}}}}{{{latex.escaped(stem)}.pdf}}")
         if shown:
             body += [
                 rf"\subsection*{{{latex.escaped(section.title)}}}",
@@ -61,7 +61,8 @@ def drawn(panels: Sequence[Panel], key: Mapping[str, str], among: int) -> tuple[
     rows, across = math.ceil(len(panels) / columns), 2 if columns == 1 else 4
     height = rows * (ROW if columns == COLUMNS else 1.2 * ROW) + 0.2 * math.ceil(len(key) / across)
     with style.context(["default", charts.STYLE]):
-        figure, numbers = Figure((WIDTH / (1 + (columns == 1)), height), layout="constrained"), []
+        figure, numbers = Figure((WIDTH / (1 + (columns == 1)), height)), []
+        figure.set_layout_engine("constrained", wspace=0.05, hspace=0.05)
         for index, panel in enumerate(panels):
             axes = figure.add_subplot(rows, columns, index + 1)
             axes.locator_params(nbins=4)
@@ -98,13 +99,14 @@ def _stacked(parts: Sequence[tuple[str, Numbers]]) -> Numbers:
 def _stem(title: str, files: Mapping[str, bytes], ending: str = "") -> str:
     """A free name that every disk and LaTeX take. Titles start with our words, never a device's."""
     letters = "".join(_spelled(c) for c in unicodedata.normalize("NFKD", title))
-    plain = re.sub(r"[^a-z0-9_]+", "-", letters.lower())[:60].strip("-") + ending
+    plain = re.sub(r"\W+", "-", letters[0].lower() + letters[1:])[:60].strip("-") + ending
+    taken = {name.lower() for name in files}
     stems: Iterator[str] = (plain if n == 1 else f"{plain}-{n}" for n in count(1))
-    return next(stem for stem in stems if f"{stem}.csv" not in files)
+    return next(stem for stem in stems if f"{stem.lower()}.csv" not in taken)
 
 
 def _spelled(letter: str) -> str:
     if letter.isascii() or unicodedata.combining(letter):
         return letter * letter.isascii()
     name = unicodedata.name(letter, "")
-    return name.split()[-1] if name.startswith("GREEK") else f"u{ord(letter):04x}"
+    return name.split()[-1].lower() if name.startswith("GREEK") else f"u{ord(letter):04x}"
