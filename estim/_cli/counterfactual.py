@@ -5,7 +5,7 @@ import typer
 
 import estim
 
-from .options import Json, Quiet, Scheduler, Set, Workers, overrides, print_json
+from .options import Csv, Json, Plot, Quiet, Scheduler, Set, Workers, overrides, print_json
 
 
 def counterfactual(
@@ -26,10 +26,9 @@ def counterfactual(
     ] = None,
     draws: Annotated[int | None, typer.Option(metavar="N", help="How many draws to use.")] = None,
     json: Json = False,
-    out: Annotated[
-        Path | None, typer.Option(metavar="X.csv|X.zarr", help="Save the paths.")
-    ] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="X.pdf", help="Draw the paths.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="X.zarr", help="Save the result.")] = None,
+    csv: Csv = None,
+    plot: Plot = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     quiet: Quiet = False,
@@ -46,6 +45,7 @@ def counterfactual(
         posterior=posterior,
         draws=draws,
         out=out,
+        csv=csv,
         plot=plot,
         workers=workers,
         scheduler=scheduler,

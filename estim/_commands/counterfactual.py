@@ -42,6 +42,7 @@ def counterfactual(
     posterior: str | Path | None = None,
     draws: int | None = None,
     out: str | Path | None = None,
+    csv: str | Path | None = None,
     plot: str | Path | None = None,
     workers: int | None = None,
     scheduler: str | Path | None = None,
@@ -54,12 +55,17 @@ def counterfactual(
     at its parameters, or a fit's store, replayed at `draws` of its posterior with bands. That runs
     the model's code that the store holds; to run your own, give a run and the store as `posterior`.
     The groups `history`, `counterfactual` and `difference` have `observables` and `variables`. The
-    attributes say what was assumed, and count the draws that `failed`. `out` is a CSV or a store.
+    attributes say what was assumed, and count the draws that `failed`.
+    `out` saves the result as Zarr, `csv` as a table, and `plot` as a figure.
     """
     placement, changes = Placement(workers, scheduler, client), dict(changes or {})
     without = tuple(dict.fromkeys([without] if isinstance(without, str) else without))
     if out is not None:
-        _check_target(out := Path(out).expanduser())
+        if (out := Path(out).expanduser()).suffix.lower() in (".csv", *figure_files.FORMATS):
+            raise InputError(f"{out} is no store: a table goes to --csv, and a figure to --plot.")
+        whole.check_target(out, _MARK)
+    if csv is not None:
+        _check_table(csv := Path(csv).expanduser())
     if plot is not None:
         figure_files.check_target(plot := Path(plot).expanduser())
     if isinstance(run, str | Path) and _is_store(path := Path(run).expanduser()):
@@ -92,7 +98,10 @@ def counterfactual(
     for warning in result.attrs["warnings"]:
         warn(warning)
     if out is not None:
-        _write(result, out)
+        whole.write(result, out)
+    if csv is not None:
+        with writing(csv):
+            replace_file(csv.resolve(), counterfactual_csv(result).encode())
     if plot is not None:
         from .._report.counterfactual_figure import draw  # Matplotlib is slow to import.
 
@@ -151,12 +160,9 @@ def _draws_of(
     return tuple(store.priors), store.coordinates.natural(positions), cautions
 
 
-def _check_target(out: Path) -> None:
-    if out.suffix.lower() == ".zarr":
-        whole.check_target(out, _MARK)
-        return
+def _check_table(out: Path) -> None:
     if out.suffix.lower() != ".csv":
-        raise InputError(f"{out} must end in .csv or .zarr; a figure goes to --plot.")
+        raise InputError(f"{out} must end in .csv.")
     with writing(out):
         if out.exists() and not (out.is_file() and _is_earlier(out)):
             raise InputError(f"{out} exists and is not a counterfactual; choose another name.")
@@ -165,11 +171,3 @@ def _check_target(out: Path) -> None:
 def _is_earlier(out: Path) -> bool:
     with out.open("rb") as file:
         return file.read(len(CSV_HEAD)) in (CSV_HEAD.encode(), b"")
-
-
-def _write(result: xr.DataTree, out: Path) -> None:
-    if out.suffix.lower() == ".zarr":
-        whole.write(result, out)
-        return
-    with writing(out):
-        replace_file(out.resolve(), counterfactual_csv(result).encode())

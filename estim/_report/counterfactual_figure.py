@@ -26,7 +26,7 @@ def draw(result: xr.DataTree) -> Figure:
                 Panel(f"{name} (level)" if name in observed else name, partial(_both, paths, None))
             )
     if len(panels) > MOST_PANELS:
-        warn(f"The figure shows {MOST_PANELS} of {len(panels)} series; --out has them all.")
+        warn(f"The figure shows {MOST_PANELS} of {len(panels)} series; --csv has them all.")
     key = {"history": charts.INK, "counterfactual": charts.ACCENT, "data": "black"}
     figure, _ = drawn(panels[:MOST_PANELS], key, len(panels))
     note = "; the steady state moves at once" * bool(result.attrs["steady_state_moves"])

@@ -1,14 +1,12 @@
 """Jacobians and split responses as text, as JSON's plain data, and as CSV."""
 
-import csv
-import io
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._data.writing import status_text
+from .._data.spreadsheet import to_csv
 from .text import PERIODS, table, wrapped
 
 
@@ -88,11 +86,7 @@ def plain_split(result: xr.Dataset) -> dict[str, Any]:
 
 
 def _csv(head: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    out = io.StringIO()
-    for row in (head, *rows):
-        cells = (status_text(cell) if isinstance(cell, str) else cell for cell in row)
-        csv.writer(out, lineterminator="\n").writerow(cells)
-    return out.getvalue()
+    return to_csv(zip(head, zip(*rows, strict=True), strict=True))
 
 
 def jacobian_csv(result: xr.DataArray) -> str:

@@ -82,7 +82,7 @@ def test_the_command(gappy, cli, tmp_path, monkeypatch):
     run.write_text(gappy.text)
     expected = by_hand(gappy, {"phi_pi": 2}, [], 0)
     asked = ["counterfactual", run, "--change", "phi_pi=2"]
-    printed = json.loads(cli(*asked, "--json", "--out", out, "--plot", tmp_path / "x.pdf").out)
+    printed = json.loads(cli(*asked, "--json", "--csv", out, "--plot", tmp_path / "x.pdf").out)
     assert_allclose(printed["counterfactual"]["pinf"], expected[1], atol=1e-9)
     table = pd.read_csv(out).query("kind == 'variable' and name == 'r'")
     assert_allclose(table["counterfactual"], expected[2], atol=1e-9)
@@ -96,7 +96,7 @@ def test_the_command(gappy, cli, tmp_path, monkeypatch):
         (["--without", "e_z"], 2, "Unknown shock 'e_z'"),
         (["--start", "1066"], 2, "outside the sample"),
         (["--draws", 5], 2, "needs a fit"),
-        (["--out", GAPPY], 2, "is not a counterfactual"),
+        (["--csv", GAPPY], 2, "is not a counterfactual"),
         (["--change", "phi_pi=0.5"], 1, "indeterminate under the change"),
     ]:
         result = cli("counterfactual", run, *flags)
