@@ -69,10 +69,10 @@ class EachDraw:
         """Everything at one draw."""
         values = run.parameters | dict(zip(self.names, point[1:], strict=True))
         solution = run.solve(values)
-        targets = run.target_figures(values, solution) if run.targets else {}
+        targets = run.joint.target_figures(values, solution)
         if not solution.ok:
             reason = f"{solution.status}: {solution.message}"
-            if run.needs_dynamics or not all(np.isfinite(x).all() for x in targets.values()):
+            if run.joint.needs_dynamics or not all(np.isfinite(x).all() for x in targets.values()):
                 raise NoSolutionError(reason)
             return SteadyOnly(reason, targets)
         responses, steady = solution.impulse_responses(self.horizon), solution.steady_state

@@ -110,7 +110,7 @@ def given_data(
         innovations[t] += R.T @ pull
         pull = T.T @ pull + on_state[t]
     first += covariance @ pull + levels
-    pull, level, back = pull - trend.T @ pull, trend @ first, backwards(T, trend)
+    pull, level, back = pull - trend.T @ pull, trend @ first, backwards(joint.transition, trend)
     for t in reversed(range(before)):
         earlier[t] += R.T @ pull
         pull, level = T.T @ pull, back @ (level - R @ earlier[t])

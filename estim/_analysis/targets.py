@@ -22,10 +22,10 @@ def target_numbers(run: Run) -> xr.Dataset:
 
 def beside_targets(run: Run, values: Values = None) -> xr.Dataset:
     """`target_numbers` with `target_model`, and `target_loglik` by target; empty without any."""
-    if not run.targets:
+    if (likelihood := run.joint.targets) is None:
         return xr.Dataset()
-    figures = run.target_figures(values)
-    terms = run.target_likelihood.terms(figures)
+    figures = run.joint.target_figures({**run.parameters, **(values or {})})
+    terms = likelihood.terms(figures)
     return target_numbers(run).assign(
         target_model=("figure", np.concatenate(list(figures.values()))),
         target_loglik=xr.DataArray(list(terms.values()), {"target": list(terms)}),

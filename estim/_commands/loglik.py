@@ -31,7 +31,7 @@ def loglik(
     value, status, concerns = run.evaluate()
     message = ""
     if status != Status.OK or concerns:
-        message, warnings = run.explain()
+        message, warnings = run.joint.explain(run.parameters)
         for warning in warnings:
             warn(warning)
         message = message or _explain(status)

@@ -174,7 +174,8 @@ def _horizon_column(table: Table, columns: list[int], counts_from: int) -> int |
             if numbers == list(range(1, len(numbers) + 1)):
                 warn(
                     f"{table.name}: column {found[0] + 1} has no name and counts from 1, so it is "
-                    "taken for row numbers, and the first row for horizon 0."
+                    "taken for row numbers, and the first row for horizon 0. If it has the "
+                    f'horizons, set horizon_column = "{table.name_of(found[0])}".'
                 )
                 return None
         if found:

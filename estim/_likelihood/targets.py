@@ -12,6 +12,7 @@ from scipy.linalg import solve_triangular
 import solver
 from solver._arrays import namespace
 from solver._errors import unknown
+from solver._linear.innovations import Columns
 
 from .._data.targets import Estimate
 from .._errors import InputError, warn
@@ -35,20 +36,17 @@ class Modelled(NamedTuple):
 
 
 class TargetLikelihood:
-    """Works in NumPy, or in JAX if it is given JAX's arrays.
-
-    `columns` has each shock's or named impulse's column. A state space has the `independent` ones.
-    """
+    """Works in NumPy, or in JAX if it is given JAX's arrays."""
 
     def __init__(
         self,
         counterparts: Counterparts,
         estimates: Mapping[str, Estimate],
-        columns: Mapping[str, int],
-        independent: int,
+        innovations: Columns,
     ) -> None:
         self.targets, self.estimates = counterparts.targets, estimates
         self._names, self._scalars = counterparts.of_targets, counterparts.model.scalars
+        columns, independent = innovations.responses, innovations.independent
         for name, target in self.targets.items():
             if target.shock is not None and target.shock not in columns:
                 raise InputError(f"targets.{name}.shock: {unknown('shock', target.shock, columns)}")

@@ -122,5 +122,6 @@ def scale(shades: ScalarMappable, name: str, axes: Axes) -> None:
     if not axes.get_subplotspec():  # No layout makes room for it.
         axes.set_position((0.18, 0.19, 0.56, 0.73))
     bar = axes.figure.colorbar(shades, cax=axes.inset_axes((1.04, 0, 0.04, 0.9)), label=name)
+    axes.locator_params(axis="x", nbins=3)
     bar.ax.locator_params(nbins=4)
     bar.ax.yaxis.set_offset_position("left")

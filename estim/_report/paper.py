@@ -20,7 +20,7 @@ from .figure_files import rendered
 from .page import Page, Panel
 
 #: A figure is as wide as a page's text, in inches, and with all its rows nearly as tall.
-WIDTH, ROW, COLUMNS, ROWS = 6.5, 1.75, 3, 4
+WIDTH, ROW, COLUMNS, ROWS = 6.5, 1.8, 3, 4
 DOCUMENT = "all.tex"
 
 
@@ -60,14 +60,14 @@ def drawn(panels: Sequence[Panel], key: Mapping[str, str], among: int) -> tuple[
     columns = 2 if among == 4 else min(COLUMNS, among)
     rows, across = math.ceil(len(panels) / columns), 2 if columns == 1 else 4
     height = rows * (ROW if columns == COLUMNS else 1.2 * ROW) + 0.2 * math.ceil(len(key) / across)
-    with style.context(["default", charts.STYLE]):
+    with style.context(["default", charts.STYLE, {"axes.formatter.limits": (-4, 5)}]):
         figure, numbers = Figure((WIDTH / (1 + (columns == 1)), height)), []
         figure.set_layout_engine("constrained", wspace=0.05, hspace=0.05)
         for index, panel in enumerate(panels):
             axes = figure.add_subplot(rows, columns, index + 1)
             axes.locator_params(nbins=4)
             title = textwrap.fill(panel.caption, 84 // max(columns, 2), max_lines=3)
-            axes.set_title(title, fontsize=9)
+            axes.set_title(title, fontsize=9, pad=11)  # Above any power of ten.
             numbers.append((panel.caption, panel.draw(axes)))
         if key:
             patches = [Patch(color=colour) for colour in key.values()]

@@ -1,6 +1,7 @@
 """The table of each parameter's prior beside its posterior: for the page, a paper and a CSV."""
 
 import math
+import re
 from collections.abc import Mapping
 
 import xarray as xr
@@ -32,7 +33,8 @@ def prior_and_posterior(
     for name, prior in priors.items():
         row = {key: found[key].sel(parameter=name).item() for key in [*forms, "passed"]}
         before = [name, FAMILIES.get(prior.dist, prior.dist), *map(_short, _moments(prior))]
-        before += [f"({', '.join(map(_short, prior.support))})"] * is_cut
+        ends = (re.sub("^-", "\N{MINUS SIGN}", _short(end)) for end in prior.support)
+        before += [f"({', '.join(ends)})"] * is_cut
         cells = [number(row[key], form) for key, form in forms.items()]
         page.append([*before, *cells, "" if row["passed"] else "unconverged"])
         paper.append([*before, *(_rounded(row[key], row["sd"]) for key in printed)])

@@ -4,19 +4,16 @@ import math
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
 
 import solver
 from solver import Status
-from solver._arrays import on_host
 from solver._errors import unknown
-from solver._steady_scalars import SteadyScalars
 
 from .._data.observations import Observations, read_observations
 from .._data.targets import Estimate, read_targets
@@ -27,34 +24,16 @@ from .._likelihood.measurement import wandering
 from .._likelihood.plausibility import warn_of_misfit
 from .._likelihood.simulated import SimulatedLikelihood
 from .._likelihood.singularity import refuse_singular, refuse_wandering
-from .._likelihood.targets import Modelled, TargetLikelihood
+from .._likelihood.targets import TargetLikelihood
 from .._settings.observable import spelled_out
 from .._settings.parsing import parse, validate
 from .._settings.schema import RunSettings
 from .._settings.target import named_targets
-from .._types import Floats
 from .checks import check_axes, check_ranges, starting_values
+from .joint import Evaluation, JointLikelihood
 from .model_source import ModelSource
 
 Values = Mapping[str, Any] | None
-
-
-class Evaluation(NamedTuple):
-    """`loglik` is minus infinity unless `status` is ok."""
-
-    loglik: float
-    status: Status
-    concerns: solver.Concern
-
-
-class _Solved(NamedTuple):
-    """As much as the likelihood needs. `targeted` is None if that failed, or nothing is."""
-
-    status: Status
-    concerns: solver.Concern
-    targeted: Modelled | None = None
-    space: solver.StateSpace | None = None
-    solution: solver.Solution | None = None
 
 
 class Run:
@@ -135,41 +114,32 @@ class Run:
         return ExactLikelihood(rows, data, settings.presample, settings.start == "diffuse")
 
     @cached_property
-    def target_likelihood(self) -> TargetLikelihood:
-        columns = self.engine.dynamics.innovations.columns
-        return TargetLikelihood(
-            self.counterparts, self.estimates, columns.responses, columns.independent
-        )
-
-    @cached_property
-    def _steady(self) -> SteadyScalars:
-        return SteadyScalars(self.engine)
+    def joint(self) -> JointLikelihood:
+        """The likelihood of the observables and the targets."""
+        if not self.has_likelihood:
+            raise InputError(f"{self.name} has no [observables] or [targets], so no likelihood.")
+        observed, targets = self.likelihood if self.observables else None, None
+        if estimates := self.estimates:
+            columns = self.engine.dynamics.innovations.columns
+            targets = TargetLikelihood(self.counterparts, estimates, columns)
+        return JointLikelihood(self.source, self.engine, self.counterparts, observed, targets)
 
     @property
     def has_likelihood(self) -> bool:
         return bool(self.observables or self.targets)
 
     @property
-    def needs_dynamics(self) -> bool:
-        """False if the likelihood reads the steady state alone."""
-        return bool(self.observables) or any(target.shock for target in self.targets.values())
-
-    @property
     def _simulates(self) -> bool:
         return bool(self.observables) and self.settings.likelihood.method == "simulated"
-
-    def _require_likelihood(self) -> None:
-        """Bad data are refused before anything is solved."""
-        if not self.has_likelihood:
-            raise InputError(f"{self.name} has no [observables] or [targets], so no likelihood.")
-        _ = self.observables and self.likelihood, self.targets and self.target_likelihood
 
     def require_gradient(self) -> None:
         """Refuse a run for which `log_likelihood_jax` does not exist."""
         if self._simulates:
             raise InputError('The simulated likelihood has no gradient; use method = "exact".')
-        if self.targets and (impulses := self.target_likelihood.impulses):
-            raise InputError(f"A response to the named impulse '{impulses[0]}' has no gradient.")
+        if (targets := self.joint.targets) and targets.impulses:
+            raise InputError(
+                f"A response to the named impulse '{targets.impulses[0]}' has no gradient."
+            )
 
     def evaluate(
         self, values: Values = None, solution: solver.Solution | None = None
@@ -178,54 +148,7 @@ class Run:
 
         A `solution` at the same values, if one is at hand, saves solving again.
         """
-        self._require_likelihood()
-        full = self._floats(values)
-        status, concerns, targeted, space, solution = self._solved(full, solution)
-        total, errors = 0.0, np.array(self.counterparts.errors(full))
-        if status == Status.OK and self.observables:
-            if isinstance(likelihood := self.likelihood, ExactLikelihood):
-                assert space is not None
-                value, code = likelihood(space, errors)
-            else:
-                assert solution is not None
-                value, code = likelihood.of_solution(solution, errors)
-            total, status = float(value), Status(int(code))
-        if status == Status.OK and targeted is not None:
-            total += float(self.target_likelihood(targeted))
-            status = Status.OK if math.isfinite(total) else Status.NONFINITE
-        return Evaluation(total if status == Status.OK else -math.inf, status, concerns)
-
-    def _solved(self, values: Mapping[str, float], solution: solver.Solution | None) -> _Solved:
-        if not self.needs_dynamics and not (solution and solution.ok):
-            with self.source.blame():
-                mean, status, concerns = self._steady(self._of_model(values))
-            return _Solved(status, concerns, None if mean is None else Modelled(mean))
-        targets = self.target_likelihood if self.targets else None
-        if solution is None and not (self._simulates or (targets and targets.impulses)):
-            space, status, concerns = self._state_space(values)
-            targeted = targets.of_space(on_host(space)) if targets and space else None
-            return _Solved(status, concerns, targeted, space)
-        if not (solution := solution or self.solve(values)).ok:
-            return _Solved(solution.status, solution.concerns)
-        targeted = targets.of_solution(solution) if targets else None
-        return _Solved(Status.OK, solution.concerns, targeted, solution.state_space, solution)
-
-    def explain(self, values: Values = None) -> tuple[str, list[str]]:
-        """Why what the likelihood needs could not be solved, if so; and the solver's warnings."""
-        if self.needs_dynamics:
-            solution = self.solve(values)
-            return solution.message, solution.warnings
-        with self.source.blame():
-            return self._steady.explain(self._of_model(self._floats(values)))
-
-    def target_figures(
-        self, values: Values = None, solution: solver.Solution | None = None
-    ) -> dict[str, Floats]:
-        """The model's counterparts of the targets' values; NaN on failure."""
-        likelihood = self.target_likelihood
-        if (targeted := self._solved(self._floats(values), solution).targeted) is None:
-            return {name: np.nan * estimate.values for name, estimate in self.estimates.items()}
-        return likelihood.figures(targeted)
+        return self.joint(self._floats(values), solution)
 
     def log_likelihood(self, values: Values = None) -> float:
         """Of the observables and the targets, with its 2 pi terms; minus infinity on failure."""
@@ -233,22 +156,10 @@ class Run:
 
     def log_likelihood_jax(self, values: Values = None) -> Array:
         """`log_likelihood` for use under `jax.jit` and `jax.grad`."""
-        full, total = self._all(values), jnp.zeros(())
         # The first call may come under a trace, and what it sets up must outlive that.
         with jax.core.eval_context():
             self.require_gradient()
-            self._require_likelihood()
-        if not self.needs_dynamics:
-            mean, status = self._steady.traced(self._of_model(full))
-            total += self.target_likelihood(Modelled(mean))
-        else:
-            space, status = self.engine.state_space_jax(self._of_model(full))
-            if self.observables:
-                errors = jnp.array(self.counterparts.errors(full), dtype=float)
-                total += self.exact.traced(space, errors)[0]
-            if self.targets:
-                total += self.target_likelihood(self.target_likelihood.of_space(space))
-        return jnp.where((status == Status.OK) & ~jnp.isnan(total), total, -jnp.inf)
+        return self.joint.traced(self._all(values))
 
     def log_prior(self, values: Values = None) -> float:
         """The sum of the log densities in [priors]."""
@@ -276,9 +187,7 @@ class Run:
 
     def check_data(self) -> None:
         """Refuse data and targets that can have no likelihood; warn of those far from the model."""
-        self._require_likelihood()
-        if self.targets and (targeted := self._solved(self.parameters, None).targeted):
-            self.target_likelihood.check(targeted)
+        self.joint.check_targets(self.parameters)
         if not self.observables:
             return
         rows, is_exact = self.likelihood.rows, not self._simulates

@@ -91,8 +91,9 @@ class EachPoint:
                     corner: Any = (..., *map(slice, array.shape))
                     record[path][corner] = array
         # Steady-state targets have a likelihood even where the dynamics fail.
-        has_chance = status == Status.OK or (solution is not None and not run.needs_dynamics)
-        if "loglik" in self.save and has_chance:
+        if "loglik" in self.save and (
+            status == Status.OK or (solution is not None and not run.joint.needs_dynamics)
+        ):
             loglik, outcome, concerns = run.evaluate(values, solution)
             record["loglik"] = loglik if outcome == Status.OK else np.nan
             record["concerns"] |= int(concerns)
