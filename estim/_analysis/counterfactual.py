@@ -167,9 +167,8 @@ def over_draws(
         if isinstance(result, Replayed):
             found.append(result)
         else:
-            failed.append(
-                Failed(f"crashed ({result.reason})", "") if isinstance(result, Crash) else result
-            )
+            is_crash = isinstance(result, Crash)
+            failed.append(Failed(f"crashed ({result.reason})", "") if is_crash else result)
     failures = Counter(each.reason for each in failed)
     if not found:
         raise NoSolutionError(f"Every draw fails: {_counted(failures)}. {failed[0].message}")
@@ -221,20 +220,28 @@ def _labelled(
             "draws": len(found) if bands else 0,
             "failed": dict(failures),
             "steady_state_moves": moved,
-            "assumptions": list(_assumptions(run, replay)),
+            "assumptions": list(_assumptions(run, replay, moved)),
             "warnings": list(_warnings(run, found, failures, moved)),
         }
     )
     return xr.DataTree.from_dict(groups)
 
 
-def _assumptions(run: Run, replay: Replay) -> Iterator[str]:
+def _assumptions(run: Run, replay: Replay, moved: Sequence[str]) -> Iterator[str]:
     date = run.data.dates[replay.start]
     if replay.changes:
         yield (
             f"The change comes as a surprise in {date}, and is believed to last. The economy "
             "inherits the state that the old parameters left. Shocks are replayed in standard "
             "deviations, so a new standard deviation rescales them."
+        )
+    if moved:
+        again = ", ".join(name for name in run.model.calibrated if name in moved)
+        calibrated = f" The model calibrates {again} anew." if again else ""
+        yield (
+            "The steady state moves. The counterfactual is the new one plus deviations from it, "
+            "which start as the old economy's deviations from its own. `estim transition --change` "
+            f"gives the transition between the two, which is left out here.{calibrated}"
         )
     if replay.without:
         yield (
@@ -247,14 +254,9 @@ def _warnings(
     run: Run, found: Sequence[Replayed], failures: Counter[str], moved: Sequence[str]
 ) -> Iterator[str]:
     if moved:
-        again = [name for name in run.model.calibrated if name in moved]
         yield (
-            f"The change moves the steady state (of {', '.join(moved)}). The counterfactual is the "
-            "new steady state plus deviations from it, which start as the old economy's deviations "
-            "from its own. So it jumps to the new level at once, and leaves out the transition, "
-            "which `estim transition --change` gives."
-            + f" The model calibrates {', '.join(again)} anew."
-            * bool(again)
+            f"The change moves the steady state (of {', '.join(moved)}). Levels jump to it at "
+            "once: the transition is left out."
         )
     if failures:
         yield (

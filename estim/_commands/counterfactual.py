@@ -72,7 +72,12 @@ def counterfactual(
         if posterior is not None:
             raise InputError(f"{path} has its own posterior; --posterior goes with a run file.")
         open_root(path, "fit")
-        run, posterior = Run.from_portable(stored_run(path)), path
+        if (stored := stored_run(path))["model"].get("object", "") is None:
+            raise InputError(
+                f"The model of {path} had no file, so the store cannot rebuild it. Give the run "
+                f'itself, as in estim.counterfactual(run, posterior="{path.name}").'
+            )
+        run, posterior = Run.from_portable(stored), path
     run = as_run(run, parameters)
     _check_request(run, changes, without)
     first, seed = _first_period(run, start), run.settings.sampler.seed

@@ -17,7 +17,7 @@ def to_csv(columns: Iterable[tuple[str, Iterable[Any]]]) -> str:
 def _cell(value: Any) -> str:
     if isinstance(value, Integral):
         return str(value)
-    if isinstance(value, Real):
+    if isinstance(value, Real) and float(value) != -math.inf:
         return "" if math.isnan(value) else repr(float(value))
     text = "" if value is None else str(value)
     # The apostrophe marks text, and the readers drop it. Full-width signs start formulas too.

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 
+import numpy as np
 import xarray as xr
 
 from .._settings.priors import Prior
@@ -40,7 +41,9 @@ def prior_and_posterior(
         paper.append([*before, *(_rounded(row[key], row["sd"]) for key in printed)])
 
     means, sds = zip(*map(_moments, priors.values()), strict=True)
-    lows, highs = zip(*(prior.support for prior in priors.values()), strict=True)
+    # No end is an empty cell, since a spreadsheet takes -inf for a formula.
+    supports = np.array([prior.support for prior in priors.values()])
+    lows, highs = np.where(np.isfinite(supports), supports, np.nan).T
     numbers = [
         ("parameter", list(priors)),
         ("prior", [prior.dist for prior in priors.values()]),

@@ -224,6 +224,7 @@ def test_a_named_impulse_is_a_target_without_a_gradient():
 
     run = {"model": field, "targets": {"total": {"shock": "tilt", "value": SEEN, "sd": 0.5}}}
     expected = stats.norm.logpdf(SEEN, 0.5 ** (H + 1), 0.5).sum()
-    assert (run := estim.load(run)).log_likelihood() == pytest.approx(expected, abs=1e-9)
+    run = estim.load(run)
+    assert run.log_likelihood() == pytest.approx(expected, abs=1e-9)
     with pytest.raises(estim.InputError, match="named impulse 'tilt' has no gradient"):
         run.log_likelihood_jax()
