@@ -23,6 +23,7 @@ from .._jacobian.economy import shock_column
 from .._jacobian.evaluate import DatedEvaluation
 from .._language.expression import (
     CellRange,
+    Constant,
     Expression,
     Interpolate,
     Leaf,
@@ -128,12 +129,14 @@ class _Parts:
         aggregate = all(axis.shares is not None for axis in node.axes)
         if isinstance(node, Steady | CellRange) or (individual and aggregate):
             return node
-        if node in self.twins:
+        if isinstance(node, Variable) and node in self.twins:
             return self.twins[node]
         return node.with_arguments(self._own(a, not aggregate) for a in node.arguments)
 
     def _degrees_of(self, node: Expression) -> frozenset[float]:
         """The powers of the group's part in the node's terms; infinite if it is no polynomial."""
+        if isinstance(node, Constant) and not node.value:
+            return frozenset()
         if not any(leaf in set(self.twins.values()) for leaf, _ in node.leaves):
             return frozenset({0})
         if isinstance(node, Leaf):
@@ -145,7 +148,7 @@ class _Parts:
         if isinstance(node, Contract) or function is jnp.multiply:
             return frozenset(a + b for a in first for b in rest[0])
         linear = isinstance(node, Interpolate | Spread) or function is jnp.divide
-        return first if linear and all(each == {0} for each in rest) else frozenset({np.inf})
+        return first if linear and all(each <= {0} for each in rest) else frozenset({np.inf})
 
 
 def _column(leaf: Leaf) -> str:
@@ -227,7 +230,7 @@ class _Population:
     ) -> Callable[[int], tuple[Any, Any]]:
         """By period: a `result` of the nodes and the groups' parts, and its change by shock."""
         reads, point = self.parts.reads(nodes), self.responses.point
-        own = {twin: density for density, twin in self.twins.items()}
+        own: dict[Leaf, Variable] = {twin: density for density, twin in self.twins.items()}
 
         def both(x: Array, theta: Array, levels: Dated, changes: Dated, others: Dated) -> Any:
             steady = self.economy.evaluation(x, theta)
