@@ -13,6 +13,7 @@ import estim
 import solver
 from estim._settings.fit import ResultsSettings, SamplerSettings
 from estim._settings.sweep import SweepSettings
+from estim._settings.target import Target
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))
@@ -68,6 +69,7 @@ def test_the_readme_lists_every_page():
         ("estimation.md", SamplerSettings.model_fields),
         ("sweeps.md", SweepSettings.model_fields),
         ("results.md", ResultsSettings.model_fields),
+        ("targets.md", Target.model_fields),
         ("python.md", [*estim.__all__, *solver.__all__]),
     ],
 )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from .data import TableSettings, Text
 from .observable import Quantity, is_number
@@ -32,18 +32,21 @@ def _sd(value: Any) -> float | list[float] | str:
     return found
 
 
+def _not_zero(value: float) -> float:
+    if value == 0:
+        raise ValueError("0 would erase the model's figure")
+    return value
+
+
+Factor = Annotated[float, AfterValidator(_not_zero)]
+
+
 class Units(Section):
     """How the model's figure is put in the units of the target."""
 
     measure: Literal["deviation", "log_deviation", "percent"] = "deviation"
     over: str | None = None
-    scale: float = 1.0
-
-    @model_validator(mode="after")
-    def _keeps_something(self) -> Self:
-        if self.scale == 0:
-            raise ValueError("a scale of 0 would erase the model's figure")
-        return self
+    scale: Factor = 1.0
 
     @property
     def factor(self) -> float:
@@ -68,14 +71,8 @@ class Impact(Units):
     """The shock is as large as it takes to move `variable` by `value` at `horizon`."""
 
     variable: str
-    value: float
+    value: Factor
     horizon: Horizon = 0
-
-    @model_validator(mode="after")
-    def _moves(self) -> Self:
-        if self.value == 0:
-            raise ValueError("a value of 0 would leave no shock")
-        return self
 
 
 class Covariance(TableSettings):
@@ -104,7 +101,7 @@ class Target(TableSettings, Quantity, Units):
     sd: Annotated[float | list[float] | str, PlainValidator(_sd)] | None = None
 
     shock: str | None = None
-    size: float = 1.0
+    size: Factor = 1.0
     impact: Impact | None = None
     cumulative: bool = False
     horizons: tuple[Horizon, Horizon] | None = None
@@ -146,8 +143,6 @@ class Target(TableSettings, Quantity, Units):
             raise ValueError("a response needs either sd, a column or a number, or covariance")
         if self.impact and "size" in self.model_fields_set:
             raise ValueError("size and impact both say how large the shock is; give one")
-        if self.size == 0:
-            raise ValueError("a size of 0 would leave no shock")
         if self.horizons and self.horizons[0] > self.horizons[1]:
             raise ValueError("horizons must be [first, last], with first at most last")
 
