@@ -155,13 +155,17 @@ def _horizon_column(table: Table, columns: list[int], counts_from: int) -> int |
 
     names = {c: [key(name) for name in table.names(c)] for c in columns}
     counting = [c for c in columns if counts(c)]
-    # Not a count of observations, which also moves by one from row to row.
-    from_start = [c for c in counting if names[c] and min(counts(c)) <= max(counts_from, 1)]
+    # Not a count of observations, which falls by one from row to row.
+    likely = [
+        c
+        for c in counting
+        if names[c] and (min(counts(c)) <= max(counts_from, 1) or counts(c)[0] < counts(c)[-1])
+    ]
     for found in (
         [c for c in columns if any(name.startswith("horizon") for name in names[c])],
         [c for c in counting if any(map(_NAMES.fullmatch, names[c]))],
-        [c for c in from_start if np.median(np.abs(np.diff(counts(c)))) == 1],
-        [c for c in from_start if c == 0],
+        [c for c in likely if np.median(np.abs(np.diff(counts(c)))) == 1],
+        [c for c in likely if c == 0],
         [c for c in counting if not names[c]][:1],
     ):
         if len(found) > 1:

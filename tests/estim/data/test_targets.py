@@ -66,6 +66,7 @@ def test_forms_of_a_response(read, content, keys):
     ("content", "keys", "words"),
     [
         (PLAIN.replace("\n2,", "\n4,"), {}, "gap in its horizons: there is no row for 2, 3"),
+        ("q,b,se\n4,1,1\n8,1,1\n12,1,1\n", {}, "starts at horizon 4"),
         ("Quartal,b,se\n0,1,1\n2,1,1\n4,1,1\n", {}, "gap in its horizons"),
         (pd.DataFrame({"b": VALUES, "se": SD}).drop(1), {}, "gap in its horizons"),
         (PLAIN.replace("-0.25", ""), {}, "row 3, column 'b': horizon 1 has no value"),
