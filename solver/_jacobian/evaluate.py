@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from .._language.derivatives import Slope
+from .._language.envelope import rounded
 from .._language.expression import (
     Axis,
     CellRange,
@@ -22,7 +23,7 @@ from .._language.expression import (
     Steady,
     ordered,
 )
-from .._language.nodes import Contract, Functional, Spread, Weights
+from .._language.nodes import Contract, Functional, Held, Rounded, Spread, Weights
 from .factors import Sparse, product
 from .grid import Grid
 
@@ -73,6 +74,8 @@ class Evaluation:
                 return values[0].transpose([source.index(node.sources[a]) for a in node.axes])
             case Interpolate() | Spread():
                 return self.move(node, values[0], values[1:])
+            case Held():
+                return node.function(grid, *map(jnp.asarray, values))
             case CellRange():
                 return _cell_range(grid, node.axes, values[0])
         raise TypeError(f"No rule evaluates {type(node).__name__}.")
@@ -125,6 +128,8 @@ class Evaluation:
             place = jnp.broadcast_to(grid.align(value, position.axes, readers), shape[1:])
             if isinstance(node, Slope):
                 near = node.stencil(basis, place)
+            elif isinstance(node, Rounded):
+                near = rounded(basis, place, node.order)
             else:
                 near = basis.lottery(place) if node.linear else basis.stencil(place)
             index, weight = (jnp.moveaxis(part, -1, 0) for part in near)

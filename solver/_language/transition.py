@@ -37,6 +37,10 @@ class Monitor(NamedTuple):
     concern: Concern
     axis: Axis
     value: Expression
+    #: Which reading of `_grid_checks` it is, where the concern and the value do not tell.
+    kind: str = ""
+    #: What of the moving mass `value` is weighted by, if not that mass itself.
+    weight: Callable[[Expression], Expression] | None = None
 
 
 class Watched(Shift):
@@ -101,7 +105,7 @@ class Transition:
             self._land(axis, as_expression(rule))
             return
         assert callable(rule)
-        motion = Motion(axis, rule)
+        motion = Motion(rule, f"The law of motion of '{axis.name}' does not use its shock.")
         smooth = shock.continuous_density and motion.pointwise and not motion.kinked
         if method == "kernel" and not smooth:
             raise ModelError(
@@ -140,8 +144,13 @@ class Transition:
         self._monitors.append(Monitor(Concern.EDGE, axis, _OffGrid(axis, destination)))
 
     def __and__(self, other: "Transition") -> "Transition":
+        if isinstance(self, _Stages) or isinstance(other, _Stages):
+            raise ModelError("Join moves with & before putting them in order: a.then(b & c).")
         if not isinstance(other, Transition) or set(self._axes) & set(other._axes):
-            raise ModelError("a & b joins two transitions that move along different axes.")
+            raise ModelError(
+                "a & b joins two transitions that move along different axes. For one move after "
+                "another, write a.then(b)."
+            )
         if self._date != other._date:
             raise ModelError("Join transitions first, and date them after: (a & b).lag.")
         joint = copy.copy(self)
@@ -150,6 +159,14 @@ class Transition:
         joint._landings = self._landings | other._landings
         joint._turnover = self._turnover & other._turnover
         return joint
+
+    def then(self, other: "Transition") -> "Transition":
+        """This move and then another within one period. The second starts where the first ends."""
+        if not isinstance(other, Transition):
+            raise ModelError("a.then(b) puts two transitions in order.")
+        if self._date != other._date:
+            raise ModelError("Put transitions in order first, and date them after: a.then(b).lag.")
+        return _Stages(self, other)
 
     @property
     def lag(self) -> "Transition":
@@ -218,11 +235,11 @@ class Transition:
         landings = [self._landings] if self._landings else []
         age = self._turnover.age
         if age is None:
-            return [*early, *landings, *late, *self._nodes]
+            return [*early, *landings, *self._nodes, *late]
         if any(age.prime in move.axes for move in moves):
             raise ModelError(f"Everyone ages by one, so write {age.name} + 1 for {age.name}.prime.")
         # Ageing comes first, so that no array has both this age and the next.
-        return [{age.prime: age + 1}, *early, *landings, *late, *self._nodes]
+        return [{age.prime: age + 1}, *early, *landings, *self._nodes, *late]
 
     def _stages(self, steps: Sequence[Any], density: Expression) -> list[set[Axis]]:
         """The axes of the function that each step of `expect` starts from."""
@@ -243,11 +260,48 @@ class Transition:
         return stages
 
     def _weigh(self, monitor: Monitor, mass: Expression) -> Monitor:
-        value = monitor.value
+        value, mass = monitor.value, monitor.weight(mass) if monitor.weight else mass
         for draw in self._nodes + self._draws:
             if draw.axis in value.axes:
                 value = Contract(draw.probabilities, value, [draw.axis])
         return monitor._replace(value=total(value * mass, ordered(value.axes, mass.axes)))
+
+
+class _Stages(Transition):
+    """What `first.then(second)` returns."""
+
+    def __init__(self, first: Transition, second: Transition) -> None:
+        self._first, self._second, self._date = first, second, first._date
+
+    @property
+    def lag(self) -> Transition:
+        return _Stages(self._first.lag, self._second.lag)
+
+    @property
+    def survival(self) -> Expression:
+        return self._first.expect(self._second.survival)
+
+    def expect(self, value: Value) -> Expression:
+        return self._first.expect(self._second.expect(value))
+
+    def push(self, density: Expression) -> Expression:
+        return self._second.push(self._first.push(density))
+
+
+class Choice(Transition):
+    """A move that the individual picks."""
+
+    _value: Expression
+
+    @property
+    def value(self) -> Expression:
+        """What the choice is worth, in each state before it is made."""
+        return self._dated(self._value)
+
+    def _dated(self, quantity: Expression) -> Expression:
+        for _ in range(-self._date):
+            quantity = quantity.lag
+        return quantity
 
 
 class Markov(Transition):
