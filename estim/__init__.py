@@ -14,7 +14,9 @@ if TYPE_CHECKING:  # For editors and type checkers.
     from ._commands.channels import channels as channels
     from ._commands.check import check as check
     from ._commands.convert import convert as convert
+    from ._commands.counterfactual import counterfactual as counterfactual
     from ._commands.data import data as data
+    from ._commands.export import export as export
     from ._commands.fit import fit as fit
     from ._commands.groups import groups as groups
     from ._commands.init import init as init
@@ -56,6 +58,8 @@ _HOMES = {
     "status": "_commands.status",
     "open_store": "_commands.status",
     "report": "_commands.report",
+    "export": "_commands.export",
+    "counterfactual": "_commands.counterfactual",
 }
 
 __all__ = ["EstimWarning", "InputError", "NoSolutionError", "prepare_process", *_HOMES]

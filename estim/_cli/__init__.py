@@ -16,7 +16,7 @@ from .console import escape_what_cannot_be_shown
 #: In the order of `estim --help`. Each is a function in the file of that name.
 COMMANDS = """
     models solve check transition jacobian channels groups
-    init convert data loglik simulate fit sweep status mode report
+    init convert data loglik simulate fit sweep status mode report export counterfactual
 """
 
 app = typer.Typer(

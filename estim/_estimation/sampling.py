@@ -57,7 +57,7 @@ def sample(
             walkers=walkers,
             warmup=warmup_steps(run, method, steps),
             steps=steps,
-            observations=run.data.table,
+            observations=run.observations,
             method=method,
             earlier=earlier.path.name if earlier else None,
         )
