@@ -37,7 +37,7 @@ class Concern(IntFlag):
         """The concerns in words."""
         words = {
             Concern.EDGE: "mass reaches the edge of the grid",
-            Concern.COARSE: "the grid is too coarse for a transition's kernel",
+            Concern.COARSE: "the grid is too coarse for a transition's kernel or choice",
             Concern.REDUCTION: "the reduced model misses its tolerance",
             Concern.TRUNCATION: "a function-valued shock's expansion leaves out too much variance",
             Concern.ATOMS: "the distribution has atoms where a choice jumps",

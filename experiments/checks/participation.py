@@ -48,11 +48,18 @@ SETTINGS = {
 
 
 def simulated(size: int | None) -> estim.Run:
-    settings = SETTINGS | {"grids": {"assets": {"size": size}} if size else {}}
-    blank, random = estim.load(settings), np.random.default_rng(0)
-    series = draw_observables(blank, blank.solve(TRUTH).state_space, [1] * 3, 2000, PERIODS, random)
-    frame = pd.DataFrame(series, pd.period_range("1900", periods=PERIODS, freq="Y", name="date"))
-    run = estim.load(settings | {"data": {"file": frame, "frequency": "annual"}})
+    def load(series: dict) -> estim.Run:
+        frame = pd.DataFrame(series, pd.period_range("1900", periods=PERIODS, freq="Y"))
+        grids = {"assets": {"size": size}} if size else {}
+        return estim.load(
+            SETTINGS | {"grids": grids, "data": {"file": frame, "frequency": "annual"}}
+        )
+
+    blank, random = (
+        load(dict.fromkeys(SETTINGS["observables"], np.arange(PERIODS))),
+        np.random.default_rng(0),
+    )
+    run = load(draw_observables(blank, blank.solve(TRUTH).state_space, [1] * 3, 0, PERIODS, random))
     run.engine = blank.engine
     return run
 
