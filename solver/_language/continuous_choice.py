@@ -131,9 +131,9 @@ class _Problem:
             np.inf if limits[1] is None else limits[1],
         ]
         self.limits = [foreseen(as_expression(limit)) for limit in self.limits]
-        self.low = Along(axis, _lowest, self.limits[0])
+        self.low = Along(axis, _on_grid, self.limits[0])
         #: Negative where no choice is feasible.
-        self.room = Along(axis, _room, self.limits[1], self.low)
+        self.room = Along(axis, _room, *self.limits)
         if any(axis.prime in each.axes for each in (self.later, self.room, *self.inputs)):
             raise ModelError(f"{what}: the choice is the lambda's argument, not {axis.name}.prime.")
 
@@ -190,18 +190,21 @@ class _Problem:
 
         def measure(basis: Basis, f: Array, low: Array, high: Array) -> Array:
             first, last, slack = basis.points[0], basis.points[-1], 1e-9 * basis.length
-            return 1.0 * (((f <= 0) & (low < first - slack)) | ((f >= 1) & (high > last + slack)))
+            under, over = (f <= 0) & (low < first - slack), (f >= 1) & (high > last + slack)
+            return 1.0 * (under | over | (low > last + slack))
 
         return Along(self.axis, measure, found, *self.limits)
 
 
-def _lowest(basis: Basis, limit: Array) -> Array:
-    return jnp.where(limit < basis.points[0], basis.points[0], limit)
+def _on_grid(basis: Basis, limit: Array) -> Array:
+    first, last = basis.points[0], basis.points[-1]
+    return jnp.where(limit < first, first, jnp.where(limit > last, last, limit))
 
 
-def _room(basis: Basis, limit: Array, low: Array) -> Array:
+def _room(basis: Basis, low: Array, high: Array) -> Array:
     """It ends just inside the limit, so that rounding cannot make consumption negative."""
-    return (1 - 1e-10) * (jnp.where(limit > basis.points[-1], basis.points[-1], limit) - low)
+    room = (1 - 1e-10) * (_on_grid(basis, high) - _on_grid(basis, low))
+    return jnp.where(high < low, high - low, room)
 
 
 def _neighbours(basis: Basis, point: Array, side: Array) -> Array:
@@ -229,5 +232,5 @@ def _inside(basis: Basis, point: Array) -> Array:
 def _loss(own: Array, copied: Array) -> Array:
     size = jax.lax.stop_gradient(jnp.where(jnp.isfinite(own), jnp.abs(own), 0.0))
     lost = jnp.where(jnp.isfinite(copied), finite(jnp.subtract, 0.0, own, copied), size)
-    # Where the two choices are the same, rounding must not decide the shares.
-    return jnp.maximum(lost, 0.0) + 1e-11 * size + 1e-30
+    # Where the two choices are the same, rounding must not decide the shares or their slopes.
+    return jnp.maximum(lost - 1e-13 * size - 1e-30, 0.0) + 1e-11 * size + 1e-30

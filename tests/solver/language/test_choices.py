@@ -142,6 +142,33 @@ def test_an_atom_at_a_jump_is_reported_with_its_remedy():
     assert "continuous shock" in at_guess(two_peaks(0.01))[2][Concern.ATOMS]
 
 
+def test_the_jacobian_and_its_gradient_match_differences_where_an_option_is_infeasible():
+    @solver.model
+    def model(m):
+        """The poorest cannot buy, and those who wait lose a tenth, even below the grid."""
+        p = m.parameters(price=0.57)
+        buy, a = m.discrete("buy", 2), m.axis("a", bounds=(0.2, 2), size=9, basis="linear")
+        later = m.function("later", a, guess=log(a) + 0.2 * np.sin(6 * a))
+        cash = a + 0.1 - p.price * buy
+        limits = buy.values(0.9 * a, 0.2), buy.values(0.9 * a, cash)
+        save = ContinuousChoice(a, lambda s: log(cash - s), later, limits=limits)
+        pick = DiscreteChoice(buy, 0, save.value, taste=0.5)
+        m.equation("later", later, pick.value + pick.expect(save.choice))
+
+    economy, theta = Economy(model, {}), np.array([0.57])
+    x, direction = np.asarray(economy.guess(theta)), np.cos(np.arange(9.0))
+
+    def slope(theta):
+        circuit = economy.steady_circuit(x, theta, cells=False)
+        return circuit.apply(["later"], {("later", 0): direction[:, None]})["later"].sum()
+
+    both, residual = jax.jit(jax.value_and_grad(slope)), jax.jit(economy.residual)
+    up, down = (residual(x + h * direction, theta).sum() for h in (1e-6, -1e-6))
+    np.testing.assert_allclose(both(theta)[0], (up - down) / 2e-6, rtol=1e-6, equal_nan=False)
+    up, down = (both(theta + h)[0] for h in (1e-6, -1e-6))
+    np.testing.assert_allclose(both(theta)[1], (up - down) / 2e-6, rtol=1e-5, equal_nan=False)
+
+
 def threshold(taste):
     @solver.model
     def model(m):
