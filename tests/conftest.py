@@ -8,9 +8,11 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 os.environ["XDG_CACHE_HOME"] = str(ROOT / ".jax_cache")
-# Compiling is most of the tests' time. The solver sets this for its own functions only.
+# Compiling is most of the tests' time, and these cut it to a third. With XLA_FLAGS set, even to
+# nothing, the tests run the optimised code that users get.
+QUICK = "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0"
 if version("jaxlib").startswith("0.10."):  # An XLA that does not know the flag ends the process.
-    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+    os.environ.setdefault("XLA_FLAGS", QUICK)
 
 from estim._environment import prepare_process  # noqa: E402
 

@@ -69,9 +69,14 @@ def run_up(space: StateSpace) -> tuple[int, bool]:
     What came before is lost twice over: in how much is known of it, and in its effect. A trend's
     level may be known well, so it is lost only once.
     """
-    radius, times = slowest_decay(space.transition), 1 if long_run(space).trend.any() else 2
-    enough = [periods for periods in RUN_UPS if radius ** (times * periods) < FORGOTTEN]
-    return min(enough, default=RUN_UPS[-1]), not enough
+    (T, _, Z, D, _), (trend, state, _) = map(np.asarray, space), long_run(space)
+    radius, times = slowest_decay(T), 1 if trend.any() else 2
+    if enough := [periods for periods in RUN_UPS if radius ** (times * periods) < FORGOTTEN]:
+        return enough[0], False
+    # A reduced model can have slow roots that move nothing, so judge by what is left in variances.
+    late = Z @ np.linalg.matrix_power(T - T @ trend, RUN_UPS[-1])
+    left, whole = np.sum(late @ state * late, 1), np.sum(Z @ state * Z, 1) + np.sum(D**2, 1)
+    return RUN_UPS[-1], bool((left > FORGOTTEN ** (2 / times) * whole).any())
 
 
 def given_data(

@@ -21,10 +21,10 @@ from .._run.loading import RunLike, as_run
 from .._run.run import Run
 from .._settings.fit import ResultsSettings
 from .._store import whole
-from .._store.files import replace_file, writing
 from .._store.root import open_root, stored_run
 from .._types import Floats
 from .._workers.placement import Placement
+from .table_files import check_table, write_table
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -65,7 +65,7 @@ def counterfactual(
             raise InputError(f"{out} is no store: a table goes to --csv, and a figure to --plot.")
         whole.check_target(out, _MARK)
     if csv is not None:
-        _check_table(csv := Path(csv).expanduser())
+        check_table(csv := Path(csv).expanduser(), "a counterfactual", CSV_HEAD)
     if plot is not None:
         figure_files.check_target(plot := Path(plot).expanduser())
     if isinstance(run, str | Path) and _is_store(path := Path(run).expanduser()):
@@ -105,8 +105,7 @@ def counterfactual(
     if out is not None:
         whole.write(result, out)
     if csv is not None:
-        with writing(csv):
-            replace_file(csv.resolve(), counterfactual_csv(result).encode())
+        write_table(csv, counterfactual_csv(result))
     if plot is not None:
         from .._report.counterfactual_figure import draw  # Matplotlib is slow to import.
 
@@ -163,16 +162,3 @@ def _draws_of(
     positions = store.read().after(store.warmup).position.reshape(-1, len(store.priors))
     cautions = chain_cautions(posterior_table(store))
     return tuple(store.priors), store.coordinates.natural(positions), cautions
-
-
-def _check_table(out: Path) -> None:
-    if out.suffix.lower() != ".csv":
-        raise InputError(f"{out} must end in .csv.")
-    with writing(out):
-        if out.exists() and not (out.is_file() and _is_earlier(out)):
-            raise InputError(f"{out} exists and is not a counterfactual; choose another name.")
-
-
-def _is_earlier(out: Path) -> bool:
-    with out.open("rb") as file:
-        return file.read(len(CSV_HEAD)) in (CSV_HEAD.encode(), b"")

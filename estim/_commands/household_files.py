@@ -7,8 +7,8 @@ import xarray as xr
 
 from .._errors import InputError, warn
 from .._report import figure_files
-from .._report.household_tables import jacobian_csv, split_csv
-from .._store.files import replace_file, writing
+from .._report.household_tables import CSV_HEADS, jacobian_csv, split_csv
+from .table_files import check_table, write_table
 
 Names = str | Iterable[str]
 File = str | Path | None
@@ -31,9 +31,7 @@ class Files:
         if self.plot:
             figure_files.check_target(self.plot)
         if self.csv:
-            with writing(self.csv):
-                if self.csv.suffix.lower() != ".csv" or self.csv.is_dir():
-                    raise InputError(f"{self.csv} must be a file that ends in .csv.")
+            check_table(self.csv, "a table of Jacobians, channels or groups", *CSV_HEADS)
 
     def deliver(self, result: xr.DataArray | xr.Dataset) -> None:
         """Give the result's warnings, and write it."""
@@ -41,8 +39,7 @@ class Files:
             warn(warning)
         if self.csv:
             text = jacobian_csv(result) if isinstance(result, xr.DataArray) else split_csv(result)
-            with writing(self.csv):
-                replace_file(self.csv.resolve(), text.encode())
+            write_table(self.csv, text)
         if self.plot:
             from .._report.household_figures import save_figure  # Matplotlib is slow to import.
 

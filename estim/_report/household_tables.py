@@ -9,6 +9,8 @@ import xarray as xr
 from .._data.spreadsheet import to_csv
 from .text import PERIODS, table, wrapped
 
+CSV_HEADS = ("of,to,t,", "of,shock,period,")
+
 
 def kind_of(split: xr.Dataset) -> str:
     """'channel' or 'group'."""

@@ -14,7 +14,9 @@ from scipy.special import logsumexp
 import estim
 from estim._analysis import bands
 from estim._analysis.each_draw import EachDraw
+from estim._analysis.smoother import run_up
 from estim._estimation import chain
+from solver import StateSpace
 
 PAST, SAMPLE, AHEAD = 80, 16, 4
 ALL = PAST + SAMPLE + AHEAD
@@ -151,3 +153,10 @@ def test_too_many_results_are_refused_before_sampling(incomes, variant, fit, tmp
     with pytest.raises(estim.InputError, match=r"results\.draws = 10,000 would need"):
         fit(run, tmp_path / "x.zarr")
     assert not (tmp_path / "x.zarr").exists()
+
+
+@pytest.mark.parametrize(("weight", "too_slow"), [(1.0, True), (1e-6, False)])
+def test_a_slow_root_is_told_of_only_if_it_moves_something(weight, too_slow):
+    # Of the variance 1 + w^2 / (1 - r^2), most of the second term outlasts 4,096 periods.
+    T, Z = np.array([[0.99999]]), np.array([[weight]])
+    assert run_up(StateSpace(T, np.eye(1), Z, np.eye(1), np.zeros(1))) == (4096, too_slow)

@@ -97,3 +97,10 @@ def test_groups_say_who_their_members_are(cli):
 def test_bad_input(cli, words, message):
     result = cli(*words.split())
     assert result.code == 2 and message in result.err
+
+
+def test_a_table_never_replaces_data(cli, tmp_path):
+    (data := tmp_path / "us.csv").write_text("date,y\n2000,1\n")
+    result = cli("jacobian", "fiscal_hank", "--of", "C", "--csv", data)
+    assert result.code == 2 and "choose another name" in result.err
+    assert data.read_text() == "date,y\n2000,1\n"
