@@ -106,10 +106,10 @@ class Participation(Peer):
 
     def blocks(self) -> list[Any]:
         stages = [
-            LogitChoice("V", "Va", 0, "taste", effort, "work"),
-            Continuous1D(["V", "Va"], "a", saving, "save"),
             ExogenousMaker("windfall", 2, "gift"),
             ExogenousMaker("Pi", 1, "skill"),
+            LogitChoice("V", "Va", 0, "taste", effort, "work"),
+            Continuous1D(["V", "Va"], "a", saving, "save"),
         ]
         return [StageBlock(stages, first_values, [states], "hh"), firms, markets]
 
@@ -121,8 +121,8 @@ class Participation(Peer):
 
     def evaluate(self, known: Values, warm: Any, tolerances: Tolerances) -> Any:
         inside = warm.internals["hh"]
-        self.household.seed = {name: inside["skill"][name] for name in ("V", "Va")}
-        self.household.seed["work"] = {"D": inside["work"]["D"]}
+        self.household.seed = {name: inside["save"][name] for name in ("V", "Va")}
+        self.household.seed["gift"] = {"D": inside["gift"]["D"]}
         options = {"backward_tol": tolerances.rule, "forward_tol": tolerances.distribution}
         return self.model.steady_state(known, options={"hh": options})
 
