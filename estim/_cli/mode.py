@@ -40,7 +40,7 @@ def mode(
         for key, value in totals.items():
             print(f"{key}: {value:.4f}")
         if others := found.attrs["other_modes"]:
-            print(f"other climbs ended at: {', '.join(f'{height:.1f}' for height in others)}")
+            print(f"other modes are at: {', '.join(f'{height:.1f}' for height in others)}")
         if flat := found.attrs["flat_directions"]:
             print(f"the data say little about: {'; '.join(flat)}")
         print(targets_text(found), end="")

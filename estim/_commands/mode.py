@@ -10,7 +10,7 @@ import xarray as xr
 from .._analysis.targets import beside_targets
 from .._errors import EstimWarning, InputError
 from .._estimation.coordinates import Coordinates
-from .._estimation.mode import mode_from_parameters
+from .._estimation.mode import is_stated, mode_from_parameters
 from .._estimation.posterior import Gradient, Posterior
 from .._run.loading import RunLike, as_run
 from .._run.ranges import check_prior
@@ -32,6 +32,7 @@ def mode(
 ) -> xr.Dataset:
     """The highest mode that climbs from all over the prior reach, with its normal approximation.
 
+    If [parameters] stand on a mode already, it is that one, with a warning of any higher.
     `hessian`, `sd` and `laplace` are NaN, with a warning, where the posterior has none.
     The work is done in this process unless `workers`, `scheduler` or `client` is given.
     With `gradient` the last steps and the Hessian use the exact gradient.
@@ -47,7 +48,9 @@ def mode(
     run.check_data()
     with placement.open(run, lambda: 0) as pool:
         posterior = Posterior(Coordinates(priors), pool, sampler.time_limit)
-        found = mode_from_parameters(posterior, run.parameters, sampler.seed, derivative, progress)
+        found = mode_from_parameters(
+            posterior, run.parameters, sampler.seed, derivative, progress, is_stated(run)
+        )
     table = found.table
     crashes = [f"{count} evaluations crashed: {why}" for why, count in posterior.crashes.items()]
     for caution in [*table.attrs["cautions"], *crashes[:3]]:

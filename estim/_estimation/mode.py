@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .._errors import EstimWarning
+from .._run.run import Run
 from .._types import Floats
 from .climbers import Climber, climb
 from .coordinates import Coordinates
@@ -43,17 +44,49 @@ def mode_from_parameters(
     seed: int,
     gradient: Derivative = None,
     progress: bool = False,
+    stated: bool = False,
 ) -> Mode:
-    """The highest mode that climbs from the run's parameters and from all over the prior reach."""
+    """The highest mode that climbs from the run's parameters and from all over the prior reach.
+
+    Parameters that the user has `stated`, and that stand on a mode already, choose that one.
+    """
+    coordinates = posterior.coordinates
 
     def log_posterior(end: Climber) -> float:
-        return float(end.height - posterior.coordinates.log_jacobian(end.position))
+        return float(end.height - coordinates.log_jacobian(end.position))
 
-    ends = climb(posterior, from_prior(posterior, parameters, seed), progress)
-    ends.sort(key=log_posterior, reverse=True)
-    mode = _mode(posterior, ends[0].position, ends[0].root, gradient)
-    mode.table.attrs["other_modes"] = list(map(log_posterior, other_hills(posterior, ends)))
+    starts = from_prior(posterior, parameters, seed)
+    ends = sorted(climb(posterior, starts, progress), key=log_posterior, reverse=True)
+    if stated and (own := _stood_on(posterior, starts[0], parameters)):
+        ends = [own, *ends] if other_hills(posterior, [own, ends[0]]) else ends
+    mode, others = (
+        _mode(posterior, ends[0].position, ends[0].root, gradient),
+        other_hills(posterior, ends),
+    )
+    mode.table.attrs["other_modes"] = list(map(log_posterior, others))
+    if others and (gain := log_posterior(others[0]) - mode.table["log_posterior"].item()) > 0:
+        values = zip(coordinates.names, coordinates.natural(others[0].position), strict=True)
+        mode.table.attrs["cautions"].append(
+            f"This is the mode on which [parameters] stand, and another is higher by {gain:.1f}: "
+            f"{', '.join(f'{name} = {x:.4g}' for name, x in values)}. Start there to get that one."
+        )
     return mode
+
+
+def _stood_on(
+    posterior: Posterior, start: Climber, parameters: Mapping[str, float]
+) -> Climber | None:
+    """The top of the parameters' own hill, if they are no further below it than a usual draw."""
+    given = [parameters[name] for name in posterior.coordinates.names]
+    if not np.allclose(posterior.coordinates.natural(start.position), given):
+        return None  # They have no density, so the first climb is another.
+    (end,) = climb(posterior, [start], False)
+    return end if end.height - start.height < 1 + len(given) / 2 else None
+
+
+def is_stated(run: Run) -> bool:
+    """Whether [parameters] has a value for all that is estimated."""
+    return run.settings.priors.keys() <= run.settings.parameters.keys()
 
 
 def mode_from_draws(posterior: Posterior, positions: Floats, log_density: Floats) -> Mode:
@@ -178,13 +211,19 @@ def _flat(slope: Floats, curvature: Floats) -> Floats:
 
 
 def near_mode(
-    posterior: Posterior, walkers: int, seed: int, parameters: Mapping[str, float]
+    posterior: Posterior,
+    walkers: int,
+    seed: int,
+    parameters: Mapping[str, float],
+    stated: bool = False,
 ) -> Start:
     """Draws from the normal approximation there or, if there is none, from the prior."""
-    found = mode_from_parameters(posterior, parameters, seed)
+    found = mode_from_parameters(posterior, parameters, seed, stated=stated)
     if found.scale is None:
         reason = found.table.attrs["cautions"][0]
         warnings.warn(f"The walkers start from the prior instead. {reason}", EstimWarning, 2)
         return first_positions(posterior, walkers, seed)
+    for caution in found.table.attrs["cautions"]:
+        warnings.warn(caution, EstimWarning, 2)
     around = dict(zip(posterior.coordinates.names, found.table["mode"].values, strict=True))
     return first_positions(posterior, walkers, seed, around, found.scale)

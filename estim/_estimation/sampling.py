@@ -22,7 +22,7 @@ from .crank_nicolson import CrankNicolson
 from .earlier_fit import EarlierFit
 from .ensemble import Ensemble
 from .mixture import Mixture
-from .mode import near_mode
+from .mode import is_stated, near_mode
 from .peaks import find_modes, from_prior
 from .plan import fit_fingerprint, method_of, total_steps, walker_count, warmup_steps
 from .posterior import Posterior
@@ -143,6 +143,6 @@ def check_chain(run: Run, pool: Pool, store: FitStore, resumption: Resumption) -
 def _start(run: Run, posterior: Posterior, walkers: int) -> Start:
     sampler = run.settings.sampler
     if sampler.start == "mode":
-        return near_mode(posterior, walkers, sampler.seed, run.parameters)
+        return near_mode(posterior, walkers, sampler.seed, run.parameters, is_stated(run))
     around = run.parameters if sampler.start == "parameters" else None
     return first_positions(posterior, walkers, sampler.seed, around)

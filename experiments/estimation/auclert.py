@@ -6,6 +6,7 @@ DATA.csv is the authors' file, with the columns y, pi and i by quarter. The publ
 those of tables F.2 and F.3 in the version of March 2021.
 """
 
+import math
 import sys
 from pathlib import Path
 
@@ -23,6 +24,8 @@ PUBLISHED = {
     "hank_policy": dict(zip(SHOCKS, [0.419, 0.463, 0.569, 0.833, 0.092, 0.913], strict=True))
     | {"phi": 1.32, "phi_y": 0.126, "kappa": 0.14},
 }
+# The third is a local mode. A far higher one has phi below one, so it is also fitted without those.
+PUBLISHED["hank_policy_bounded"] = PUBLISHED["hank_policy"]
 POLICY = {"phi": (1.5, 0.25), "phi_y": (0.5, 0.25), "kappa": (0.1, 0.1)}
 
 
@@ -45,6 +48,8 @@ def main(data: str, folder: str, workers: str = "2") -> None:
             "sampler": {"steps": 600},
             "results": {"draws": 0},
         }
+        if name.endswith("bounded"):
+            run["priors"]["phi"]["bounds"] = [1, math.inf]
         fit = estim.fit(run, Path(folder, f"{name}.zarr"), workers=int(workers))
         summary, evidence = fit["summary"].to_dataset(), fit["results/evidence"]
         table = summary[["mean", "sd", "ess", "r_hat"]].to_pandas()

@@ -93,6 +93,16 @@ def test_the_highest_mode_is_found_from_a_lower_one():
     assert found.other_modes == pytest.approx([lower], abs=0.02)
 
 
+@pytest.mark.parametrize(("start", "expected"), [(0.3, 30 / 101), (0.7, -100 / 101)])
+def test_stated_parameters_on_a_lower_mode_keep_it_and_hear_of_the_higher(start, expected):
+    target = target_of(lambda a: max(-50 * (a - 0.3) ** 2, 9 - 50 * (a + 1) ** 2), a=NORMAL)
+    found = mode_from_parameters(target, {"a": start}, 0, stated=True).table
+    assert found["mode"].item() == pytest.approx(expected, abs=1e-4)
+    # The two tops differ by 9 - (1 - 0.09) 50 / 101.
+    told = [caution for caution in found.cautions if "higher by 8.5: a = -0.99" in caution]
+    assert len(told) == (expected > 0)
+
+
 def test_climbs_that_stop_on_one_hill_are_no_other_modes():
     found = mode_of(lambda a, b: -300 * abs(a - b) - (a - 1) ** 2, a=NORMAL, b=NORMAL)
     assert found.other_modes == []  # It is concave, though its crease stops each climb.
