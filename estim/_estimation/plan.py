@@ -21,9 +21,7 @@ from .earlier_fit import EarlierFit
 START_SECONDS, DISPATCH_SECONDS = 10.0, 0.015
 # For the default sampler. R-hat needs long chains more than many.
 MOST_WALKERS, LONGEST_WARMUP = 40, 500
-GROWTH, MOST_STEPS = 1.25, 8000
-# A fit from an earlier one knows its modes, so it needs few walkers, and begins with few steps.
-WALKERS_FROM_EARLIER, STEPS_FROM_EARLIER = 16, 400
+FROM_EARLIER, GROWTH, MOST_STEPS = 200, 1.25, 8000
 
 
 def check_run(run: Run) -> None:
@@ -61,10 +59,8 @@ def method_of(run: Run, store: FitStore | None) -> str:
     return "emcee" if settings.emcee_keys else store.method if store else "crank_nicolson"
 
 
-def walker_count(run: Run, store: FitStore | None, from_earlier: bool = False) -> int:
-    """The run file's number, or the default. Only an ensemble needs more with each parameter."""
-    if store.earlier if store else from_earlier:
-        return run.settings.sampler.walkers or (store.walkers if store else WALKERS_FROM_EARLIER)
+def walker_count(run: Run, store: FitStore | None) -> int:
+    """The run file's number, or at least 32. Only an ensemble needs more with each parameter."""
     usual = max(32, 4 * len(run.settings.priors))
     most = usual if method_of(run, store) == "emcee" else MOST_WALKERS
     return run.settings.sampler.walkers or min(usual, most)
@@ -85,13 +81,12 @@ def earlier_fit(run: Run, path: Path, out: Path) -> EarlierFit:
     return EarlierFit(path, list(run.settings.priors))
 
 
-def fit_fingerprint(run: Run, store: FitStore | None, from_earlier: bool = False) -> dict[str, Any]:
+def fit_fingerprint(run: Run, store: FitStore | None) -> dict[str, Any]:
     """`steps` may change, and `warmup` is checked against the store."""
     chosen = run.settings.sampler.model_dump(include={"seed", "move", "start"})
     if (method := method_of(run, store)) != "emcee":
         chosen["method"] = method
-    walkers = walker_count(run, store, from_earlier)
-    return fingerprint(run, True, sampler={"walkers": walkers, **chosen})
+    return fingerprint(run, True, sampler={"walkers": walker_count(run, store), **chosen})
 
 
 def total_steps(run: Run, store: FitStore | None, from_earlier: bool = False) -> int:
@@ -99,7 +94,7 @@ def total_steps(run: Run, store: FitStore | None, from_earlier: bool = False) ->
     sampler = run.settings.sampler
     is_open, least = "steps" not in sampler.model_fields_set, sampler.steps
     if is_open and (store.earlier if store else from_earlier):
-        least = STEPS_FROM_EARLIER + (sampler.warmup or 0)
+        least = FROM_EARLIER + (sampler.warmup or 0)
     if store is None:
         return least
     if sampler.warmup not in (None, store.warmup):

@@ -44,7 +44,7 @@ def sample(
     # The stored order of the priors, which reordering the run file must not change.
     priors = store.priors if store else run.settings.priors
     posterior = Posterior(Coordinates(priors), pool, settings.time_limit)
-    method, walkers, start = method_of(run, store), walker_count(run, store, bool(earlier)), None
+    method, walkers, start = method_of(run, store), walker_count(run, store), None
     log = SearchLog(pool)
     if method == "emcee" and not (store and store.done):
         start = _start(run, posterior, walkers)
@@ -61,7 +61,7 @@ def sample(
             method=method,
             earlier=earlier.path.name if earlier else None,
         )
-        identity = fit_fingerprint(run, None, bool(earlier))
+        identity = fit_fingerprint(run, None)
         store = FitStore(held.create(run.portable(), identity, lay_out), held.path)
     discard(store.path, RESULTS)
     modes = None if method == "emcee" else _modes(run, posterior, log, store, earlier, progress)

@@ -102,11 +102,11 @@ def test_a_fit_from_an_earlier_one_is_the_new_posterior(project, cli):
     project.call("fit", earlier)
     project.edit('sample = ["1990", "2005"]', "")
     project.edit("[priors]", '[priors]\nsigma = { dist = "gamma", mean = 1, sd = 0.5 }')
-    project.edit("walkers = 8\nsteps = 40\nwarmup = 20", "")
+    project.edit("walkers = 8\nsteps = 40\nwarmup = 20", "walkers = 16")
     arguments = ("fit", project.run, "--out", project.out, "--workers", 0)
     assert cli(*arguments, "--from", earlier).code == 0
     table = project.status()
-    assert table.converged and table.done * table.walkers < 600 * 16
+    assert table.converged and table.done < 600
     for name, (mean, _) in by_quadrature(project).items():
         row = table.sel(parameter=name)
         assert abs(row["mean"] - mean) < 4 * row["mcse"]
