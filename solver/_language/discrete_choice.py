@@ -10,6 +10,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.special import logit
 
 from .._errors import ModelError
 from .._status import Concern
@@ -20,8 +21,9 @@ from .operations import extend, total
 from .timing import foreseen
 from .transition import Choice, Draw, Monitor
 
-#: If the chances change by more than this between two points, their slope is off by over 5%.
-ABRUPT = 0.7
+#: If the log odds change by more than this between two points, the chances' slope can be off by
+#: over 5%. That counts where the chances themselves move by this much, wherever the points fall.
+ABRUPT, MOVED = 3.5, 0.2
 
 
 class DiscreteChoice(Choice):
@@ -115,9 +117,11 @@ def _abrupt(option: Axis, chances: Expression, available: Expression, across: Ax
     along, over = axes.index(across), axes.index(option)
 
     def measure(_: Any, chances: Array, available: Array) -> Array:
-        steps = (jnp.abs(jnp.diff(x, axis=along)) for x in (chances, available))
-        moved, opened = (step.sum(axis=over, keepdims=True) / 2 for step in steps)
-        abrupt = jnp.moveaxis((moved > ABRUPT) & (opened == 0), along, 0)
+        opened = jnp.abs(jnp.diff(available, axis=along)).sum(axis=over, keepdims=True)
+        odds = logit(jnp.clip(chances, 1e-9, 1 - 1e-9))
+        moving = jnp.abs(jnp.diff(chances, axis=along)) > MOVED
+        steep = (moving & (jnp.abs(jnp.diff(odds, axis=along)) > ABRUPT)).any(over, keepdims=True)
+        abrupt = jnp.moveaxis(steep & (opened == 0), along, 0)
         ends = jnp.zeros_like(abrupt[:1])
         both = jnp.concatenate([ends, abrupt]) | jnp.concatenate([abrupt, ends])
         return 1.0 * jnp.moveaxis(both, 0, along).squeeze(over)

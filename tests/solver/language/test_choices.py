@@ -169,13 +169,13 @@ def test_the_jacobian_and_its_gradient_match_differences_where_an_option_is_infe
     np.testing.assert_allclose(both(theta)[1], (up - down) / 2e-6, rtol=1e-5, equal_nan=False)
 
 
-def threshold(taste):
+def threshold(taste, switch=0.8):
     @solver.model
     def model(m):
         p = m.parameters(least=0.33)
         own, x = m.discrete("own", 3), m.axis("x", bounds=(0, 1), size=20)
         mu = m.density("mu", own, x)
-        payoffs, available = [0, 1, (x - 0.8) / taste], [1, x > p.least, 1]
+        payoffs, available = [0, 1, (x - switch) / taste], [1, x > p.least, 1]
         move = DiscreteChoice(own, [taste * y for y in payoffs], taste=taste, available=available)
         m.equation("people", mu, move.lag.push(mu.lag))
         m.outputs(owners=integrate(move.chance(1) * mu))
@@ -191,6 +191,9 @@ def test_a_threshold_of_availability_has_a_derivative_and_an_abrupt_switch_a_war
     np.testing.assert_allclose(slopes["owners"], -chance[0], rtol=1e-3)
     assert not concerns
     assert "switches within one cell" in at_guess(threshold(0.002))[2][Concern.COARSE]
+    # With even odds at the point 0.825, the chance moves by only a half in each step.
+    halfway = threshold(0.005, 0.825 - 0.005 * np.log(1 + np.e))
+    assert "switches within one cell" in at_guess(halfway)[2][Concern.COARSE]
 
 
 @pytest.mark.parametrize(("wiggle", "warned"), [(0.0, False), (0.1, True)])
