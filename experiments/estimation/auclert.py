@@ -24,7 +24,7 @@ PUBLISHED = {
     "hank_policy": dict(zip(SHOCKS, [0.419, 0.463, 0.569, 0.833, 0.092, 0.913], strict=True))
     | {"phi": 1.32, "phi_y": 0.126, "kappa": 0.14},
 }
-# The third is a local mode. A far higher one has phi below one, so it is also fitted without those.
+# The third is a local mode. The highest has kappa near zero, so one more fit excludes that.
 PUBLISHED["hank_policy_bounded"] = PUBLISHED["hank_policy"]
 POLICY = {"phi": (1.5, 0.25), "phi_y": (0.5, 0.25), "kappa": (0.1, 0.1)}
 
@@ -49,7 +49,7 @@ def main(data: str, folder: str, workers: str = "2") -> None:
             "results": {"draws": 0},
         }
         if name.endswith("bounded"):
-            run["priors"]["phi"]["bounds"] = [1, math.inf]
+            run["priors"]["kappa"]["bounds"] = [0.03, math.inf]
         fit = estim.fit(run, Path(folder, f"{name}.zarr"), workers=int(workers))
         summary, evidence = fit["summary"].to_dataset(), fit["results/evidence"]
         table = summary[["mean", "sd", "ess", "r_hat"]].to_pandas()
