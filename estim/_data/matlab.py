@@ -47,7 +47,7 @@ class Workspace:
 
     def squares(self) -> dict[str, NDArray]:
         """The square matrices of numbers."""
-        arrays = {name: x for name, x in self._variables.items() if x is not None}
+        arrays = {name: x for name, x in self.variables.items() if x is not None}
         return {n: x for n, x in arrays.items() if x.dtype != object and len(x) == x.shape[1] > 1}
 
     def _why_not(self, name: str) -> str:

@@ -13,15 +13,13 @@ from .._run.run import Run
 from .._types import Floats
 from .climbers import Climber, climb
 from .coordinates import Coordinates
-from .optimiser import Peak, find_peak
+from .optimiser import ROUGH, Peak, find_peak
 from .peaks import from_prior, other_hills
 from .posterior import Posterior
 from .start import Start, first_positions
 
 #: A bounded parameter whose logarithm or logit is this uncertain has reached its prior's end.
 LOOSE = 2.0
-#: Differences across a kink give a curvature that halves when the step doubles.
-ROUGH = 0.1
 UNCONVERGED = "The search for the mode did not converge"
 
 #: From the parameters to the log likelihood and its gradient.

@@ -13,7 +13,11 @@ from .._types import Floats
 
 #: In posterior standard deviations. The later ones are for a point near a region that fails.
 STEPS = (0.05, 0.01, 0.002)
-ROUNDS = 12
+#: For a surface with small jumps, as interpolation leaves: differences that reach across many.
+WIDE_STEPS = (0.8, 0.3)
+ROUNDS, ROUGH_ROUNDS = 12, 3
+#: Differences across a kink give a curvature that halves when the step doubles.
+ROUGH = 0.1
 #: Squared distances to the top, in posterior standard deviations: the aim, what will do on a
 #: surface too rough for that, and where Newton's steps stop being worth their Hessians.
 SOUGHT, ENOUGH, FAR = 1e-6, 1e-2, 4.0
@@ -37,13 +41,13 @@ class Quadratic(NamedTuple):
 
 
 def quadratic(
-    functions: Callable[[Floats], Floats], centre: Floats, scale: Floats
+    functions: Functions, centre: Floats, scale: Floats, steps: tuple[float, ...] = STEPS
 ) -> Quadratic | None:
     """The expansion in z of `functions(centre + scale z)`; None if they fail too close by."""
     count = len(centre)
     unit, (rows, columns) = np.eye(count), np.triu_indices(count, 1)
     moves = np.vstack([unit, 2 * unit, unit[rows] + unit[columns]]) @ scale.T
-    for step in STEPS:
+    for step in steps:
         values = functions(centre + step * np.vstack([0 * centre, moves, -moves]))
         if np.isfinite(values).all():
             break
@@ -88,11 +92,30 @@ def find_peak(
     functions: Functions, start: Floats, scale: Floats, widest: Floats, slopes: Slopes = None
 ) -> Peak:
     """`scale` guesses a root of the covariance. No step is scaled beyond `widest`, by entry."""
-    position, scale = _climb(functions, slopes, start, scale)
+    position, learnt = _climb(functions, slopes, start, scale)
+    peak = _newton(functions, slopes, position, learnt, widest, STEPS)
+    if peak.shape is None or peak.shape.roughness <= ROUGH:
+        return peak
+    # Curvatures that were measured between the jumps are worthless, so start from the first guess.
+    wide = _newton(functions, None, peak.position, scale, widest, WIDE_STEPS)
+    return wide if wide.converged else peak
+
+
+def _newton(
+    functions: Functions,
+    slopes: Slopes,
+    position: Floats,
+    scale: Floats,
+    widest: Floats,
+    steps: tuple[float, ...],
+) -> Peak:
+    """With short `steps`, it gives up early on a rough surface."""
+    is_wide, rough_rounds = steps == WIDE_STEPS, 0
+    sought, enough = (ENOUGH, 10 * ENOUGH) if is_wide else (SOUGHT, ENOUGH)
     for left in reversed(range(ROUNDS)):
         scale = _capped(scale, widest)
         shape = from_gradients(slopes, position, scale) if slopes else None
-        shape = shape or quadratic(functions, position, scale)
+        shape = shape or quadratic(functions, position, scale, steps)
         if shape is None:
             return Peak(position, None, False)
         roots, vectors = np.linalg.eigh(shape.curvature[..., 0])
@@ -101,13 +124,14 @@ def find_peak(
         better = _capped(scale @ turn, widest)
         stretch = np.linalg.svd(np.linalg.solve(scale, better), compute_uv=False)
         well_scaled = stretch.min() > 1 / 3 and stretch.max() < 3
-        found = Peak(position, _unscaled(shape, scale), well_scaled and distance < ENOUGH)
+        found = Peak(position, _unscaled(shape, scale), well_scaled and distance < enough)
         ahead = _along(functions, position, better @ np.linalg.solve(scale, better).T, shape)
-        if well_scaled and distance < SOUGHT:  # A step this short leaves the Hessian as it is.
+        if well_scaled and distance < sought:  # A step this short leaves the Hessian as it is.
             return found._replace(position=ahead)
-        if not left:
+        rough_rounds += not is_wide and shape.roughness > ROUGH
+        if not left or rough_rounds > ROUGH_ROUNDS:
             break
-        if distance > FAR:
+        if distance > FAR and not is_wide:
             ahead = _climb(functions, slopes, ahead, better)[0]
         if well_scaled and np.array_equal(ahead, position):
             break

@@ -22,7 +22,7 @@ LEAST_SHARE = 1e-4
 #: The distances at which a mode's widths are probed, in those that its climb had guessed.
 PROBES = 4.0 ** np.arange(-2, 4)
 #: Shares of the way between two ends at which to look for a valley, and its least depth.
-WAY, VALLEY = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85]), 0.05
+WAY, VALLEY = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85]), 0.5
 
 
 def from_prior(posterior: Posterior, parameters: Mapping[str, float], seed: int) -> list[Climber]:

@@ -42,8 +42,8 @@ SETTINGS = {
         "disutility": {"dist": "gamma", "mean": 1.0, "sd": 0.2},
         "entry": {"dist": "gamma", "mean": 1.2, "sd": 0.4},
     },
-    "sampler": {"walkers": 8, "steps": 40, "seed": 1},
-    "results": {"mode": False, "draws": 0},
+    "sampler": {"walkers": 8, "steps": 80, "start": "parameters", "seed": 1},
+    "results": {"draws": 0},
 }
 
 
@@ -111,8 +111,12 @@ def mode(run: estim.Run) -> None:
 
 
 def fit(run: estim.Run) -> None:
+    """A short chain, from where `mode` ends."""
+    run = run.changed(parameters={"disutility": 1.09, "entry": 0.88})
     with tempfile.TemporaryDirectory() as folder:
-        draws = estim.fit(run, Path(folder, "fit.zarr"), workers=0)["posterior"]
+        found = estim.fit(run, Path(folder, "fit.zarr"), workers=0)
+        draws = found["posterior"]
+        print(found["summary"].to_dataset()[["ess", "r_hat"]].to_pandas(), found["results/mode"])
         for name, truth in TRUTH.items():
             print(f"  {name}: {draws[name].mean():.4f} (sd {draws[name].std():.4f}), truth {truth}")
 

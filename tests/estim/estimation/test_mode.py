@@ -108,6 +108,19 @@ def test_climbs_that_stop_on_one_hill_are_no_other_modes():
     assert found.other_modes == []  # It is concave, though its crease stops each climb.
 
 
+def test_small_jumps_hide_neither_the_mode_nor_its_width():
+    precision = np.array([[5000, 4900], [4900, 5000]])
+
+    def loglik(a, b):
+        x = np.array([a - 0.5, b + 0.2])
+        return -x @ precision @ x / 2 + 0.02 * ((3000 * a + 1700 * b) % 1)
+
+    found, covariance = mode_of(loglik, a=NORMAL, b=NORMAL), np.linalg.inv(precision + np.eye(2))
+    gap = found["mode"].values - covariance @ precision @ [0.5, -0.2]
+    assert found.converged and gap @ precision @ gap < 0.1
+    assert_allclose(found["sd"], np.sqrt(np.diag(covariance)), rtol=0.05)
+
+
 def test_the_hessian_is_in_natural_units():
     """One parameter rises with its coordinate, and the other falls."""
     positive, below = {"dist": "gamma", "mean": 2, "sd": 1}, NORMAL | {"upper": 5}
