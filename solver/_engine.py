@@ -13,7 +13,7 @@ from jax import Array
 from ._arrays import on_host
 from ._compile import Compiled
 from ._errors import ModelError, SolutionError, require_memory, unknown
-from ._grid_checks import grid_concerns, unresolved
+from ._grid_checks import grid_concerns, has_kernels, unresolved
 from ._jacobian.economy import Economy
 from ._language.derivatives import Slope
 from ._language.expression import Interpolate
@@ -346,7 +346,8 @@ class Engine:
         if at is not None and (narrow := unresolved(self.economy, np.asarray(at.monitors))):
             return narrow
         if at is None or solved is None:
-            return explain_improper(self.search, point) or explain_failure(self.search, point)
+            message = explain_improper(self.search, point) or explain_failure(self.search, point)
+            return " ".join(filter(None, [message, self._unseen_kernel(point)]))
         if status == Status.NONFINITE:
             return explain_nonfinite(self.economy, self.dynamics.jacobian(at), at.outputs)
         if solved.balanced is None:
@@ -361,6 +362,13 @@ class Engine:
                 "try more points, or more crowding, where a constraint binds."
             )
         return message
+
+    def _unseen_kernel(self, point: Point) -> str | None:
+        """Whether a search fails on such a kernel or ends by accident is a matter of rounding."""
+        if not has_kernels(self.economy) or not np.isfinite(point.x).all():
+            return None
+        at = self.dynamics.linearise(point.x, point.theta)
+        return unresolved(self.economy, np.asarray(at.monitors))
 
     def __repr__(self) -> str:
         return f"<engine for {self.model.name}: {self.economy.length:,} unknowns, {self.method}>"

@@ -82,6 +82,11 @@ def grid_concerns(economy: Economy, values: np.ndarray) -> Iterator[tuple[Concer
     return (_concern(economy, reading) for reading in _doubtful(economy, values))
 
 
+def has_kernels(economy: Economy) -> bool:
+    """Whether `unresolved` has anything to read."""
+    return any(kind == "quadrature" for kind, _, _ in _labels(economy))
+
+
 def unresolved(economy: Economy, values: np.ndarray) -> str | None:
     """A message if the grid cannot see some kernel, so that its steady state is an accident."""
     for kind, axis, _, value in _doubtful(economy, values):

@@ -54,7 +54,7 @@ class Posterior:
         self._job = Job(
             partial(likelihood_at, names), partial(compile_likelihood, names), time_limit
         )
-        self._seconds_each = math.inf
+        self._seconds_each, self._largest = math.inf, 1
 
     def on(self, pool: Pool) -> "Posterior":
         """The same on another pool. Their crashes are counted together."""
@@ -80,7 +80,8 @@ class Posterior:
         With two batches, a worker has one to go on with while the other is on its way back.
         """
         batches = batches_per_worker * self.pool.size if self.pool.is_remote else 1
-        affordable = math.floor(BATCH_SECONDS / self._seconds_each)
+        # One quick point says little of the next, so batches grow by doubling.
+        affordable = min(math.floor(BATCH_SECONDS / self._seconds_each), 2 * self._largest)
         return max(min(affordable, math.ceil(waiting / batches)), 1)
 
     def stream(self, batches: Iterable[tuple[Label, Floats]]) -> Generator[tuple[Label, Densities]]:
@@ -101,6 +102,7 @@ class Posterior:
             for label, (results, seconds) in finished:
                 if results:
                     self._seconds_each = max(seconds / len(results), 1e-6)
+                    self._largest = max(self._largest, len(results))
                 yield label, results
 
     def _inside(self, positions: Floats) -> tuple[Floats, list[Any]]:

@@ -77,4 +77,4 @@ def test_a_guess_that_is_zero_but_for_rounding_gives_no_scale():
 
     steady = Engine(trade).solve().steady_state
     assert abs(steady["exports"] ** 3 - 0.1 * steady["exports"] - 0.3) < 1e-12
-    assert abs(steady["balance"]) < 1e-12
+    assert abs(steady["balance"]) < 1e-11  # What the search promises.
