@@ -152,13 +152,22 @@ def beside_aiyagari(name: str) -> None:
 
 
 def with_jumps(name: str) -> None:
-    """On one grid. The peer differentiates at fixed points, so it misses moving jumps."""
+    """The peer differentiates at fixed points, so it misses moving jumps, and its totals jump too.
+
+    Its search then fails at some draws, so the time is set beside `aiyagari`'s.
+    """
     run, peer = set_up(name)
     errors = cases.our_errors(run).max(), cases.peer_errors(name, peer).max()
-    print("  largest error: estim {:.1e}, peer {:.1e}".format(*errors))
-    race(name, run, peer, LARGE_DRAWS)
-    finer = cases.make_peer(name, tuned=False, points=4 * peer.grid["points"])
-    print(f"  on four times the points: peer {cases.peer_errors(name, finer).max():.1e}")
+    small = cases.make_run("aiyagari", {}, default=True)
+    own, others = (cases.draws(model, "steady state", LARGE_DRAWS) for model in (name, "aiyagari"))
+    small.log_likelihood(others[0])
+    print("  largest error: estim {:.1e}, peer {:.1e}".format(*errors), flush=True)
+    sides = {
+        name: lambda pair: run.log_likelihood(pair[0]),
+        "aiyagari": lambda pair: small.log_likelihood(pair[1]),
+    }
+    ours, theirs = cases.interleaved(sides, list(zip(own, others, strict=True))).values()
+    print(f"  estim {ours:.0f} ms, aiyagari {theirs:.1f} ms ({ours / theirs:.0f} of aiyagari's)")
 
 
 BENCHMARKS = {
