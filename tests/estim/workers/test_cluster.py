@@ -232,6 +232,9 @@ def midway(project, monkeypatch):
 
     def paused(pool, batches, crash_log=None):
         launched = launch(pool, batches, crash_log)
+        is_fit = any(b"likelihood_at" in payload for _, payload in batches)
+        if is_fit and not (project.folder / "fit" / "search").exists():
+            return launched  # It tries its first points before it has a store.
         pool.sent = getattr(pool, "sent", 0) + len(batches)
         if pool.sent >= 5 and not hasattr(pool, "paused"):
             pool.paused = True
