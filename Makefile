@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-slow lint benchmark
 
 demo: .venv/.base
 	$(BIN)/estim fit experiments/demo/run.toml --out demo.zarr
 
 test: .venv/.test
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
+
+test-slow: .venv/.test
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile experiments/checks
 
 lint: .venv/.test
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import os
 import re
 from importlib.metadata import version
@@ -13,10 +14,33 @@ os.environ["XDG_CACHE_HOME"] = str(ROOT / ".jax_cache")
 QUICK = "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0"
 if version("jaxlib").startswith("0.10."):  # An XLA that does not know the flag ends the process.
     os.environ.setdefault("XLA_FLAGS", QUICK)
+# Source lines in compiled code serve only profilers, and take a tenth of the time to trace.
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
+os.environ.setdefault("JAX_INCLUDE_FULL_TRACEBACKS_IN_LOCATIONS", "0")
+gc.set_threshold(50_000)  # Tracing makes many small objects, and few of them are garbage.
 
 from estim._environment import prepare_process  # noqa: E402
 
 prepare_process()
+
+#: These files start first, longest first, so that both cores end together on short ones.
+LONGEST = """
+    test_manual workers/test_cluster steady/test_households estimation/test_fit
+    estimation/test_sampler models/test_krusell_smith likelihood/test_trends
+    analysis/test_counterfactual models/test_interpolated nonlinear/test_foresight
+    nonlinear/test_rules linear/test_reduced store/test_resuming language/test_lives
+    language/test_timing promises/test_stores store/test_faults models/test_papers
+    linear/test_unit_roots likelihood/test_distributions report/test_report test_properties
+""".split()  # noqa: SIM905
+
+
+@pytest.hookimpl(trylast=True)  # After pytest's own ordering.
+def pytest_collection_modifyitems(items):
+    def place(item):
+        matches = (item.path.match(f"{name}.py") for name in LONGEST)
+        return [*matches, True].index(True)
+
+    items.sort(key=place)
 
 
 @pytest.fixture

@@ -124,16 +124,16 @@ def test_over_a_posterior(project, cli):
     assert "comes from the posterior" in cli(*asked, "--set", "rho=0.5").err
 
 
-def test_draws_that_fail_are_counted(project):
+def test_draws_that_fail_are_counted(project, unbroken):
     @solver.model
     def chain(m):
         p = m.parameters(rho=0.5, sigma=1.0, more=0.0)
         m.ar1("z", shock="news", persistence=p.rho + p.more, sd=p.sigma)
 
-    rho = project.call("fit")["posterior/rho"].values
+    rho = estim.open_store(unbroken["fit"])["posterior/rho"].values
     data = {"file": project.folder / "dividends.csv", "frequency": "annual"}
     run = estim.load({"model": chain, "data": data, "observables": {"z": {}}})
-    options, more = {"posterior": project.out, "draws": 160}, 1.0001 - np.median(rho)
+    options, more = {"posterior": unbroken["fit"], "draws": 160}, 1.0001 - np.median(rho)
     failing = int(np.sum(rho + more > 1))
     with pytest.warns(estim.EstimWarning, match=f"{failing} of 160 draws fail"):
         found = estim.counterfactual(run, {"more": more}, **options)

@@ -108,9 +108,10 @@ def test_a_function_valued_shock_in_the_likelihood():
 
 
 def test_a_coarse_grid_warns_and_its_error_is_estimated(cli):
-    done = cli("check", "krusell_smith", "--size", 20, "--method", "doubling", "--json")
+    coarse = "krusell_smith", "--size", 20, "--method", "doubling", "--json"
+    done = cli("check", *coarse, "--shock-size", 0)
     assert done.code == 0 and "too coarse" in done.err and "Use more points" in done.err
-    solved = cli("solve", "krusell_smith", "--size", 20, "--method", "doubling", "--json")
+    solved = cli("solve", *coarse)
     assert "too coarse" in solved.err
     found = json.loads(solved.out)["irf"]["tfp"]
     expected = json.loads((REFERENCES / "krusell_smith.json").read_text())["irf"]["tfp"]

@@ -48,26 +48,18 @@ def test_the_mode_is_dynares(keynesian, dynare, cli, flags):
     assert found["laplace"] == pytest.approx(expected["laplace_log_marginal_likelihood"], abs=1e-2)
 
 
-def test_a_chain_from_the_mode_is_dynares(keynesian, dynare, variant, fit, tmp_path):
-    extra = '\n[sampler]\nstart = "mode"\nsteps = 260\nwarmup = 60\n[results]\ndraws = 0'
-    tree, expected = fit(variant(keynesian, extra=extra), tmp_path / "x.zarr"), dynare["posterior"]
-    chain, table = expected["rwmh"], tree["summary"].to_dataset()
-    for name, mean in chain["mean"].items():
-        row = table.sel(parameter=name)
-        assert abs(row["mean"] - mean) < 4 * np.hypot(row["mcse"], chain["mcse_mean"][name])
-    mode = tree["results/mode"]["mode"].to_series().to_dict()
-    assert mode == pytest.approx(expected["mode"]["parameters"], abs=1e-4)
-    # Dynare's value has a Monte Carlo error too, which it does not state.
-    harmonic = tree["results/evidence"]["harmonic_mean"].item()
-    assert harmonic == pytest.approx(
-        chain["modified_harmonic_mean_log_marginal_likelihood"], abs=0.2
-    )
-    bridged = tree["results/evidence"]["log_marginal_likelihood"].item()
-    assert bridged == pytest.approx(
-        chain["modified_harmonic_mean_log_marginal_likelihood"], abs=0.2
-    )
-    first = tree["warmup_posterior"]["sigma_m"].isel(draw=0)
-    assert 0.5 < first.std() / chain["std"]["sigma_m"] < 2
+def test_a_chain_starts_around_the_mode(project):
+    project.edit("steps = 40\nwarmup = 20", 'start = "mode"\nsteps = 2\nwarmup = 1')
+    project.edit("walkers = 8", "walkers = 32")
+    project.edit("mode = false", "mode = true")
+    tree = project.call("fit")
+    rho, sigma = np.meshgrid(np.arange(0.5, 1, 0.001), np.arange(0.2, 0.8, 0.001))
+    density = np.exp(project.loglik(rho, sigma)) * stats.gamma.pdf(sigma, 4, scale=0.25)
+    mode = tree["results/mode"]["mode"].sel(parameter=["rho", "sigma"])
+    assert_allclose(mode, [rho.flat[density.argmax()], sigma.flat[density.argmax()]], atol=1e-3)
+    sd = np.sqrt(np.cov(sigma.ravel(), aweights=density.ravel()))
+    first = tree["warmup_posterior"]["sigma"].isel(draw=0)
+    assert 0.5 < first.std() / sd < 2 and abs(first.mean() - mode[1]) < sd
 
 
 @pytest.mark.parametrize("noise", [1, 1e-4])

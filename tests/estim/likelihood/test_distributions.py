@@ -155,12 +155,13 @@ def test_simulated_summaries_are_those_of_the_joint_normal_when_shocks_are_small
         assert samples[:, column].std() == pytest.approx(expected.std(), rel=0.15)
 
 
-def test_simulated_likelihood_is_a_smooth_function(run):
+def test_simulated_likelihood_is_a_smooth_function(run, variant):
+    run = variant(run, ("replications = 400", "replications = 80"))
     low, middle, high = (run.log_likelihood({"sigma": 0.05 + h}) for h in (-1e-7, 0, 1e-7))
     assert run.log_likelihood() == middle
     assert abs(low - 2 * middle + high) < 0.01 * abs(high - low)
     with pytest.raises(InputError, match="no gradient"):
-        estim.load(run.path).log_likelihood_jax({})
+        run.log_likelihood_jax({})
 
 
 def test_shares_that_sum_to_one_are_refused(run):

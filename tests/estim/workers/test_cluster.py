@@ -266,23 +266,30 @@ def two_proposals_of_one_step(store):
     return rho[sampler.accepted.values[step], step - 20][:2].tolist()
 
 
-def test_points_that_kill_or_hang_their_worker_are_marked_alone(project, unbroken, command, client):
+def assert_marked_alone(harms, project, unbroken, command, client):
     if command == "fit":
         harmful = two_proposals_of_one_step(unbroken["fit"])
         project.edit("steps = 40", "steps = 40\ntime_limit = 2")
     else:
         project.set_sweep("[sweep]\ntime_limit = 2\ngrid.rho = [0.1, 0.2, 0.3, 0.4, 0.6, 0.7, 0.8]")
         harmful = [0.3, 0.6]
-    harm = dict(zip(("deadly", "endless"), harmful, strict=True))
+    harm = dict(zip(harms, harmful, strict=False))
     tree = project.call(command, client=client, parameters=harm)
     if command == "fit":
-        assert tree["summary"].proposals.sel(status="crashed") == 2
+        assert tree["summary"].proposals.sel(status="crashed") == len(harms)
     else:
         crashed = tree["sweep"].status == Status.CRASHED
-        assert tree["sweep"].rho[crashed].values.tolist() == harmful
-    # In process the two points raise instead, which must come to the same.
+        assert tree["sweep"].rho[crashed].values.tolist() == list(harm.values())
+    # In process the points raise instead, which must come to the same.
     project.call(command, project.folder / "raised", parameters=harm)
     project.assert_equals(project.folder / "raised")
+
+
+@pytest.mark.parametrize(("command", "harm"), [("fit", "deadly"), ("sweep", "endless")])
+def test_a_point_that_kills_or_hangs_its_worker_is_marked_alone(
+    project, unbroken, command, harm, client
+):
+    assert_marked_alone([harm], project, unbroken, command, client)
 
 
 @pytest.mark.filterwarnings("ignore::estim.EstimWarning")

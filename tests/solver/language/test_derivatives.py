@@ -93,7 +93,7 @@ def test_the_mpc_is_right_on_both_sides_of_a_kink_and_moves_with_it():
     def mean(limit):
         return engine.state_space_jax({"limit": limit})[0].mean[spenders.scalars.index("MPC")]
 
-    assert jax.grad(mean)(0.42) == pytest.approx(0.8)
+    assert jax.jit(jax.grad(mean))(0.42) == pytest.approx(0.8)
 
 
 @pytest.mark.parametrize(

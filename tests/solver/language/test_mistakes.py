@@ -3,6 +3,7 @@
 import math
 from types import SimpleNamespace
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -117,8 +118,18 @@ def jobs(m):
     m.outputs(flag=solver.where(p.finding == 0.4, 1, 2), same=integrate(job == job.prime))
 
 
-def test_equality_picks_a_discrete_state_or_a_parameter():
-    steady = solver.solve(jobs).steady_state
+@pytest.fixture(scope="module")
+def engine():
+    return solver.Engine(jobs)
+
+
+@pytest.fixture(scope="module")
+def traced(engine):
+    return jax.jit(lambda values: engine.state_space_jax(values)[1])
+
+
+def test_equality_picks_a_discrete_state_or_a_parameter(engine):
+    steady = engine.solve().steady_state
     found = [steady[name] for name in ("out", "at_work", "flag", "same")]
     np.testing.assert_allclose(found, [1 / 11, 10 / 11, 1, 2])
 
@@ -130,10 +141,9 @@ def test_equality_picks_a_discrete_state_or_a_parameter():
         ({"staying": 1.02, "finding": -0.02}, "a negative chance, -0.02"),
     ],
 )
-def test_a_markov_matrix_must_be_one(values, words):
-    engine = solver.Engine(jobs)
+def test_a_markov_matrix_must_be_one(engine, traced, values, words):
     assert words in engine.solve(values).message
-    assert engine.state_space_jax(values)[1] == solver.Status.NO_STEADY_STATE
+    assert traced(engine.parameters | values) == solver.Status.NO_STEADY_STATE
 
 
 def test_other_prices_are_tried_where_the_guessed_ones_leave_no_rule():

@@ -7,19 +7,23 @@ import solver
 from solver import integrate
 
 
-@pytest.mark.parametrize("periods", [0, 1, 6])
-def test_a_price_rises_when_a_dividend_is_announced(periods):
+def test_a_price_rises_when_a_dividend_is_announced():
+    waits = {"now": 0, "next": 1, "distant": 6}
+
     @solver.model
     def share(m):
-        dividend, price = m.news("plan", periods=periods, sd=0.5), m.scalar("price")
+        dividend = sum(m.news(plan, periods=periods, sd=0.5) for plan, periods in waits.items())
+        price = m.scalar("price")
         m.equation("price", price, dividend + 0.9 * price.lead)
         m.outputs(dividend=dividend)
 
-    found, t = solver.solve(share).impulse_responses(9)["plan"], np.arange(10)
-    np.testing.assert_allclose(found["dividend"], 0.5 * (t == periods), atol=1e-12)
-    np.testing.assert_allclose(
-        found["price"], 0.5 * 0.9 ** (periods - t) * (t <= periods), atol=1e-12
-    )
+    responses, t = solver.solve(share).impulse_responses(9), np.arange(10)
+    for plan, periods in waits.items():
+        found = responses[plan]
+        np.testing.assert_allclose(found["dividend"], 0.5 * (t == periods), atol=1e-12)
+        np.testing.assert_allclose(
+            found["price"], 0.5 * 0.9 ** (periods - t) * (t <= periods), atol=1e-12
+        )
 
 
 @pytest.mark.parametrize("periods", [-1, 2.5, 201])

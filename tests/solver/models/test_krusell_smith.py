@@ -1,6 +1,4 @@
-import inspect
 import json
-import sys
 
 import jax
 import numpy as np
@@ -11,7 +9,6 @@ from solver import Concern, Status
 from solver.models import BUILT_IN
 
 MODEL = BUILT_IN["krusell_smith"]
-SOURCE = inspect.getsource(sys.modules["solver.models.krusell_smith"])
 
 
 @pytest.fixture(scope="module")
@@ -62,29 +59,6 @@ def test_reduced_equals_schur_functions_included(solution, by_schur, worst_error
 def test_doubling_equals_schur(by_schur, worst_error):
     doubled = solver.solve(MODEL, method="doubling")
     assert worst_error(doubled.impulse_responses(100), by_schur.impulse_responses(100)) < 1e-8
-
-
-def test_error_falls_with_the_grid(reference, worst_error):
-    expected = reference("krusell_smith")["irf"]
-    solutions = (solver.solve(MODEL, None, {"cash": {"size": n}}, "doubling") for n in (40, 320))
-    coarse, fine = (worst_error(s.impulse_responses(), expected, 100) for s in solutions)
-    assert fine < coarse / 10
-
-
-def test_chebyshev_gives_the_same_answer(reference, worst_error):
-    grids = {"cash": {"basis": "chebyshev", "size": 140}}
-    found = solver.solve(MODEL, grids=grids, method="doubling").impulse_responses()
-    assert worst_error(found, reference("krusell_smith")["irf"], 100) < 1e-3
-
-
-def test_interpolation_gives_the_same_answer(solution, worst_error):
-    namespace = {}
-    exec(SOURCE.replace("shock=skill)", 'shock=skill, method="interpolation")'), namespace)
-    grids = {"cash": {"basis": "linear", "size": 600, "crowding": 4}}
-    other = solver.solve(namespace["krusell_smith"], grids=grids)
-    scalars = {name: solution.impulse_responses()["tfp"][name] for name in MODEL.scalars}
-    assert other.steady_state["K"] == pytest.approx(solution.steady_state["K"], rel=2e-4)
-    assert worst_error(other.impulse_responses(), {"tfp": scalars}) < 1e-3
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,6 @@ import solver
 from solver import Normal, Transition, exp, integrate, maximum, model
 from solver.models import BUILT_IN
 
-SMALL = {"krusell_smith": {"cash": {"size": 40}}, "hank": {"assets": {"size": 20}}}
-
 
 @pytest.fixture(scope="module")
 def growth():
@@ -89,9 +87,7 @@ def test_mass_that_reaches_the_edge_on_the_way_warns():
     assert any("edge" in warning for warning in path.warnings)
 
 
-@pytest.mark.parametrize("name", SMALL)
-def test_paths_approach_the_linear_responses(name, worst_error):
-    engine = solver.Engine(BUILT_IN[name], grids=SMALL[name])
+def assert_paths_approach_the_linear_responses(engine, worst_error):
     linear = engine.solve().impulse_responses(20)["tfp"]
     linear = {key: x for key, x in linear.items() if x.ndim == 1 and np.abs(x).max() > 1e-9}
     errors = []
@@ -100,6 +96,12 @@ def test_paths_approach_the_linear_responses(name, worst_error):
         found = {key: path[key][:21] / size for key in linear}
         errors.append(worst_error({"tfp": found}, {"tfp": linear}))
     assert errors[1] < min(errors[0] / 30, 1e-3)
+
+
+def test_paths_approach_the_linear_responses(worst_error):
+    grids = {"assets": {"size": 30}, "skill": {"size": 3}}
+    engine = solver.Engine(BUILT_IN["aiyagari"], grids=grids)
+    assert_paths_approach_the_linear_responses(engine, worst_error)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,6 @@ from solver import (
     Transition,
     exp,
     integrate,
-    maximum,
     minimum,
     model,
     models,
@@ -26,61 +25,19 @@ from solver._steady.factorisation import Factorisation
 JOBS = [[0.7, 0.3], [0.1, 0.9]]
 
 
-def two_accounts(m, multipliers):
-    """At given returns. Deposits into the illiquid account have a quadratic cost."""
-    p = m.parameters(beta=0.92, R_liquid=1.0, R_illiquid=1.07, chi=2.0)
-    job = m.discrete("job", 2)
-    b = m.axis("b", bounds=(0, 6), size=8, basis="linear", crowding=20)
-    a = m.axis("a", bounds=(0, 20), size=9, basis="linear", crowding=20)
-    wage = exp(m.ar1("z", shock="wage", persistence=0.5, sd=0.01))
-    held, cash = p.R_illiquid * a, wage * job.values(0.4, 1.2) + p.R_liquid * b
-    base = held + 0.25
-    if multipliers:
-        b_next = m.function("b_next", job, b, a, guess=0.7 * b)
-        a_next = m.function("a_next", job, b, a, guess=0.95 * a)
-        on_b, on_a = m.function("on_b", job, b, a), m.function("on_a", job, b, a)
-        rate = (a_next - held) / base
-        c = cash - b_next - (rate + p.chi / 2 * rate**2) * base
-    else:
-        wanted = m.function("wanted", job, b, a, guess=0.3 + 0.3 * cash + 0.08 * a)
-        desired = m.function("desired", job, b, a, guess=-0.05)
-        rate = maximum(desired, -held / base)
-        most = cash - (rate + p.chi / 2 * rate**2) * base
-        c = minimum(wanted, most)
-        b_next, a_next = most - c, held + rate * base
-    move = Markov(job, JOBS) & Transition(b, b_next) & Transition(a, a_next)
-    liquid = p.beta * p.R_liquid * move.expect(1 / c.lead)
-    illiquid = p.beta * p.R_illiquid * move.expect(((1 + p.chi * rate * (1 + rate / 2)) / c).lead)
-    if multipliers:
-        m.equation("liquid euler", 1 - on_b, c * liquid)
-        m.equation("illiquid euler", 1 + p.chi * rate - on_a, c * illiquid)
-        m.constraint("liquid limit", b_next, on_b)
-        m.constraint("illiquid limit", a_next, on_a)
-    else:
-        m.equation("liquid euler", wanted, 1 / liquid)
-        m.equation("illiquid euler", 1 + p.chi * desired, c * illiquid)
-    mu = m.density("mu", job, b, a)
-    m.equation("distribution", mu, move.lag.push(mu.lag))
-    m.outputs(B=integrate(b_next * mu), A=integrate(a_next * mu), C=integrate(c * mu))
-
-
-def test_two_assets_with_multipliers_or_with_kinks():
+def test_a_multiplier_holds_a_function_at_its_limit():
     @model
-    def multipliers(m):
-        two_accounts(m, True)
+    def floor(m):
+        kind = m.discrete("kind", 4)
+        held, price = m.function("held", kind, guess=1), m.function("price", kind)
+        m.equation("wish", held - price, kind - 1.5 + m.shock("e"))
+        m.constraint("limit", held, price)
 
-    @model
-    def kinks(m):
-        two_accounts(m, False)
-
-    def totals(engine):
-        assert engine.method == "reduced" and engine.anchor.found
-        economy, outputs = engine.economy, engine.model.structure.outputs.values()
-        evaluate = jax.jit(lambda *point: list(map(economy.evaluation(*point), outputs)))
-        return np.array(evaluate(engine.anchor.x, engine.anchor.theta))
-
-    # The two forms average their kinks over the cells differently.
-    np.testing.assert_allclose(totals(Engine(multipliers)), totals(Engine(kinks)), rtol=5e-3)
+    solution = solve(floor, method="schur")
+    steady, impact = solution.steady_state, solution.impulse_responses(0)["e"]
+    found = [steady["held"], steady["price"], impact["held"][0], impact["price"][0]]
+    expected = [[0, 0, 0.5, 1.5], [1.5, 0.5, 0, 0], [0, 0, 1, 1], [-1, -1, 0, 0]]
+    np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
 def test_a_root_is_found_beyond_a_fold():
@@ -122,34 +79,28 @@ def test_closing_by_the_goods_market_is_named_as_the_cause():
     assert solution.status == Status.EXPLOSIVE and "Walras's law" in solution.message
 
 
-def test_the_gradient_on_a_sparse_grid_matches_central_differences(monkeypatch):
-    @model
-    def capital(m):
-        p = m.parameters(beta=0.95, rho=0.9)
-        z, K = m.ar1("z", shock="tfp", persistence=p.rho, sd=0.01), m.scalar("K", guess=4)
-        Y = exp(z) * K.lag**0.3
-        m.equation("assets", K, savers(m, p.beta, 0.92 + 0.3 * Y / K.lag, 0.7 * Y, 140)[0])
+@model
+def capital(m):
+    p = m.parameters(beta=0.95, rho=0.9)
+    z, K = m.ar1("z", shock="tfp", persistence=p.rho, sd=0.01), m.scalar("K", guess=4)
+    Y = exp(z) * K.lag**0.3
+    m.equation("assets", K, savers(m, p.beta, 0.92 + 0.3 * Y / K.lag, 0.7 * Y, 140)[0])
 
-    engine, row = Engine(capital), capital.scalars.index("K")
 
-    def summary(state_space, point):
-        T, R, Z, _, mean = state_space(dict(zip(("beta", "rho"), point, strict=True)))[0]
-        return jnp.array([mean[row], (Z @ T @ T @ T @ R)[row, 0]])
+def test_the_steady_states_gradient_on_a_sparse_grid_matches_central_differences(monkeypatch):
+    engine, made = Engine(capital), []
+    search, anchor, search.loose = engine.search, engine.anchor, 1e-11
+    assert search.sparse
 
-    def differences(point, step=1e-6):
-        moves = step * np.eye(2)
-        ends = [[summary(engine.state_space, x) for x in point + s * moves] for s in (1, -1)]
-        return np.subtract(*ends).T / (2 * step)
+    def K(x):
+        return engine.economy.unpack(x)["K"]
 
-    # One backward pass for any weights compiles faster than a Jacobian.
-    gradient = jax.jit(jax.grad(lambda x, weights: summary(engine.state_space_jax, x) @ weights))
-    made, engine.search.loose = [], 1e-11
+    gradient = jax.jit(jax.grad(lambda at: K(traced.traced_steady_state(search, anchor, at)[0])))
     monkeypatch.setattr(traced, "Factorisation", lambda *a: made.append(1) or Factorisation(*a))
-    near, far, (level, response) = np.array([0.951, 0.85]), np.array([0.8, 0.85]), np.eye(2)
-    np.testing.assert_allclose(gradient(near, response), differences(near)[1], rtol=1e-3)
+    near, far, step = np.array([0.951, 0.85]), np.array([0.8, 0.85]), np.array([1e-6, 0])
     for point in near, far:
-        found = gradient(point, level)
-        np.testing.assert_allclose(found, differences(point)[0], rtol=1e-6, atol=1e-8)
+        up, down = (K(engine.steady_point(point + h).x) for h in (step, -step))
+        np.testing.assert_allclose(gradient(point), [(up - down) / 2e-6, 0], rtol=1e-6, atol=1e-8)
         assert bool(made) == (point is far)  # Near the anchor, its factors serve.
 
 
@@ -187,13 +138,33 @@ def test_the_oldest_may_be_reborn():
     assert "Births" in full.solve().message
 
 
-def test_khan_thomas_matches_a_separate_solver(reference, worst_error):
-    expected, solution = reference("khan_thomas"), solve(models.khan_thomas)
-    assert solution.method == "reduced" and not solution.warnings
+def steady_state(engine):
+    """The unknowns and the outputs, which spares compiling the dynamics."""
+    economy, anchor, outputs = engine.economy, engine.anchor, engine.model.structure.outputs
+    assert anchor.found and engine.method == "reduced"
+    evaluate = jax.jit(lambda *point: list(map(economy.evaluation(*point), outputs.values())))
+    values = map(np.asarray, evaluate(anchor.x, anchor.theta))
+    return economy.unpack(anchor.x) | dict(zip(outputs, values, strict=True))
+
+
+def test_khan_thomas_has_the_steady_state_of_a_separate_solver(reference):
+    found = steady_state(Engine(models.khan_thomas, grids={"capital": {"size": 200}}))
+    expected = reference("khan_thomas")
     for name, value in (expected["steady_state"] | {"target": expected["target"]}).items():
-        np.testing.assert_allclose(solution.steady_state[name], value, rtol=5e-3, err_msg=name)
-    horizon = len(expected["irf"]["tfp"]["Y"]) - 1
-    assert worst_error(solution.impulse_responses(horizon), expected["irf"], 100) < 1e-2
+        np.testing.assert_allclose(found[name], value, rtol=5e-3, err_msg=name)
+
+
+def test_two_asset_clears_the_goods_market_that_it_never_states():
+    grids = {"liquid_assets": {"size": 6}, "illiquid_assets": {"size": 10}}
+    engine = Engine(models.two_asset, grids=grids)
+    found, p = steady_state(engine), engine.parameters
+    b, a = (engine.economy.grid.basis(engine.model.axes[name]) for name in grids)
+    held = (1 + p["r_ss"]) * a.points
+    deposit = np.maximum(found["desired"] * (held + p["chi0"]), -held)
+    cost = found["chi1"] / 2 * deposit**2 / (held + p["chi0"])
+    lost = np.sum(cost * found["density"] * np.outer(b.weights, a.weights))
+    spent = found["C"] + found["I"] + p["G_ss"] + p["omega"] * p["liquid_ss"]
+    assert lost > 1e-3 and spent + lost == pytest.approx(1, abs=1e-6)
 
 
 def test_participation_has_the_steady_state_of_a_separate_solver(reference):
@@ -202,18 +173,6 @@ def test_participation_has_the_steady_state_of_a_separate_solver(reference):
     assert engine.anchor.found and engine.method == "reduced"
     for name in "K", "L":
         np.testing.assert_allclose(found[name], expected["steady_state"][name], rtol=3e-3)
-
-
-def test_two_asset_on_a_coarse_grid_is_as_near_the_limit_as_the_peer(reference):
-    grids = {"liquid_assets": {"size": 12}, "illiquid_assets": {"size": 30, "basis": "cubic"}}
-    expected, solution = reference("two_asset"), solve(models.two_asset, grids=grids)
-    found = solution.impulse_responses(len(expected["irf"]["tfp"]["Y"]) - 1)
-    errors = [
-        np.abs(100 * found[shock][name] - paths[name]).max() / np.abs(paths[name]).max()
-        for shock, paths in expected["irf"].items()
-        for name in ("Y", "C", "I", "inflation")
-    ]
-    assert np.mean(errors) <= expected["peer_error"]
 
 
 def test_the_reduction_serves_shocks_more_lasting_than_the_anchors():
