@@ -9,10 +9,6 @@ import solver
 from solver import Engine, Markov, Transition, exp, integrate, maximum, minimum, model
 from solver._steady import traced
 from solver._steady.factorisation import Factorisation
-from tests.solver.nonlinear.test_rules import (
-    assert_binds_in_part_and_is_never_violated,
-    irreversible,
-)
 from tests.solver.steady.test_households import JOBS, capital
 
 
@@ -114,7 +110,28 @@ def test_linear_quadratic_household(form, linear_quadratic, closed_forms):
             np.testing.assert_allclose(path, exact[name], rtol=0, atol=1e-9)
 
 
-def test_irreversible_investment_has_small_euler_errors():
+@model
+def irreversible(m):
+    p = m.parameters(alpha=0.33, beta=0.96, delta=0.1, rho=0.9, sigma=0.013, floor=0.975)
+    z = m.ar1("z", shock="tfp", persistence=p.rho, sd=p.sigma)
+    k, c, price = m.scalar("k", guess=3.5), m.scalar("c", guess=1.2), m.scalar("price")
+    y, investment = exp(z) * k.lag**p.alpha, k - (1 - p.delta) * k.lag
+    least = p.floor * p.delta * k.steady
+    gain = (p.alpha * y / k.lag + 1 - p.delta) / c - (1 - p.delta) * price
+    m.equation("euler", 1 / c - price, p.beta * gain.lead)
+    m.equation("resources", c + investment, y)
+    m.constraint("irreversible", investment - least, price)
+    m.outputs(slack=investment - least)
+
+
+def test_irreversible_investment_binds_in_part_and_is_never_violated():
     rule = solver.project(irreversible, size={"k.lag": 9, "z": 11})
-    assert_binds_in_part_and_is_never_violated(rule)
+    random = np.random.default_rng(0)
+    found = rule({name: random.uniform(*ends, 3000) for name, ends in rule.bounds.items()})
+    for values in found, rule.simulate(3000):
+        slack, price = values["slack"], values["price"]
+        assert min(slack.min(), price.min()) > -1e-10 and np.abs(slack * price).max() < 1e-10
+        assert 0.1 < np.mean(price > 1e-8) < 0.7
+    linear = solver.perturb(irreversible, 1)
+    assert linear.simulate(3000)["slack"].min() < -0.01
     assert rule.euler_errors().mean["euler"] < 1e-4

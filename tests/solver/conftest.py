@@ -3,6 +3,7 @@ import runpy
 from pathlib import Path
 from types import SimpleNamespace
 
+import jax
 import numpy as np
 import pytest
 
@@ -38,3 +39,17 @@ def closed_forms():
 @pytest.fixture(scope="session")
 def linear_quadratic():
     return runpy.run_path(PAPERS / "linear_quadratic.py")
+
+
+@pytest.fixture(scope="session")
+def steady_state():
+    """An engine's unknowns and outputs, which spares compiling its dynamics."""
+
+    def find(engine):
+        economy, anchor, outputs = engine.economy, engine.anchor, engine.model.structure.outputs
+        assert anchor.found and engine.method == "reduced"
+        evaluate = jax.jit(lambda *point: list(map(economy.evaluation(*point), outputs.values())))
+        values = map(np.asarray, evaluate(anchor.x, anchor.theta))
+        return economy.unpack(anchor.x) | dict(zip(outputs, values, strict=True))
+
+    return find

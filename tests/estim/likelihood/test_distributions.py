@@ -156,7 +156,8 @@ def test_simulated_summaries_are_those_of_the_joint_normal_when_shocks_are_small
 
 
 def test_simulated_likelihood_is_a_smooth_function(run, variant):
-    run = variant(run, ("replications = 400", "replications = 80"))
+    shorter = '"annual"', '"annual"\nsample = ["2000", "2015"]'
+    run = variant(run, shorter, ("replications = 400", "replications = 170"))
     low, middle, high = (run.log_likelihood({"sigma": 0.05 + h}) for h in (-1e-7, 0, 1e-7))
     assert run.log_likelihood() == middle
     assert abs(low - 2 * middle + high) < 0.01 * abs(high - low)

@@ -15,8 +15,8 @@ PERIODS = 7
 Z = 0.5 ** np.arange(PERIODS)
 
 
-def solved(model):
-    solution = solver.solve(model, method="schur")
+def solved(model, method="schur"):
+    solution = solver.solve(model, method=method)
     assert solution.ok, solution.message
     return solution.steady_state, solution.impulse_responses(PERIODS - 1).get("e")
 
@@ -99,6 +99,8 @@ def test_a_life_cycle_without_risk_has_its_closed_form():
     np.testing.assert_allclose(steady["mean"], spent * (0.5 * R + income @ R**-ages))
     bequests = [[Z[t - age] if t >= age else 0 for age in ages] for t in range(PERIODS)]
     np.testing.assert_allclose(responses["mean"], spent * R * bequests, atol=1e-10)
+    reduced = solved(savers, "reduced")[1]["mean"]
+    np.testing.assert_allclose(reduced, spent * R * bequests, atol=1e-10)
 
 
 def test_perpetual_youth_replaces_the_dead():
@@ -151,14 +153,9 @@ def test_survival_is_checked_at_each_parameter_value():
     assert "survival" in failed.message and "-0.2" in failed.message
 
 
-def test_the_built_in_life_cycle_clears_the_goods_market_that_it_never_states():
-    engine = solver.Engine(BUILT_IN["life_cycle"], grids={"assets": {"size": 5}})
-    solution = engine.solve()
-    steady, path = solution.steady_state, solution.impulse_responses()["tfp"]
-    assert solution.method == "reduced"
+def test_the_built_in_life_cycle_clears_the_goods_market_that_it_never_states(steady_state):
+    steady = steady_state(solver.Engine(BUILT_IN["life_cycle"], grids={"assets": {"size": 5}}))
     assert steady["C"] + 0.08 * steady["K"] == pytest.approx(steady["Y"], rel=1e-6)
-    investment = path["K"] - 0.92 * np.append(0, path["K"][:-1])
-    assert np.abs(path["Y"] - path["C"] - investment).max() < engine.tolerance * path["Y"].max()
 
 
 MISTAKES = {

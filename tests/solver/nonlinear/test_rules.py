@@ -96,34 +96,20 @@ def test_the_euler_error_is_the_usual_one():
     assert second.largest["price"] == pytest.approx(np.exp(0.005) / 1.005 - 1, rel=1e-6)
 
 
-@model
-def irreversible(m):
-    p = m.parameters(alpha=0.33, beta=0.96, delta=0.1, rho=0.9, sigma=0.013, floor=0.975)
-    z = m.ar1("z", shock="tfp", persistence=p.rho, sd=p.sigma)
-    k, c, price = m.scalar("k", guess=3.5), m.scalar("c", guess=1.2), m.scalar("price")
-    y, investment = exp(z) * k.lag**p.alpha, k - (1 - p.delta) * k.lag
-    least = p.floor * p.delta * k.steady
-    gain = (p.alpha * y / k.lag + 1 - p.delta) / c - (1 - p.delta) * price
-    m.equation("euler", 1 / c - price, p.beta * gain.lead)
-    m.equation("resources", c + investment, y)
-    m.constraint("irreversible", investment - least, price)
-    m.outputs(slack=investment - least)
+def test_a_constraint_binds_in_part_and_is_never_violated():
+    @model
+    def floor(m):
+        z = m.ar1("z", shock="news", persistence=0.5, sd=0.1)
+        held, price = m.scalar("held", guess=0.05), m.scalar("price")
+        m.equation("wish", held - price, 0.05 + z + 0.5 * z.lead)
+        m.constraint("limit", held, price)
 
-
-def assert_binds_in_part_and_is_never_violated(rule):
-    random = np.random.default_rng(0)
-    found = rule({name: random.uniform(*ends, 3000) for name, ends in rule.bounds.items()})
-    for values in found, rule.simulate(3000):
-        slack, price = values["slack"], values["price"]
-        assert min(slack.min(), price.min()) > -1e-10 and np.abs(slack * price).max() < 1e-10
-        assert 0.1 < np.mean(price > 1e-8) < 0.7
-
-
-def test_irreversible_investment_binds_in_part_and_is_never_violated():
-    engine = solver.Engine(irreversible)
-    assert_binds_in_part_and_is_never_violated(solver.project(engine, size={"k.lag": 4, "z": 5}))
-    linear = solver.perturb(engine, 1)
-    assert linear.simulate(3000)["slack"].min() < -0.01
+    rule = solver.project(floor, size=3)
+    z = np.linspace(*rule.bounds["z"], 41)
+    found, wish = rule({"z": z}), 0.05 + 1.25 * z
+    assert wish.min() < 0 < wish.max()
+    np.testing.assert_allclose(found["held"], np.maximum(wish, 0), atol=1e-10)
+    np.testing.assert_allclose(found["price"], np.maximum(-wish, 0), atol=1e-10)
 
 
 @pytest.mark.parametrize(

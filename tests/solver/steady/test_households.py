@@ -138,23 +138,14 @@ def test_the_oldest_may_be_reborn():
     assert "Births" in full.solve().message
 
 
-def steady_state(engine):
-    """The unknowns and the outputs, which spares compiling the dynamics."""
-    economy, anchor, outputs = engine.economy, engine.anchor, engine.model.structure.outputs
-    assert anchor.found and engine.method == "reduced"
-    evaluate = jax.jit(lambda *point: list(map(economy.evaluation(*point), outputs.values())))
-    values = map(np.asarray, evaluate(anchor.x, anchor.theta))
-    return economy.unpack(anchor.x) | dict(zip(outputs, values, strict=True))
-
-
-def test_khan_thomas_has_the_steady_state_of_a_separate_solver(reference):
+def test_khan_thomas_has_the_steady_state_of_a_separate_solver(steady_state, reference):
     found = steady_state(Engine(models.khan_thomas, grids={"capital": {"size": 200}}))
     expected = reference("khan_thomas")
     for name, value in (expected["steady_state"] | {"target": expected["target"]}).items():
         np.testing.assert_allclose(found[name], value, rtol=5e-3, err_msg=name)
 
 
-def test_two_asset_clears_the_goods_market_that_it_never_states():
+def test_two_asset_clears_the_goods_market_that_it_never_states(steady_state):
     grids = {"liquid_assets": {"size": 6}, "illiquid_assets": {"size": 10}}
     engine = Engine(models.two_asset, grids=grids)
     found, p = steady_state(engine), engine.parameters
