@@ -1,6 +1,9 @@
 """Small linear algebra that runs in JAX under a trace, and in NumPy with nothing to compile."""
 
+import hashlib
+import math
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import jax
@@ -20,6 +23,11 @@ def on_host(tree: Carry) -> Carry:
     return jax.tree.map(np.asarray, tree)
 
 
+def fingerprint(*arrays: Any) -> str:
+    """A text that differs if any of their numbers does."""
+    return hashlib.sha256(b"".join(np.asarray(array).tobytes() for array in arrays)).hexdigest()
+
+
 def constant(tree: Carry) -> Carry:
     """The same arrays, with no derivative."""
     return tree if namespace(tree) is np else jax.lax.stop_gradient(tree)
@@ -34,3 +42,25 @@ def loop(
     while going(carry):
         carry = step(carry)
     return carry
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Packed:
+    """Arrays as one vector. Each that goes in or out of a program costs some microseconds."""
+
+    flat: Any
+    layout: tuple = field(metadata={"static": True})
+
+    @staticmethod
+    def of(tree: Any) -> "Packed":
+        xp, (leaves, structure) = namespace(tree), jax.tree.flatten(tree)
+        flat = xp.concatenate([xp.ravel(xp.asarray(leaf, float)) for leaf in leaves])
+        return Packed(flat, (structure, tuple(map(np.shape, leaves))))
+
+    def opened(self) -> Any:
+        (structure, shapes), leaves, start = self.layout, [], 0
+        flat = self.flat if isinstance(self.flat, jax.core.Tracer) else np.asarray(self.flat)
+        for shape in shapes:
+            leaves.append(flat[start : (start := start + math.prod(shape))].reshape(shape))
+        return structure.unflatten(leaves)

@@ -1,8 +1,9 @@
 """A model made ready to be solved at many parameter values."""
 
 import warnings
-from collections.abc import Mapping
-from functools import cached_property, partial
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -11,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from ._arrays import on_host
-from ._compile import Compiled
+from ._compile import done_once
 from ._errors import ModelError, SolutionError, require_memory, unknown
 from ._grid_checks import grid_concerns, has_kernels, unresolved
 from ._jacobian.economy import Economy
@@ -21,6 +22,7 @@ from ._language.graph import walk
 from ._language.model import Model
 from ._linear.back_substitution import back_substitute
 from ._linear.blanchard_kahn import explain, explain_persistence
+from ._linear.draw import Draw, Draws
 from ._linear.dynamics import Dynamics, Linearised, Solved
 from ._linear.fake_news import Irreducible
 from ._linear.reduced import SLOW_IN_FULL, Reduced
@@ -29,12 +31,12 @@ from ._linear.system import Balanced, Matrices, Rule
 from ._linear.tuning import DIRECTIONS
 from ._progress import report, watched
 from ._solution import Layout, Solution
-from ._state_space import StateSpace
+from ._state_space import StateSpace, has_root_at_one
 from ._status import Concern, Status
 from ._steady.explain import ROUNDING, explain_failure, explain_improper, explain_nonfinite
 from ._steady.search import Point, Search
 from ._steady.traced import traced_steady_state
-from ._steady.unit_roots import OpenLevels, Pinned, has_root_at_one
+from ._steady.unit_roots import OpenLevels, Pinned
 
 METHODS = ("auto", "schur", "doubling", "reduced")
 #: With fewer unknowns than this, reducing costs more than it saves.
@@ -56,8 +58,12 @@ class Outcome(NamedTuple):
 class _Attempt(NamedTuple):
     point: Point
     status: Status
-    at: Linearised | None = None
+    monitors: np.ndarray | None = None
     solved: Solved | None = None
+    #: Whether the functions are other than the anchor's.
+    moved: bool = True
+    #: Only an attempt in detail has this.
+    at: Linearised | None = None
 
 
 class Engine:
@@ -92,12 +98,11 @@ class Engine:
             isinstance(node, Interpolate) and not isinstance(node, Slope) for node in walk(roots)
         )
         self.tolerance = tolerance or TOLERANCES["interpolation" if interpolates else "kernels"]
-        widest = max(economy.grid.size(node.axes) for node in walk(roots))
-        require_memory(20 * widest + 2000 * economy.length, "This grid", "Use fewer points")
+        require_memory(20 * economy.widest + 2000 * economy.length, "This grid", "Use fewer points")
         self.search = Search(economy, min(self.tolerance**2 / 25, 1e-5))
         self.dynamics = Dynamics(economy, self._theta)
         self.levels = OpenLevels(self.search, self._scalar_slopes)
-        self._back_substitute = Compiled(partial(back_substitute, self.dynamics), static=0)
+        self._back_substitute = self.dynamics.compiled(partial(back_substitute, self.dynamics), 1)
         self.method, reason = self._choose(method)
         if self.method != "reduced":
             what = f"The {self.method} method, on {economy.length:,} unknowns,"
@@ -136,18 +141,28 @@ class Engine:
         except (TypeError, ValueError):
             raise ModelError(f"Parameters must be numbers, and were given {values}.") from None
 
+    @contextmanager
+    def _at_the_anchor(self, so: bool = True) -> Iterator[None]:
+        """What is done there is done once, and may be slow enough to show its progress."""
+        with watched(self.model.name), done_once(so and self.economy.is_light):
+            yield
+
     @cached_property
     def anchor(self) -> Point:
         """The steady state at the engine's parameters or, if none is found, at the defaults."""
-        with watched(self.model.name):
-            point = self.levels.settled(self.search.from_guess(self._theta, persistent=True))
-            defaults = np.array(list(self.model.parameters.values()))
-            if point.found or np.array_equal(defaults, self._theta):
-                return point
-            start = self.levels.settled(self.search.from_guess(defaults, persistent=True))
-            if not start.found:
-                return point
-            return self.levels.settled(self.search.walk(start, self._theta) or start)
+        values = self._theta.tolist(), self.model.parameters, self.tolerance
+        with self._at_the_anchor():
+            return self.economy.recalled(self._find_anchor, values)
+
+    def _find_anchor(self) -> Point:
+        point = self.levels.settled(self.search.from_guess(self._theta, persistent=True))
+        defaults = np.array(list(self.model.parameters.values()))
+        if point.found or np.array_equal(defaults, self._theta):
+            return point
+        start = self.levels.settled(self.search.from_guess(defaults, persistent=True))
+        if not start.found:
+            return point
+        return self.levels.settled(self.search.walk(start, self._theta) or start)
 
     def _scalar_slopes(self, point: Point) -> Matrices:
         inputs = self.dynamics.linearise(point.x, point.theta).inputs
@@ -156,15 +171,16 @@ class Engine:
     @cached_property
     def _pinned(self) -> Pinned | None:
         """The search that holds the levels which unit roots leave open at the anchor."""
-        return self.levels.at(self.anchor) if self.anchor.found else None
+        with self._at_the_anchor():
+            return self.levels.at_anchor(self.anchor) if self.anchor.found else None
 
     @cached_property
     def _at_anchor(self) -> Linearised | None:
-        anchor = self.anchor
-        if not anchor.found or explain_improper(self.search, anchor):
-            return None
-        report("derivatives")
-        at = self.dynamics.linearise(anchor.x, anchor.theta)
+        with self._at_the_anchor():
+            if not (anchor := self.anchor).found or explain_improper(self.search, anchor):
+                return None
+            report("derivatives")
+            at = self.dynamics.linearise(anchor.x, anchor.theta)
         return None if unresolved(self.economy, np.asarray(at.monitors)) else at
 
     @cached_property
@@ -175,15 +191,16 @@ class Engine:
         """
         if self.method == "schur" or (self.method == "doubling" and self.economy.groups):
             return None
-        with watched(self.model.name):
+        with self._at_the_anchor():
             reduced = Reduced(self.dynamics, self._at_anchor, self.tolerance)
         return reduced if reduced.serves else None
 
     @cached_property
-    def _reuse(self) -> Reuse | None:
-        at = self._at_anchor if self.tuned else None
-        pins = self._pinned.conditions.values() if self._pinned else ()
-        return at and Reuse(self.economy, at.inputs, pins)
+    def _draws(self) -> Draws | None:
+        if not (self.tuned and self.tuned.tuned and (at := self._at_anchor)):
+            return None
+        search = self._pinned.search if self._pinned else self.search
+        return Draws(self.dynamics, at, self.tuned.tuned, Reuse(search.economy, self.anchor.theta))
 
     def steady_point(self, theta: np.ndarray) -> Point:
         """The steady state at a vector of all the parameters."""
@@ -199,8 +216,13 @@ class Engine:
             return point
         return self.levels.settled(self.search.from_guess(theta))  # Its roots are other ones.
 
-    def _attempt(self, theta: np.ndarray) -> _Attempt:
-        attempt = self._from_anchor(theta)
+    def _held(self, theta: np.ndarray) -> Draw | None:
+        return self._draws.held(theta) if self._draws and np.isfinite(theta).all() else None
+
+    def _attempt(self, theta: np.ndarray, held: Draw | None) -> _Attempt:
+        if not np.isfinite(theta).all():
+            return _Attempt(self.anchor._replace(theta=theta, found=False), Status.NONFINITE)
+        attempt = self._as_anchored(held) if held else self._at(self.steady_point(theta))
         space = attempt.solved and attempt.solved.space
         if not space or self._pinned or not has_root_at_one(np.asarray(space.transition)):
             return attempt
@@ -208,45 +230,43 @@ class Engine:
         point = self.levels.settled(attempt.point)
         return attempt if point is attempt.point else self._at(point)
 
-    def _from_anchor(self, theta: np.ndarray) -> _Attempt:
-        if not np.isfinite(theta).all():
-            return _Attempt(self.anchor._replace(theta=theta, found=False), Status.NONFINITE)
-        reduced = self.tuned
-        if self._reuse and (inputs := self._reuse.steady_state(theta)):
-            assert reduced and self._at_anchor
-            x = np.append(
-                self.anchor.x[: self.economy.span(self.economy.scalars).start], inputs.scalars
-            )
-            at = self._at_anchor._replace(inputs=inputs)
-            solved = reduced.solve(at, moved=False)
-            return _Attempt(self.anchor._replace(theta=theta, x=x), solved.status, at, solved)
-        return self._at(self.steady_point(theta))
+    def _as_anchored(self, draw: Draw) -> _Attempt:
+        at = self._at_anchor
+        assert self.tuned and at
+        inputs, cut = draw.details.opened()[0], self.economy.span(self.economy.scalars).start
+        x = np.append(self.anchor.x[:cut], inputs.scalars)
+        solved = self.tuned.solve(draw, lambda: at._replace(inputs=inputs), moved=False)
+        point = self.anchor._replace(theta=inputs.theta, x=x)
+        return _Attempt(point, solved.status, draw.monitors, solved, moved=False)
 
     def _at(self, point: Point) -> _Attempt:
-        dynamics, reduced, theta = self.dynamics, self.tuned, point.theta
         if not point.found or explain_improper(self.search, point):
             return _Attempt(point, Status.NO_STEADY_STATE)
-        report("derivatives")
-        at = dynamics.linearise(point.x, theta)
-        if unresolved(self.economy, np.asarray(at.monitors)):
-            return _Attempt(point, Status.NO_STEADY_STATE, at)
-        solved = reduced.solve(at, moved=True) if reduced else dynamics.solve(at, self.method)
-        return _Attempt(point, solved.status, at, solved)
+        report("responses to prices")
+        at = cache(partial(self.dynamics.linearise, point.x, point.theta))
+        draw = self._draws.moved(point.x, point.theta) if self._draws else None
+        if unresolved(self.economy, monitors := np.asarray((draw or at()).monitors)):
+            return _Attempt(point, Status.NO_STEADY_STATE, monitors)
+        if self.tuned:
+            solved = self.tuned.solve(draw, at, moved=True)
+        else:
+            solved = self.dynamics.solve(at(), self.method)
+        return _Attempt(point, solved.status, monitors, solved)
 
     def _in_detail(self, theta: np.ndarray) -> _Attempt:
         """An attempt whose functions are checked, and whose outputs are never the anchor's."""
-        point, _, at, solved = attempt = self._attempt(theta)
-        if not (at and solved and self.tuned):
+        point, _, monitors, solved, moved, _ = attempt = self._attempt(theta, self._held(theta))
+        if not solved:
             return attempt
-        if self._at_anchor and at.circuit is self._at_anchor.circuit:
-            at = self.dynamics.linearise(point.x, theta)
-        solved = self.tuned.checked(at, solved)
-        return _Attempt(point, solved.status, at, solved)
+        at = self.dynamics.linearise(point.x, theta)
+        solved = self.tuned.checked(at, solved, moved) if self.tuned else solved
+        monitors = monitors if moved else np.asarray(at.monitors)
+        return _Attempt(point, solved.status, monitors, solved, moved, at)
 
     def _concerns(self, attempt: _Attempt) -> list[tuple[Concern, str]]:
-        if attempt.at is None or attempt.solved is None:
+        if attempt.monitors is None or attempt.solved is None:
             return []
-        found = list(grid_concerns(self.economy, np.asarray(attempt.at.monitors)))
+        found = list(grid_concerns(self.economy, attempt.monitors))
         if attempt.solved.doubtful:
             text = (
                 f"Even at its largest, the reduced model may miss its tolerance of "
@@ -258,31 +278,21 @@ class Engine:
     def state_space(self, values: Mapping[str, float] | None = None) -> Outcome:
         """The linear process of the scalars, which is all that a likelihood needs."""
         theta = self._vector(values)
-        if self._reuse and not self._reuse.reaches(theta) and self._shortcut:
-            space, certain = self._shortcut[0](theta)
-            if certain:
-                return Outcome(space, Status.OK, self._shortcut[1])
-        attempt = self._attempt(theta)
+        held = self._held(theta)
+        if held and held.fits and held.plain and self._usual_concerns is not None:
+            return Outcome(held.space, Status.OK, self._usual_concerns)
+        attempt = self._attempt(theta, held)
         space = attempt.solved and attempt.solved.space
         return Outcome(space, attempt.status, self._flags(attempt))
 
     @cached_property
-    def _shortcut(self) -> tuple[Compiled, Concern] | None:
-        """`_attempt` with the anchor's functions as one program, which halves its time."""
-        reuse, at, dynamics = self._reuse, self._at_anchor, self.dynamics
-        assert reuse and at and self.tuned
-        if self.tuned.unread or self.tuned.doubtful or not self.tuned.anchored:
+    def _usual_concerns(self) -> Concern | None:
+        """Those of a draw with the anchor's functions; None if it needs a closer look."""
+        assert self.tuned and self._at_anchor
+        if self.tuned.unread or self.tuned.doubtful:
             return None
-        realisation = on_host(self.tuned.anchored)
-
-        def solve(theta: Array) -> tuple[StateSpace, Array]:
-            scalars = reuse.settle.inner(reuse.anchor, theta)
-            inputs = reuse.anchor._replace(scalars=scalars, theta=theta)
-            *_, space, certain = dynamics.close.inner(inputs, realisation)
-            return space, certain & jnp.isfinite(scalars).all()
-
-        concerns = grid_concerns(self.economy, np.asarray(at.monitors))
-        return Compiled(solve), Concern(sum({concern for concern, _ in concerns}))
+        concerns = grid_concerns(self.economy, np.asarray(self._at_anchor.monitors))
+        return Concern(sum({concern for concern, _ in concerns}))
 
     def _flags(self, attempt: _Attempt) -> Concern:
         return Concern(sum({concern for concern, _ in self._concerns(attempt)}))
@@ -313,11 +323,12 @@ class Engine:
 
     def solve(self, values: Mapping[str, float] | None = None) -> Solution:
         """The steady state and the linear solution, or the reason that there is none."""
-        with watched(self.model.name):
-            return self._solution(self._in_detail(self._vector(values)))
+        theta = self._vector(values)
+        with self._at_the_anchor(np.array_equal(theta, self._theta)):
+            return self._solution(self._in_detail(theta))
 
     def _solution(self, attempt: _Attempt) -> Solution:
-        point, status, at, solved = attempt
+        point, status, _, solved, _, at = attempt
         parameters = dict(zip(self.parameters, point.theta.tolist(), strict=True))
         concerns = list(dict.fromkeys(self._concerns(attempt)))
         if at is None or solved is None or solved.rule is None:
@@ -331,7 +342,8 @@ class Engine:
             layout = layout._replace(method="doubling", capacity=0)  # It was solved in full.
         parts = at, solved.balanced, solved.rule
         if self.economy.groups or self.model.functions:
-            maps = self._back_substitute(layout.method, *parts)
+            with done_once(False):  # Its loop is long.
+                maps = self._back_substitute(layout.method, *parts)
         else:  # There are only rows to pick, and no program is worth compiling for that.
             maps = back_substitute(self.dynamics, layout.method, *on_host(parts))
         if not all(np.isfinite(part).all() for part in jax.tree.leaves(on_host((steady, maps)))):
@@ -340,10 +352,10 @@ class Engine:
         return Solution(layout, parameters, status, "", concerns, steady, maps)
 
     def _explain(self, attempt: _Attempt) -> str:
-        point, status, at, solved = attempt
+        point, status, monitors, solved, _, at = attempt
         if not np.isfinite(point.theta).all():
             return "A parameter is not a finite number."
-        if at is not None and (narrow := unresolved(self.economy, np.asarray(at.monitors))):
+        if monitors is not None and (narrow := unresolved(self.economy, monitors)):
             return narrow
         if at is None or solved is None:
             message = explain_improper(self.search, point) or explain_failure(self.search, point)
@@ -403,8 +415,9 @@ class LinearParts(NamedTuple):
 
 def linear_parts(engine: Engine, values: Mapping[str, float] | None = None) -> LinearParts:
     """What the linear solution is made of, for methods that start from it."""
-    attempt = engine._in_detail(engine._vector(values))
-    point, status, at, solved = attempt
+    theta = engine._vector(values)
+    with engine._at_the_anchor(np.array_equal(theta, engine._theta)):
+        point, status, _, solved, _, at = attempt = engine._in_detail(theta)
     if at is None or solved is None or solved.balanced is None or solved.rule is None:
         raise SolutionError(f"{status}: {engine._explain(attempt)}")
     return LinearParts(point, at, solved.balanced, solved.rule)

@@ -20,7 +20,7 @@ import numpy as np
 from jax import Array
 
 from ._arrays import on_host
-from ._compile import Compiled
+from ._compile import Compiled, self_contained
 from ._engine import Engine, LinearParts
 from ._jacobian.chain_rule import Circuit, Port
 from ._jacobian.within_period import Present
@@ -44,11 +44,11 @@ class Inheritance:
 
     def __init__(self, engine: Engine) -> None:
         self.engine, self.economy = engine, engine.economy
-        self._last_values = Compiled(last_values)
-        self._aggregates = Compiled(self._free_aggregates, static=0, hot=True)
+        self._last_values = Compiled(last_values, identity=self_contained)
+        self._aggregates = Compiled(self._free_aggregates, static=1, hot=True)
 
     def regime(self, values: Mapping[str, float]) -> Regime:
-        point, _, at, solved = attempt = self.engine._in_detail(self.engine._vector(values))
+        point, _, _, solved, _, at = attempt = self.engine._in_detail(self.engine._vector(values))
         solution = self.engine._solution(attempt)
         if not (solution.ok and at and solved and solved.balanced and solved.rule):
             return Regime(solution, None)

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.linalg.lapack import dgetrf
 
 from ._arrays import constant, loop, namespace
 
@@ -74,6 +75,15 @@ def slowest_decay(transition: Any) -> Any:
     xp = namespace(transition)
     moduli = xp.abs(xp.linalg.eigvals(transition))
     return xp.max(xp.where(moduli < 1 - UNIT_BAND, moduli, 0.0), initial=0.0)
+
+
+def has_root_at_one(T: Any) -> Any:
+    """A quick sign of it: a pivot of I - T that is lost in rounding."""
+    xp = namespace(T)
+    if not len(T):
+        return np.False_
+    factors = (dgetrf if xp is np else jax.lax.linalg.lu)(xp.eye(len(T)) - T)[0]
+    return xp.abs(factors.diagonal()).min() < 1e-10
 
 
 def dies_out(T: Any) -> Array:

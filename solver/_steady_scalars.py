@@ -8,7 +8,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._compile import Compiled
 from ._engine import Engine
 from ._errors import SolutionError
 from ._grid_checks import grid_concerns, unresolved
@@ -30,7 +29,7 @@ class SteadyScalars:
     """The counterparts of an engine's `state_space` and `state_space_jax`, from the same anchor."""
 
     def __init__(self, engine: Engine) -> None:
-        self.engine, self._read = engine, Compiled(self._scalars_and_monitors)
+        self.engine, self._read = engine, engine.economy.compiled(self._scalars_and_monitors)
 
     def _scalars_and_monitors(self, x: Array, theta: Array) -> tuple[Array, Array]:
         structure, value = self.engine.economy.structure, self.engine.economy.evaluation(x, theta)

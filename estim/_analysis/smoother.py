@@ -15,7 +15,7 @@ from jax import Array
 
 from solver import StateSpace, Status
 from solver._arrays import on_host
-from solver._compile import Compiled
+from solver._compile import Compiled, self_contained
 from solver._state_space import backwards, long_run, slowest_decay
 
 from .._errors import NoSolutionError
@@ -142,12 +142,12 @@ def _weights(
     return np.asarray(slopes).reshape(padded.shape)[: len(drawn)], np.asarray(levels).T
 
 
-@partial(Compiled, static=0)
+@partial(Compiled, static=1, identity=self_contained)
 def _observed(rows: tuple[Row, ...], space: StateSpace) -> StateSpace:
     return observed_space(space, rows)
 
 
-@Compiled
+@partial(Compiled, identity=self_contained)
 def _slopes(
     space: StateSpace, errors: Array, blocks: kalman.Blocks, drawn: Array
 ) -> tuple[Array, kalman.Filtered]:

@@ -9,7 +9,7 @@ from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
 from solver import StateSpace
-from solver._compile import Compiled
+from solver._compile import Compiled, self_contained
 
 from .._data.observations import Observations
 from .._errors import InputError
@@ -60,14 +60,14 @@ class ExactLikelihood:
         return Smoothed(*map(np.asarray, smoothed)), status
 
 
-@partial(Compiled, static=0)
+@partial(Compiled, static=1, identity=self_contained)
 def _log_density(
     rows: tuple[Row, ...], space: StateSpace, errors: Array, blocks: kalman.Blocks
 ) -> tuple[Array, Array]:
     return kalman.log_density(observed_space(space, rows), errors, blocks)
 
 
-@partial(Compiled, static=(0, 1))
+@partial(Compiled, static=2, identity=self_contained)
 def _smooth(
     rows: tuple[Row, ...], periods: int, space: StateSpace, errors: Array, blocks: kalman.Blocks
 ) -> tuple[tuple[Array, ...], Array]:

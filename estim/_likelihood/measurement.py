@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from solver import StateSpace
-from solver._compile import Compiled
+from solver._compile import Compiled, self_contained
 from solver._state_space import long_run
 
 from .._settings.observable import Observable
@@ -79,7 +79,7 @@ def observed_space(space: StateSpace, rows: tuple[Row, ...]) -> StateSpace:
     )
 
 
-@partial(Compiled, static=1)
-def wandering(space: StateSpace, rows: tuple[Row, ...]) -> Array:
+@partial(Compiled, static=1, identity=self_contained)
+def wandering(rows: tuple[Row, ...], space: StateSpace) -> Array:
     """Which observables are not stationary."""
     return long_run(observed_space(space, rows)).wanders

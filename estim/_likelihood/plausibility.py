@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver import StateSpace, Status
-from solver._compile import Compiled
+from solver._compile import Compiled, self_contained
 from solver._state_space import long_run
 
 from .._errors import warn
@@ -121,8 +121,8 @@ def explain_singularity(likelihood: ExactLikelihood, space: StateSpace, errors: 
     )
 
 
-@partial(Compiled, static=(1, 2))
-def _autocovariances(space: StateSpace, rows: tuple[Row, ...], lags: int) -> tuple:
+@partial(Compiled, static=2, identity=self_contained)
+def _autocovariances(rows: tuple[Row, ...], lags: int, space: StateSpace) -> tuple:
     T, R, Z, D, mean = observed = observed_space(space, rows)
     trend, P, wanders = long_run(observed)
     R -= trend @ R
@@ -137,7 +137,7 @@ def _autocovariances(space: StateSpace, rows: tuple[Row, ...], lags: int) -> tup
 
 def autocovariances(space: StateSpace, rows: tuple[Row, ...], lags: int) -> tuple[NDArray, NDArray]:
     """Each observable's mean, and its covariance with itself at lags 0 to `lags` - 1."""
-    mean, variance, later = _autocovariances(space, rows, lags)
+    mean, variance, later = _autocovariances(rows, lags, space)
     return np.asarray(mean), np.vstack([variance, later])
 
 

@@ -58,7 +58,7 @@ class SimulatedLikelihood:
         self._summarise = Compiled(self._summaries_of)
 
     def of_solution(self, solution: solver.Solution, errors: NDArray) -> tuple[Array, Array]:
-        if np.any(wandering(solution.state_space, self.rows)):  # Its summaries would not settle.
+        if np.any(wandering(self.rows, solution.state_space)):  # Its summaries would not settle.
             return jnp.array(-jnp.inf), jnp.array(Status.UNIT_ROOT)
         return _normal_score(self.observed, self.simulate(solution, errors), errors)
 

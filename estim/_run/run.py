@@ -201,7 +201,7 @@ class Run:
             warn_of_misfit(exact, self.observables, space, errors, is_exact)
 
     def _require_stationary(self, space: solver.StateSpace) -> None:
-        wanders = np.asarray(wandering(space, self.likelihood.rows))
+        wanders = np.asarray(wandering(self.likelihood.rows, space))
         refuse_wandering(self.data, wanders, not self._simulates)
 
     def with_grids(self, grids: Mapping[str, Mapping[str, Any]]) -> "Run":

@@ -4,21 +4,29 @@
 derivatives in each dated argument, taken after the model is put on the grid (Childers 2022).
 """
 
-from collections.abc import Mapping
-from typing import Any
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import jax.numpy as jnp
 from jax import Array
 
+from .. import _kept
+from .._compile import Compiled
 from .._language.expression import Expression, Leaf, Shock
+from .._language.graph import walk
 from .._language.model import Model
 from .aggregates import Aggregates
 from .chain_rule import Circuit, Port
 from .evaluate import Evaluation
 from .grid import Grid
+from .identity import Digest
 from .linearise import Linearisation
 from .stacked import offsets
 from .tape import Entries, Tape, is_large
+
+LIGHT = 10_000
+Result = TypeVar("Result")
 
 
 def shock_column(name: str) -> str:
@@ -49,6 +57,48 @@ class Economy:
         #: Whether it is of scalars alone, and so large that its rows are run from a `Tape`.
         self.taped = not model.axes and is_large([*rows.values(), *steady])
         self._tapes: dict[tuple[int, ...], Tape] = {}
+        self._digest = self._new_digest()
+        nodes = walk([*self.conditions.values(), *structure.outputs.values()])
+        #: The most numbers in one node.
+        self.widest = max(self.grid.size(node.axes) for node in nodes)
+        #: Whether a single solve takes less time than its programs take to optimise.
+        self.is_light = self.widest <= LIGHT
+
+    def with_conditions(self, conditions: Mapping[str, Expression]) -> "Economy":
+        """The same, with other conditions for some unknowns' steady state."""
+        other = copy.copy(self)
+        other.conditions = self.conditions | dict(conditions)
+        other._digest = other._new_digest()
+        return other
+
+    def _new_digest(self) -> Digest:
+        """Parameters' values are arguments of every program, so their defaults are no part."""
+        model, declared = self.model, self.model.declared
+        names = self.parameters, model.variables, model.outputs, model.axes
+        shocks, grids = (declared.shocks, declared.function_shocks), self.grid.resolutions
+        return Digest(
+            self.grid, (self.structure, self.conditions, names, shocks, grids, self.taped)
+        )
+
+    def compiled(
+        self, function: Callable[..., Any], reads: Any = (), static: int = 0, hot: bool = False
+    ) -> Compiled:
+        """For a function of this economy. The text of `reads` says what else it depends on."""
+
+        def identity(again: bool) -> str | None:
+            digest = self._digest(again)
+            return digest and f"{digest} {reads}"
+
+        return Compiled(function, static, hot, identity)
+
+    def recalled(self, compute: Callable[[], Result], reads: Any) -> Result:
+        """What `compute` gives, or gave in an earlier process. `reads` is as for `compiled`."""
+        digest = self._digest(False)
+        name = _kept.name_for(compute, (digest, reads)) if digest and _kept.folder() else None
+        if (found := _kept.load(name)) is None:
+            found = [compute()]
+            _kept.save(name if self._digest(True) else None, found)
+        return found[0]
 
     def axes(self, name: str) -> tuple:
         """The axes of an unknown or an output."""

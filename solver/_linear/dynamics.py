@@ -1,5 +1,6 @@
 """From a steady state to the linear solution, in stages that are compiled one by one."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -67,20 +68,25 @@ class Dynamics:
     def __init__(self, economy: Economy, theta: np.ndarray) -> None:
         self.economy = economy
         self.innovations = Innovations(economy, theta)
-        self.linearise = Compiled(self._linearise)
-        self.jacobian = Compiled(self._jacobian)
-        self.scalar_rows = Compiled(self._scalar_rows)
-        self.in_full = Compiled(self._in_full, static=0)
-        self.sample = Compiled(self._sample, static=0, hot=economy.length > LARGE)
-        self.reduce = Compiled(self.realisation, static=0, hot=economy.length > LARGE)
-        self.close = Compiled(self._close)
-        self.double = Compiled(self._double)
+        self.linearise = self.compiled(self._linearise)
+        self.jacobian = self.compiled(self._jacobian)
+        self.scalar_rows = self.compiled(self._scalar_rows)
+        self.in_full = self.compiled(self._in_full, static=1)
+        self.sample = self.compiled(self._sample, static=1, sweeps=True)
+        self.double = self.compiled(self._double)
+
+    def compiled(
+        self, function: Callable[..., Any], static: int = 0, sweeps: bool = False
+    ) -> Compiled:
+        """For a function of the economy and its shocks' expansions, which perhaps `sweeps`."""
+        hot = sweeps and self.economy.length > LARGE
+        return self.economy.compiled(function, self.innovations.columns, static, hot)
 
     @cached_property
     def sweeps(self) -> Sweeps:
         """Raises `Irreducible` where reduction does not apply."""
         x, theta = np.zeros(self.economy.length), np.zeros(len(self.economy.parameters))
-        circuit, found = self.linearise.inner.eval_shape(x, theta).circuit, []
+        circuit, found = self.linearise.shapes(x, theta).circuit, []
         jax.eval_shape(lambda circuit: found.extend(recursions(self.economy, circuit)), circuit)
         return Sweeps(self.economy, found, circuit)
 
@@ -154,9 +160,9 @@ class Dynamics:
         """The scalar rows and the functions' realisation as one system."""
         return reduced_system(self.economy, self.innovations, scalar, realisation.matrices)
 
-    def _close(self, inputs: ScalarInputs, realisation: Realisation) -> tuple[Any, ...]:
+    def close(self, inputs: ScalarInputs, realisation: Realisation) -> tuple[Any, ...]:
         """As `double`, after the system that it solves."""
-        scalar, mean = self._scalar_rows(inputs)
+        scalar, mean = self.scalar_rows.inner(inputs)
         balanced = self.join(scalar, realisation)
         return balanced, *self._double(balanced, mean)
 
@@ -193,7 +199,7 @@ class Dynamics:
         return solved
 
     def by_doubling(
-        self, balanced: Balanced, rule: Rule, space: StateSpace, certain: Array
+        self, balanced: Balanced, rule: Rule, space: StateSpace, certain: Any
     ) -> Solved:
         """Doubling's answer where it is sure of it; otherwise the roots decide."""
         if certain:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._compile import Compiled, self_contained
 from .._errors import ModelError, unknown
 from .._jacobian.block import Block
 from .._jacobian.chain_rule import Jacobian
@@ -71,7 +73,7 @@ def propagate(solution: Operators, innovations: Any, first: Any) -> dict[str, An
     return {name: paths[:, index : index + 1] for index, name in enumerate(names)}
 
 
-@jax.jit
+@partial(Compiled, identity=self_contained)
 def _propagate(solution: Operators, innovations: Array, first: Array) -> dict[str, Array]:
     step, start = _recursion(solution, jnp.tile(first[:, None], innovations.shape[2]))
     return jax.lax.scan(step, start, innovations)[1]

@@ -1,29 +1,33 @@
 """The reduced method: a small plan for most draws, and the reference wherever that is in doubt.
 
-A draw goes through `fake_news`, `lag_basis`, `balanced_truncation`, `system` and `doubling`. Its
-plan is from `tuning`, and its functions' responses are from `back_substitution`.
+A draw goes through `fake_news`, `lag_basis`, `balanced_truncation`, `system` and `doubling`, which
+`draw` joins. Its plan is from `tuning`, and its functions' responses from `back_substitution`.
 """
 
 import sys
+from collections.abc import Callable
 from functools import cached_property, partial
+from typing import TypeVar
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from .._arrays import on_host
-from .._compile import Compiled
+from .._arrays import fingerprint, on_host
+from .._compile import done_once
 from .._progress import report
 from .._state_space import StateSpace
 from .._status import Status
 from . import schur
 from .balanced_truncation import Realisation, realise
 from .blanchard_kahn import growing, has_unread
+from .draw import Draw
 from .dynamics import Dynamics, Linearised, ScalarInputs, Solved
+from .lag_basis import Lags
 from .tuning import MARGIN, Reference, Tuned, find_reference, first_lags, tune
 
 #: With more unknowns, a solve without reduction takes many seconds, and nobody gets one unasked.
 SLOW_IN_FULL = 2000
+Result = TypeVar("Result")
 
 
 class Reduced:
@@ -37,75 +41,82 @@ class Reduced:
         self._lags = first_lags(dynamics)
         self._small = bool(dynamics.economy.groups) and dynamics.economy.length <= SLOW_IN_FULL
         self.unread = bool(anchor and has_unread(dynamics.sweeps, anchor.circuit))
-        self._growing = Compiled(partial(growing, dynamics.sweeps))
-        self._ref: Reference | None = None
+        self._growing = dynamics.compiled(partial(growing, dynamics.sweeps))
         self.tuned: Tuned | None = None
         #: Whether even the anchor's reduction is in doubt.
         self.doubtful = False
         if anchor is not None:
-            report("responses to prices, at full length")
-            self._ref = find_reference(dynamics, anchor, tolerance, self._lags, tolerance / MARGIN)
-            self._lags, self.doubtful = self._ref.plan.lags[0], self._ref.doubtful(tolerance)
-            report("choosing the size of the reduced model")
-            self.tuned = tune(dynamics, anchor, self._ref, tolerance)
+            self.tuned, self._lags, self.doubtful = self._recalled(self._tune)
+
+    def _recalled(self, compute: Callable[[], Result]) -> Result:
+        """Work at the anchor, which is done once."""
+        assert self._anchor
+        economy, point = self.dynamics.economy, fingerprint(self._anchor.x, *self._anchor.inputs)
+        with done_once(economy.is_light):
+            reads = point, self.tolerance, self.dynamics.innovations.columns
+            return economy.recalled(compute, reads)
+
+    @cached_property
+    def _ref(self) -> Reference:
+        """The anchor's."""
+        assert self._anchor
+        dynamics, goal = self.dynamics, self.tolerance / MARGIN
+        report("responses to prices, at full length")
+        with done_once(dynamics.economy.is_light):
+            return find_reference(
+                dynamics, self._anchor, self.tolerance, first_lags(dynamics), goal
+            )
+
+    def _tune(self) -> tuple[Tuned, Lags, bool]:
+        assert self._anchor
+        ref = self._ref
+        report("choosing the size of the reduced model")
+        tuned = tune(self.dynamics, self._anchor, ref, self.tolerance)
+        return tuned, ref.plan.lags[0], ref.doubtful(self.tolerance)
 
     @property
     def serves(self) -> bool:
         """False if every draw is better solved in full."""
         return not (self._small and self.doubtful)
 
-    @cached_property
-    def anchored(self) -> Realisation | None:
-        """The anchor's realisation by the tuned plan."""
-        assert self._anchor
-        return self._realised(self._anchor)
-
-    def _realised(self, at: Linearised) -> Realisation | None:
-        """By the tuned plan, if its errors show that it serves."""
-        if self.tuned is None:
-            return None
-        report("responses to prices")
-        realisation = self.dynamics.reduce(self.tuned.plan, at)
-        return realisation if (np.asarray(realisation.errors) <= self.tuned.limits).all() else None
-
-    def solve(self, at: Linearised, moved: bool) -> Solved:
+    def solve(self, draw: Draw | None, linearised: Callable[[], Linearised], moved: bool) -> Solved:
         """Unless they have `moved`, the functions are the anchor's.
 
         The small plan never has the last word against a draw.
         """
-        dynamics, inputs, verdict = self.dynamics, at.inputs, None
-        if self.unread and (solved := self._hidden(at)):
+        dynamics, verdict = self.dynamics, None
+        if self.unread and (solved := self._hidden(linearised(), moved)):
             return solved
-        if realisation := self._realised(at) if moved else self.anchored:
-            solved = dynamics.by_doubling(*dynamics.close(inputs, realisation))
+        if draw and draw.fits:
+            solved = dynamics.by_doubling(*draw.details.opened()[1:], draw.space, draw.certain)
             if (verdict := solved.status) == Status.OK or not dynamics.economy.groups:
                 return solved._replace(doubtful=self.doubtful)
+        at = linearised()
         report("responses to prices, at full length")
         tolerance = self.tolerance
         ref = find_reference(dynamics, at, tolerance, self._lags, tolerance) if moved else self._ref
-        assert ref
         solved = Solved(ref.status, None)
         if ref.status == Status.OK:
-            solved = self._by_reference(inputs, ref, verdict)
+            solved = self._by_reference(at.inputs, ref, verdict)
         return self._unsure(at, solved) if ref.doubtful(tolerance) else solved
 
     @cached_property
     def _anchor_grows(self) -> Array:
-        assert self._anchor
-        return on_host(self._growing(self._anchor.circuit))
+        anchor = self._anchor
+        assert anchor
+        return self._recalled(lambda: on_host(self._growing(anchor.circuit)))
 
-    def _hidden(self, at: Linearised) -> Solved | None:
+    def _hidden(self, at: Linearised, moved: bool) -> Solved | None:
         """The answer if the functions have an unstable root, which the sweeps may have missed."""
-        anchored = self._anchor and at.circuit is self._anchor.circuit
-        ahead, behind = self._anchor_grows if anchored else on_host(self._growing(at.circuit))
+        ahead, behind = on_host(self._growing(at.circuit)) if moved else self._anchor_grows
         status = Status.EXPLOSIVE if behind else Status.INDETERMINATE
         return self._unsure(at, Solved(status, None)) if ahead or behind else None
 
-    def checked(self, at: Linearised, solved: Solved) -> Solved:
+    def checked(self, at: Linearised, solved: Solved, moved: bool) -> Solved:
         """For the functions' own responses, roots matter that no aggregate shows."""
         if self.unread or solved.rule is None or not self.dynamics.economy.groups:
             return solved
-        if (found := self._hidden(at)) is None:
+        if (found := self._hidden(at, moved)) is None:
             return solved
         return found if self._small else solved._replace(doubtful=True)
 
@@ -139,5 +150,5 @@ class Reduced:
         """With no fall-back, so that it can be traced. Also says whether all is certain."""
         assert self.tuned
         realisation = self.dynamics.realisation(self.tuned.plan, at, taped=True)
-        *_, space, certain = self.dynamics.close.inner(at.inputs, realisation)
+        *_, space, certain = self.dynamics.close(at.inputs, realisation)
         return space, certain & jnp.all(realisation.errors <= 100 * self.tuned.limits)

@@ -7,8 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._arrays import on_host
-from .._compile import Compiled
 from .._jacobian.economy import Economy
 from .._language.expression import Expression, Parameter, Shock
 from .dynamics import ScalarInputs
@@ -36,14 +34,16 @@ class Reuse:
     parameters moved, and such scalars can make up for it, the functions are as they were.
     """
 
-    def __init__(self, economy: Economy, anchor: ScalarInputs, pins: Iterable[Expression]) -> None:
-        self.economy, self.anchor = economy, on_host(anchor)
-        self._conditions = [*(economy.conditions[name] for name in economy.scalars), *pins]
+    def __init__(self, economy: Economy, theta: np.ndarray) -> None:
+        self.economy, self._theta = economy, theta
+        # Where a level is pinned, the equation that gave way must hold as well.
+        original = economy.structure.equations | economy.structure.targets
+        replaced = [row for name, row in original.items() if row is not economy.conditions[name]]
+        self._conditions = [*(economy.conditions[name] for name in economy.scalars), *replaced]
         self.reaching = np.isin(economy.parameters, list(reaching_functions(economy)))
         reaching = reaching_functions(economy, economy.scalars)
         # Without functions there is nothing to save, and the usual search is surer.
         self._free = np.array([bool(economy.groups) and n not in reaching for n in economy.scalars])
-        self.settle = Compiled(self._traced)
 
     def _gaps(self, scalars: Array, theta: Array, aggregates: Array) -> Array:
         value = self.economy.scalar_evaluation(scalars, theta, aggregates)
@@ -52,7 +52,7 @@ class Reuse:
             return jnp.concatenate([self.economy.residual(scalars, theta), pins])
         return jnp.array([value(condition) for condition in self._conditions])
 
-    def _traced(self, anchor: ScalarInputs, theta: Array) -> Array:
+    def settled(self, anchor: ScalarInputs, theta: Array) -> Array:
         """The scalars, by Gauss-Newton steps in the free ones; NaN unless all equations hold."""
         start, _, aggregates = anchor
         slack = 10 * jnp.abs(self._gaps(*anchor))
@@ -83,14 +83,4 @@ class Reuse:
 
     def reaches(self, theta: np.ndarray) -> bool:
         """Whether a parameter that the functions read has moved."""
-        return bool((self.reaching & (theta != self.anchor.theta)).any())
-
-    def steady_state(self, theta: np.ndarray) -> ScalarInputs | None:
-        """The steady state at theta; None if its functions are not the anchor's."""
-        if self.reaches(theta):
-            return None
-        scalars = self.anchor.scalars
-        if self.economy.scalars:
-            scalars = np.asarray(self.settle(self.anchor, theta))  # type: ignore[assignment]
-        found = self.anchor._replace(scalars=scalars, theta=theta)  # type: ignore[arg-type]
-        return found if np.isfinite(scalars).all() else None
+        return bool((self.reaching & (theta != self._theta)).any())

@@ -192,6 +192,8 @@ class Tuned(NamedTuple):
 
     plan: Plan
     limits: np.ndarray
+    #: The anchor's.
+    realisation: Realisation
 
 
 def tune(dynamics: Dynamics, at: Linearised, ref: Reference, tolerance: float) -> Tuned:
@@ -200,11 +202,11 @@ def tune(dynamics: Dynamics, at: Linearised, ref: Reference, tolerance: float) -
     Every plan's dates are among the reference's, so the functions are swept only once.
     """
     if not dynamics.economy.groups:  # Nothing to tune, and each trial would be a whole solve.
-        return Tuned(ref.plan, np.full((2, 3), np.inf))
+        return Tuned(ref.plan, np.full((2, 3), np.inf), ref.realisation)
     scalar, queues = on_host(dynamics.scalar_rows(at.inputs)[0]), _queues(dynamics)
 
     if ref.status != Status.OK:
-        return Tuned(ref.plan, np.full((2, 3), -1.0))
+        return Tuned(ref.plan, np.full((2, 3), -1.0), ref.realisation)
 
     @cache
     def gramians(lags: tuple[Lags, Lags]) -> Gramians:
@@ -240,7 +242,7 @@ def tune(dynamics: Dynamics, at: Linearised, ref: Reference, tolerance: float) -
     )
     roomy = roomy if error(roomy) <= 1.5 * BUDGETS[-1] * tolerance else plan
     errors = np.maximum(realised(plan).errors, realised(roomy).errors)
-    return Tuned(roomy, np.maximum(MARGIN / 2 * errors, 1e-2 * tolerance))
+    return Tuned(roomy, np.maximum(MARGIN / 2 * errors, 1e-2 * tolerance), realised(roomy))
 
 
 def _longer(lags: Lags, ref: Lags, points: int) -> Lags:

@@ -8,6 +8,7 @@ where dX and dG hold the last changes in x and in g.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -16,7 +17,6 @@ import numpy as np
 from jax import Array
 
 from .._arrays import on_host
-from .._compile import Compiled
 from .._jacobian.economy import Economy
 from .._jacobian.within_period import Present
 from .._language.graph import walk
@@ -77,8 +77,8 @@ class Anderson:
 
     def __init__(self, economy: Economy) -> None:
         self.economy = economy
-        self._slopes = Compiled(lambda *point: slopes(economy, *point))
-        self._gaps = Compiled(self._divided)
+        self._slopes = economy.compiled(partial(slopes, economy))
+        self._gaps = economy.compiled(self._divided)
 
     def _divided(self, x: Array, theta: Array) -> tuple[Array, Array]:
         """F, and P^-1 F with each point's own block P at x.

@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 
 from .._arrays import on_host
-from .._compile import Compiled
+from .._compile import done_once
 from .._jacobian.economy import Economy
 from .._language.graph import moving_leaves
 from .._progress import report
@@ -66,11 +66,11 @@ class Search:
     def __init__(self, economy: Economy, loose: float) -> None:
         self.loose = max(loose, TOLERANCE)
         self.economy, self.sparse = economy, is_sparse(economy)
-        self.residual = Compiled(economy.residual)
-        self.chain_faults = Compiled(economy.chain_faults)
-        self._in_xla, self._anderson = Compiled(self._dense_round), Anderson(economy)
-        self._guess = Compiled(economy.guess)
-        self._iterate = Compiled(partial(time_iteration, economy), static=2)
+        self.residual = economy.compiled(economy.residual)
+        self.chain_faults = economy.compiled(economy.chain_faults)
+        self._in_xla, self._anderson = economy.compiled(self._dense_round), Anderson(economy)
+        self._guess = economy.compiled(economy.guess)
+        self._iterate = economy.compiled(partial(time_iteration, economy), static=1)
         self.everything = np.ones(len(economy.groups) + 1, bool)
         self._slopes: dict[tuple[bytes, int], np.ndarray] = {}
         self._anchored: tuple[Point, Factorisation] | None = None
@@ -126,7 +126,9 @@ class Search:
     def factors(self, anchor: Point) -> Factorisation | None:
         """One factorisation serves a whole run."""
         if self.sparse and (self._anchored is None or self._anchored[0] is not anchor):
-            factors = self._anderson.factor(anchor.x, anchor.theta, anchor.guess, self.everything)
+            with done_once(self.economy.is_light):
+                theta, x, guess, *_ = anchor
+                factors = self._anderson.factor(x, theta, guess, self.everything)
             self._anchored = anchor, factors
         return self._anchored[1] if self._anchored else None
 
@@ -151,7 +153,9 @@ class Search:
             step = 1e-4 * (abs(anchor.theta[index]) or 1.0)
             theta = anchor.theta + step * (np.arange(len(anchor.theta)) == index)
             at = anchor._replace(theta=theta)
-            at = self._newton(at, self.everything, range(4), self.factors(anchor), self.loose / 100)
+            factors = self.factors(anchor)
+            with done_once(False):  # Whoever asks first.
+                at = self._newton(at, self.everything, range(4), factors, self.loose / 100)
             self._slopes[key] = (at.x - anchor.x) / step if at.found else np.zeros_like(at.x)
         return self._slopes[key]
 
@@ -233,7 +237,7 @@ class Search:
         x, label = at.x, self.economy.structure.labels[group[0]]
         report(f"steady state, time iteration on '{label}'")
         for _, done in zip(work, count(PERIODS, PERIODS), strict=False):
-            x, change = on_host(self._iterate(x, at.theta, group))
+            x, change = on_host(self._iterate(group, x, at.theta))
             report(f"steady state, time iteration on '{label}': period {done}, change {change:.0e}")
             if not change > enough:
                 break

@@ -25,7 +25,7 @@ STEPS = 16
 
 
 def time_iteration(
-    economy: Economy, x: Array, theta: Array, group: tuple[str, ...]
+    economy: Economy, group: tuple[str, ...], x: Array, theta: Array
 ) -> tuple[Array, Array]:
     """Some periods for one group, and the typical relative change in the last of them."""
     rows, part = {name: economy.conditions[name] for name in group}, economy.span(group)

@@ -5,17 +5,16 @@ steady states. That equation gives way to "the level equals its guess", and is c
 A rule in `x / x.steady` leaves a level open in the same way, and its `.steady` counts as a lag.
 """
 
-import copy
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy.linalg import qr
-from scipy.linalg.lapack import dgetrf
 
-from .._compile import Compiled
+from .._arrays import fingerprint
 from .._jacobian.economy import Economy
 from .._language.expression import Expression, Steady, Variable
 from .._language.graph import substitute, walk
@@ -37,10 +36,9 @@ class Pinned:
         self._free, self._rows = free.economy, [row for row, _ in pairs]
         guesses, unknowns = _guesses(free.economy), free.economy.unknowns
         self.conditions = {row: unknowns[level] - guesses[level] for row, level in pairs}
-        economy = copy.copy(free.economy)
-        economy.conditions = economy.conditions | self.conditions
+        economy = free.economy.with_conditions(self.conditions)
         self.search, self._slack = Search(economy, free.loose), 100 * free.loose * sizes
-        self.holds = Compiled(self._holds)
+        self.holds = free.economy.compiled(self._holds, (self._rows, self._slack.tolist()))
 
     def _holds(self, x: Array, theta: Array) -> Array:
         """Whether the replaced equations hold too. They do not if the level drifts."""
@@ -83,6 +81,19 @@ class OpenLevels:
 
     def at(self, point: Point) -> Pinned | None:
         """None unless the Jacobian there is singular for the sake of some lagged scalars."""
+        return self._pinned(self._open_levels(point))
+
+    def at_anchor(self, point: Point) -> Pinned | None:
+        """The same, for a point that later processes will ask about too."""
+        where = fingerprint(point.theta, point.x, point.guess)
+        return self._pinned(self._search.economy.recalled(partial(self._open_levels, point), where))
+
+    def _pinned(self, found: tuple[Pairs, np.ndarray] | None) -> Pinned | None:
+        if found and found[0] not in self._known:
+            self._known[found[0]] = Pinned(self._search, *found)
+        return found and self._known[found[0]]
+
+    def _open_levels(self, point: Point) -> tuple[Pairs, np.ndarray] | None:
         search, names = self._search, self._search.economy.scalars
         if point is self._regular or not names or not np.isfinite(point.x).all():
             return None
@@ -106,20 +117,8 @@ class OpenLevels:
         sizes = gross.max(axis=1, initial=1e-300)
         scale = units / sizes[:, None] / (gross / sizes[:, None]).max(axis=0, initial=1e-300)
         rows, levels = _open(jacobian * scale, lagged * scale)
-        if not (pairs := tuple((names[r], names[c]) for r, c in zip(rows, levels, strict=True))):
-            return None
-        if pairs not in self._known:
-            self._known[pairs] = Pinned(search, pairs, sizes[rows])
-        return self._known[pairs]
-
-
-def has_root_at_one(transition: np.ndarray) -> bool:
-    """A quick sign of it: a pivot of I - T that is lost in rounding."""
-    if not len(transition):
-        return False
-    matrix = -transition  # Every draw asks, so few of NumPy's functions are called.
-    matrix.flat[:: len(matrix) + 1] += 1
-    return min(map(abs, dgetrf(matrix)[0].diagonal().tolist())) < SINGULAR
+        pairs = tuple((names[r], names[c]) for r, c in zip(rows, levels, strict=True))
+        return (pairs, sizes[rows]) if pairs else None
 
 
 def _open(jacobian: np.ndarray, lagged: np.ndarray) -> tuple[list[int], list[int]]:
