@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint docs benchmark
 
 demo: .venv/.base
 	$(BIN)/estim fit experiments/demo/run.toml --out demo.zarr
@@ -14,6 +14,10 @@ lint: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
+
+docs: .venv/.docs
+	$(BIN)/sphinx-build -q -E -W -c docs . site
+	@echo "Open site/index.html"
 
 benchmark: .venv/.benchmark
 	$(BIN)/python experiments/benchmarks/likelihood.py

@@ -46,7 +46,13 @@ Grids = Mapping[str, Mapping[str, Any]]
 
 
 class Outcome(NamedTuple):
-    """`space` is None unless the status is ok."""
+    """What `Engine.state_space` returns.
+
+    Attributes:
+        space: A `StateSpace`, or None unless the status is ok.
+        status: A `Status`.
+        concerns: `Concern` flags.
+    """
 
     space: StateSpace | None
     status: Status
@@ -63,9 +69,14 @@ class _Attempt(NamedTuple):
 class Engine:
     """Compiles once, and starts every solve from one anchor: the steady state at `parameters`.
 
-    So each result is a pure function of the values asked for, whatever was solved before.
-    `grids` changes axes' resolutions, as in {"cash": {"size": 160}}. `tolerance` bounds the
-    error that `reduced` adds to a response, over its peak.
+    So each result is a pure function of the values asked for, whatever was solved before. `grids`
+    changes axes' resolutions, as in {"cash": {"size": 160}}. `tolerance` bounds the error that
+    `reduced` adds to a response, over its peak.
+
+    Attributes:
+        model: The `Model`.
+        parameters: The values at the anchor. A solve keeps those that it is not given.
+        method: The linear solver: "schur", "doubling" or "reduced", which "auto" picks among.
     """
 
     def __init__(

@@ -31,9 +31,16 @@ class Layout(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """Of the scalars, in levels. `autocorrelation` has a row for each lag from 1.
+    """Unconditional moments of the scalars, in levels, as arrays in the order of `names`.
 
     A scalar that some shock moves for ever has none: all its entries are NaN.
+
+    Attributes:
+        names: The scalar variables, then the scalar outputs.
+        mean: The steady state.
+        standard_deviation: Of each scalar.
+        correlation: The matrix of correlations within a period.
+        autocorrelation: A row for each lag from 1.
     """
 
     names: tuple[str, ...]
@@ -44,7 +51,18 @@ class Moments(NamedTuple):
 
 
 class Solution:
-    """A failed solve has a `status` and a `message`, and raises SolutionError for any result."""
+    """A steady state, and the first-order solution around it.
+
+    A failed solve has a `status` and a `message`, and raises SolutionError for any result.
+
+    Attributes:
+        status: A `Status`.
+        message: Why the solve failed.
+        warnings: Reasons to doubt the solution, in words.
+        concerns: The same as `Concern` flags.
+        method: The linear solver that was used.
+        parameters: The values that it was solved at.
+    """
 
     def __init__(
         self,
@@ -64,6 +82,7 @@ class Solution:
 
     @property
     def ok(self) -> bool:
+        """Whether there is a steady state, and one stable solution around it."""
         return self.status == Status.OK
 
     @property
@@ -79,7 +98,7 @@ class Solution:
 
     @property
     def weights(self) -> dict[str, np.ndarray]:
-        """Each axis's quadrature weights."""
+        """Each axis's quadrature weights. A density times these is the mass at each point."""
         return {name: np.array(weights) for name, weights in self._layout.weights.items()}
 
     @property
@@ -99,7 +118,7 @@ class Solution:
 
     @property
     def steady_state(self) -> Paths:
-        """Variables, calibrated parameters and outputs."""
+        """Variables, calibrated parameters and outputs by name. Functions are arrays."""
         if self._steady_state is None:
             raise SolutionError(self.message)
         return dict(self._steady_state)
@@ -137,7 +156,10 @@ class Solution:
         }
 
     def impulse_responses(self, horizon: int = 40) -> dict[str, Paths]:
-        """Deviations in levels in periods 0 to `horizon`, by shock or named impulse."""
+        """Impulse responses to one standard deviation of each shock, or to a named impulse.
+
+        `result[shock][variable]` has the deviations in levels in periods 0 to `horizon`.
+        """
         require_count("horizon", horizon, 0)
         responses = self._layout.columns.responses
         require_memory(

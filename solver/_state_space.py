@@ -20,12 +20,19 @@ _NEGLIGIBLE = 1e-7
 
 
 class StateSpace(NamedTuple):
-    """With e independent standard normal innovations:
+    """The state-space form of a solution. With e independent standard normal innovations:
 
         s[t] = transition s[t-1] + impact e[t]
         y[t] = mean + loading s[t-1] + direct e[t]
 
     y lists `Model.scalars`: the scalar variables, then the scalar outputs.
+
+    Attributes:
+        transition: States by states.
+        impact: States by innovations.
+        loading: Scalars by states.
+        direct: Scalars by innovations.
+        mean: The scalars' steady state.
     """
 
     transition: Array

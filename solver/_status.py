@@ -4,7 +4,7 @@ from enum import IntEnum, IntFlag
 
 
 class Status(IntEnum):
-    """Failure is a value. Stores hold these integers, so they never change."""
+    """Whether a solve succeeded, or why not. Stores hold these integers, so they never change."""
 
     OK = 0
     NO_STEADY_STATE = 1

@@ -24,7 +24,7 @@ def channels(
     plot: flags.Plot = None,
     csv: flags.Csv = None,
 ) -> None:
-    """Split an impulse response by the price through which it reaches households."""
+    """Split an impulse response into direct and indirect effects, price by price."""
     from .._report.household_tables import plain_split, split_text
 
     result = estim.channels(

@@ -22,7 +22,7 @@ def check(
     ] = None,
     json: Json = False,
 ) -> None:
-    """Test determinacy and the grid, and measure the errors of the grid and of linearising."""
+    """Test the Blanchard-Kahn conditions, the grid, and the error of linearising."""
     from .._report.check_text import check_text
     from .._report.json_data import plain_check
 

@@ -20,7 +20,12 @@ def fit(
         typer.Option("--from", metavar="EARLIER.zarr", help="Start from another fit's posterior."),
     ] = None,
 ) -> None:
-    """Sample the posterior. Running it again resumes or extends the chain."""
+    """Estimate the model: sample the posterior by MCMC. Running it again resumes the chain.
+
+    The store also gets the mode, the marginal likelihood, impulse responses with bands, the Kalman
+    smoother's paths, forecasts, and variance and historical decompositions. See them with estim
+    report or estim export.
+    """
     with resumable(out, quiet):
         from .._report.status_text import status_text
 

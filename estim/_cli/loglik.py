@@ -16,7 +16,7 @@ def loglik(
     ] = False,
     json: Json = False,
 ) -> None:
-    """Evaluate the log likelihood and the log prior."""
+    """Evaluate the log likelihood, by the Kalman filter, and the log prior."""
     from .._report.json_data import or_null, plain_targets
     from .._report.text import targets_text
 

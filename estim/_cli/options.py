@@ -17,7 +17,7 @@ Set = Annotated[
     typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter (repeatable)."),
 ]
 Size = Annotated[int | None, typer.Option(help="Points on each continuous axis.")]
-Basis = Annotated[str | None, typer.Option(help="Basis of each continuous axis.")]
+Basis = Annotated[str | None, typer.Option(help="Basis of each continuous axis, such as linear.")]
 Order = Annotated[int, typer.Option(metavar="1|2", help="The order of perturbation.")]
 Store = Annotated[Path, typer.Argument(metavar="X.zarr", help="A fit or a sweep.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -42,7 +42,7 @@ Of = Annotated[
 Shocks = Annotated[
     list[str] | None, typer.Option(metavar="NAME", help="A shock (repeatable); by default all.")
 ]
-Horizon = Annotated[int, typer.Option(help="The last period of the responses.")]
+Horizon = Annotated[int, typer.Option(help="The last period of the impulse responses.")]
 Plot = Annotated[Path | None, typer.Option(metavar="X.pdf", help="Draw it, as PDF, PNG or SVG.")]
 Csv = Annotated[Path | None, typer.Option(metavar="X.csv", help="Save the numbers.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]

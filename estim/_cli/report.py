@@ -11,6 +11,10 @@ from .options import Store
 def report(
     store: Store, out: Annotated[Path, typer.Option(metavar="X.html", help="The page to write.")]
 ) -> None:
-    """Write one self-contained web page about a store. No model code is run."""
+    """Write one web page about a fit or a sweep. No model code is run.
+
+    A fit's page has priors and posteriors, impulse responses, the Kalman smoother's shocks,
+    forecasts, and the variance decomposition and historical decomposition.
+    """
 
     print(estim.report(store, out))

@@ -7,6 +7,7 @@ import estim
 
 from .options import (
     Basis,
+    Horizon,
     Json,
     Method,
     ModelOrRun,
@@ -26,12 +27,12 @@ def solve(
     basis: Basis = None,
     method: Method = None,
     order: Order = 1,
-    horizon: Annotated[int, typer.Option(help="The last period of the responses.")] = 40,
+    horizon: Horizon = 40,
     json: Json = False,
     out: Annotated[Path | None, typer.Option(metavar="X.zarr", help="Save the result.")] = None,
     plot: Annotated[Path | None, typer.Option(metavar="X.png", help="Draw the result.")] = None,
 ) -> None:
-    """Find the steady state and the impulse responses."""
+    """Find the steady state and the impulse responses (IRFs)."""
     from .._report.json_data import plain_solution
     from .._report.text import solution_text
 

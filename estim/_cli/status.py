@@ -4,7 +4,7 @@ from .options import Json, Store, print_json
 
 
 def status(store: Store, json: Json = False) -> None:
-    """Show what a store holds, also while it is being written."""
+    """Show a fit's posterior table or a sweep's progress, also during the run."""
     from .._report.json_data import plain_status
     from .._report.status_text import status_text
 

@@ -18,7 +18,7 @@ def sweep(
     ] = False,
     quiet: Quiet = False,
 ) -> None:
-    """Solve the model at many parameter points. Running it again resumes the sweep."""
+    """Solve at many parameter points, as for comparative statics. Running it again resumes."""
     with resumable(out, quiet):
         from .._commands.status import read_status
         from .._report.status_text import status_text

@@ -28,7 +28,7 @@ def transition(
     json: Json = False,
     out: Annotated[Path | None, typer.Option(metavar="X.zarr", help="Save the result.")] = None,
 ) -> None:
-    """Find the nonlinear path after an unexpected shock or change of parameters."""
+    """Find the nonlinear path after an MIT shock or a reform, with perfect foresight."""
     from .._report.json_data import plain_path
     from .._report.text import path_text
 

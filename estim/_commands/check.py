@@ -23,12 +23,12 @@ def check(
     shock_size: float = 1.0,
     families: Sequence[str] = (),
 ) -> xr.Dataset:
-    """Determinacy criteria, readings of the grid, and errors estimated from a finer grid.
+    """The Blanchard-Kahn conditions, readings of the grid, and errors judged by a finer grid.
 
     `steady_state_error` and `response_error` summarise the errors along `variable`, and are
     relative. A figure that could not be computed is NaN; the attribute `warnings` says why.
-    `nonlinearity` is how far from linear a shock of `shock_size` standard deviations is. A model
-    of scalars also gets Euler errors, for perturbation and for the global rules in `families`.
+    `nonlinearity` is how far from linear a shock of `shock_size` standard deviations is. A model of
+    scalars also gets Euler errors, for perturbation and for the global rules in `families`.
     """
     if not np.isfinite(shock_size):
         raise InputError(f"The shock size must be a number, not {shock_size}.")

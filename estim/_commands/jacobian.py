@@ -23,10 +23,12 @@ def jacobian(
     plot: File = None,
     csv: File = None,
 ) -> xr.DataArray:
-    """The response `of` a total in period `t`, `to` a scalar in period `s`, announced in period 0.
+    """The households' sequence-space Jacobians, such as the intertemporal MPCs.
 
-    `to` is any scalar that the households take as given, and by default all of them. The others,
-    listed in the attribute `given`, stay at their steady state. Only a steady state is needed.
+    An entry is the response `of` a total in period `t`, `to` a scalar in period `s`, announced in
+    period 0. `to` is any scalar that the households take as given, and by default all of them. The
+    others, listed in the attribute `given`, stay at their steady state. Only a steady state is
+    needed.
     """
     totals, prices, files = listed("of", of, True), listed("to", to), Files(plot, csv)
     run = model_as_run(model, parameters, size, basis)

@@ -29,11 +29,15 @@ def solve(
     out: str | Path | None = None,
     plot: str | Path | None = None,
 ) -> xr.DataTree:
-    """The groups `steady_state`, `irf` (by `shock` and `period`) and `weights` (of quadrature).
+    """Find the steady state and the impulse responses.
 
-    `model` is a built-in name, `file.py:name`, a run file, a `Run` or a `solver.Model`. A failed
-    solve warns, has no groups and writes no files: its `status` and `message` say why.
-    With `order=2`, the group `second_order` has the decision rule; responses stay linear.
+    The result has the groups `steady_state`, `irf` (deviations in levels after one standard
+    deviation, by `shock` and `period`) and `weights` (of quadrature). With `order=2`, the group
+    `second_order` has the decision rule; responses stay linear.
+
+    `model` is a built-in name, `file.py:name`, a run file, a `Run` or a `solver.Model`. `size` and
+    `basis` change every continuous axis. `out` saves the result as Zarr, and `plot` draws it. A
+    failed solve warns, has no groups and writes no files: its `status` and `message` say why.
     """
     if order not in (1, 2):
         raise InputError(f"The order must be 1 or 2, not {order}.")

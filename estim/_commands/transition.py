@@ -28,7 +28,7 @@ def transition(
     basis: str | None = None,
     out: str | Path | None = None,
 ) -> xr.DataTree:
-    """The nonlinear path after a surprise: `levels` by period, `before` and `after`.
+    """The nonlinear path after an MIT shock: `levels` by period, `before` and `after`.
 
     `shocks` gives innovations in standard deviations, which recur for ever if `permanent`.
     `changes` gives parameters new values from period 0 on. `out` saves the result as Zarr.

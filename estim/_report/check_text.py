@@ -35,7 +35,7 @@ def check_text(result: xr.Dataset) -> str:
     grid = f", {_points(about['sizes'])}" if about["sizes"] else ""
     lines = [f"{about['model']}: {about['status']} ({about['method']} method{grid})"]
     if math.isfinite(result["states"]):
-        lines += ["", "Determinacy", *_determinacy(result)]
+        lines += ["", "Determinacy (Blanchard-Kahn conditions)", *_determinacy(result)]
     if readings := grid_readings(result):
         lines += ["", "Grid", *table([("", "reading", "limit", ""), *map(_reading, readings)])]
     if about["status"] == "ok":

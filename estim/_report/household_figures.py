@@ -60,7 +60,9 @@ def _splits(result: xr.Dataset) -> Figure:
         for one in [result.sel(of=of, shock=shock)]
     }
     how = f"{about['by']}, with {about['membership']} members" if kind == "group" else kind
-    return _figure(f"{about['model']}: responses by {how}", panels, styles, result.sizes["shock"])
+    return _figure(
+        f"{about['model']}: impulse responses by {how}", panels, styles, result.sizes["shock"]
+    )
 
 
 def _figure(title: str, panels: Panels, styles: Styles, across: int) -> Figure:

@@ -28,7 +28,7 @@ def _row(name: str, values: np.ndarray) -> list[str]:
 def jacobian_text(result: xr.DataArray) -> str:
     """Each matrix at a few dates, and what it holds fixed."""
     about, dates = result.attrs, _shown(result.sizes["t"])
-    lines = [f"{about['model']}: the households' Jacobians, in levels and in partial equilibrium"]
+    lines = [f"{about['model']}: sequence-space Jacobians, in levels and in partial equilibrium"]
     lines += wrapped(
         f"They take as given: {', '.join(about['given'])}. One of these changes in period s alone, "
         "as announced in period 0, and the others stay at their steady state."
@@ -51,7 +51,7 @@ def jacobian_text(result: xr.DataArray) -> str:
 def split_text(result: xr.Dataset) -> str:
     """The parts of each response at a few periods."""
     kind, periods = kind_of(result), _shown(result.sizes["period"])
-    lines = [f"{result.attrs['model']}: responses by {kind}, as deviations in levels"]
+    lines = [f"{result.attrs['model']}: impulse responses by {kind}, as deviations in levels"]
     lines += wrapped(result.attrs["meaning"])
     if kind == "group":
         members = result.isel(period=0).dropna("group", subset=["mass"])

@@ -38,7 +38,10 @@ class Table(NamedTuple):
 
 @dataclass
 class Section:
-    """Shown in the order of its fields. `key` maps a name to its colour."""
+    """Shown in the order of its fields. `key` maps a name to its colour.
+
+    Exported files are named after `file`, or else after the title.
+    """
 
     title: str
     text: str = ""
@@ -46,6 +49,7 @@ class Section:
     key: dict[str, str] = field(default_factory=dict)
     panels: Iterable[Panel] = ()
     code: str = ""
+    file: str = ""
 
 
 class Page(NamedTuple):

@@ -30,9 +30,9 @@ def paper_files(page: Page) -> dict[str, bytes]:
     body = [rf"\section*{{{latex.escaped(page.title)}}}"]
     body += [f"{latex.escaped(text)}\n" for text in (page.headline, *page.cautions)]
     for section in page.sections:
-        shown = []
+        shown, name = [], section.file or section.title
         for table in section.tables:
-            stem = _stem(section.title, files, "-table" if section.panels else "")
+            stem = _stem(name, files, "-table" if section.panels else "")
             form = table.printed or table
             files[f"{stem}.tex"] = latex.tabular(
                 form.head, form.rows, form.spans, form.note
@@ -41,7 +41,7 @@ def paper_files(page: Page) -> dict[str, bytes]:
             shown.append(rf"\fitted{{\input{{{stem}.tex}}}}{{{latex.escaped(stem)}.tex}}")
         panels, most = list(section.panels), COLUMNS * ROWS
         for first in range(0, len(panels), most):
-            stem = _stem(section.title, files)
+            stem = _stem(name, files)
             figure, numbers = drawn(panels[first : first + most], section.key, len(panels))
             files[f"{stem}.pdf"] = rendered(figure, "pdf")
             files[f"{stem}.csv"] = to_csv(numbers).encode()

@@ -47,7 +47,8 @@ def result_sections(groups: Mapping[str, xr.Dataset], observed: xr.Dataset) -> I
             ]
             panels += _function_responses(functions, shock, floor)
             text = f"Deviations in levels after one standard deviation, or a named impulse. {BANDS}"
-            yield Section(f"Responses to {shock}", text, panels=panels)
+            title, file = f"Impulse responses to {shock}", f"Responses to {shock}"
+            yield Section(title, text, panels=panels, file=file)
 
 
 def _each(array: xr.DataArray, dimension: str) -> Iterator[tuple[str, xr.DataArray]]:
@@ -82,12 +83,16 @@ def _smoothed(groups: Mapping[str, xr.Dataset], observed: xr.Dataset) -> Iterato
     yield Section("Forecasts", text, panels=forecasts)
     panels = [Panel(n, partial(_response, a)) for n, a in _each(smoothed["shocks"], "innovation")]
     leading = [p for p in panels if "[" not in p.caption or p.caption.endswith(("[0]", "[1]"))]
-    text = f"In standard deviations; of a function-valued shock, two components. {BANDS}"
+    text = (
+        "From the Kalman smoother, in standard deviations; of a function-valued shock, two "
+        f"components. {BANDS}"
+    )
     yield Section("Smoothed shocks", text, panels=leading)
     panels = [
         Panel(n, partial(charts.band, a)) for n, a in _each(smoothed["variables"], "variable")
     ]
-    yield Section("Smoothed variables", f"In levels. {BANDS}", panels=panels)
+    text = f"From the Kalman smoother, in levels. {BANDS}"
+    yield Section("Smoothed variables", text, panels=panels)
 
 
 def _history(history: xr.Dataset) -> Section:

@@ -36,7 +36,7 @@ def draw(result: xr.DataTree) -> Figure:
             for shape in shapes
             if np.abs(shape.responses[shock]).max() > noise
         ]
-        sections[f"responses to {shock}, as deviations in levels"] = panels
+        sections[f"impulse responses to {shock}, as deviations in levels"] = panels
     sections = {title: panels for title, panels in sections.items() if panels}
     if not sections:
         raise InputError("There is nothing to draw: the model has no function, and nothing moves.")

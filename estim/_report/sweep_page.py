@@ -131,7 +131,7 @@ def _regions(swept: SweptPoints) -> Section:
         return [*places, ("status", [words[code] for code in flat])]
 
     pairs: list[Sequence[str]] = [*combinations(swept.names, 2)] or [[n] for n in swept.names]
-    text = "Where the model has exactly one stable solution, and why not elsewhere."
+    text = "Where the Blanchard-Kahn conditions give one stable solution, and why not elsewhere."
     if len(swept.names) > 2 and swept.fixed:
         text += f" Grids that a chart does not show are held at {swept.at_centre(swept.fixed)}."
     return Section(

@@ -41,7 +41,7 @@ def solution_text(result: xr.DataTree) -> str:
         for name, value in steady.items()
         if value.ndim
     ]
-    linear = "Linear responses" if "second_order" in result else "Responses"
+    linear = "Linear impulse responses" if "second_order" in result else "Impulse responses"
     if "second_order" in result:
         rule = result["second_order"]
         terms = zip(
@@ -69,7 +69,7 @@ def path_text(result: xr.DataTree) -> str:
     scalars = [str(name) for name, value in before.items() if not value.ndim]
     rows = [(n, f"{float(before[n]):.6g}", f"{float(after[n]):.6g}") for n in scalars]
     paths = {str(n): path - before[n] for n, path in result["levels"].data_vars.items()}
-    lines = [f"{result.attrs['model']}: the nonlinear path, with perfect foresight"]
+    lines = [f"{result.attrs['model']}: the nonlinear path after an MIT shock (perfect foresight)"]
     lines += ["", "Steady state", *table([("", "before", "after"), *rows])]
     return "\n".join([*lines, "", "Deviations from the steady state before", *_responses(paths)])
 

@@ -39,7 +39,12 @@ Values = Mapping[str, Any] | None
 class Run:
     """A run file joined to its model. The data are read, and the model solved, on first use.
 
-    Methods that take `values` accept any of `parameters`; the rest keep their values.
+    `estim.load` makes one. Methods that take `values` accept any of `parameters`; the rest keep
+    their values.
+
+    Attributes:
+        model: The `solver.Model`.
+        parameters: The values by name, estimated measurement errors included.
     """
 
     def __init__(
@@ -146,12 +151,16 @@ class Run:
     ) -> Evaluation:
         """The log likelihood, with the reason if there is none.
 
-        A `solution` at the same values, if one is at hand, saves solving again.
+        The result has `loglik`, which is minus infinity on failure, a `status` and `concerns`. A
+        `solution` at the same values, if one is at hand, saves solving again.
         """
         return self.joint(self._floats(values), solution)
 
     def log_likelihood(self, values: Values = None) -> float:
-        """Of the observables and the targets, with its 2 pi terms; minus infinity on failure."""
+        """The log likelihood of the observables and the targets; minus infinity on failure.
+
+        It includes the 2 pi terms. `evaluate` says why it failed.
+        """
         return self.evaluate(values).loglik
 
     def log_likelihood_jax(self, values: Values = None) -> Array:
@@ -174,7 +183,13 @@ class Run:
             return self.engine.solve(self._of_model(self._floats(values)))
 
     def smooth(self, values: Values = None) -> Smoothed:
-        """The expected innovations, states and variables given all the data."""
+        """The Kalman smoother: expectations given all the data, as arrays with a row per period.
+
+        The result has `innovations` (in standard deviations, in the columns that
+        `Solution.innovations` names), `scalars` (in levels, in the order of `Model.scalars`),
+        `fitted` (the observables without their errors), `states`, and the `initial_state` before
+        the first period.
+        """
         full = self._floats(values)
         space, status, _ = self._state_space(full)
         if space is not None and status == Status.OK:
@@ -244,6 +259,10 @@ class Run:
 
     @staticmethod
     def from_portable(portable: Mapping[str, Any]) -> "Run":
+        """Rebuild a run from the JSON in a store's attribute `run/portable`, once parsed.
+
+        This runs the model's source, so use it only on stores that you trust.
+        """
         settings = _regridded(parse(portable["text"], "the run file"), portable["grids"])
         source = ModelSource.from_portable(portable["model"])
         run = Run(portable["text"], settings, source, portable["parameters"])

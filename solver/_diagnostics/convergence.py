@@ -55,7 +55,7 @@ class Route(NamedTuple):
 
 
 def outside_guarantee(model: Model) -> dict[str, list[str]]:
-    """For each equation that is not covered, the reasons, each worded to follow its name."""
+    """The equations that the convergence guarantee does not cover, each with the reasons."""
 
     @cache
     def routes(node: Expression) -> frozenset[Route]:

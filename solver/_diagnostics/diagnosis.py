@@ -18,7 +18,14 @@ from .refinement import Errors, errors, refinement, rescaled, sizes
 
 @dataclass(repr=False)
 class Diagnosis:
-    """What could not be computed is None, and `gaps` says why."""
+    """What `diagnose` found. What could not be computed is None; printing it says why.
+
+    Attributes:
+        solution: The `Solution`.
+        criteria: The Blanchard-Kahn count, `stable` roots against `states`, and its margins.
+        readings: Measures of the grid, each with a `kind`, `axis`, `value` and `threshold`.
+        errors: Relative errors by variable, in `steady_state` and `responses`, from a finer grid.
+    """
 
     solution: Solution
     outside_guarantee: dict[str, list[str]]
@@ -44,7 +51,7 @@ class Diagnosis:
 
 
 def diagnose(model: Engine | Model, horizon: int = 40) -> Diagnosis:
-    """Test determinacy and compare with a finer grid, at defaults or an engine's values."""
+    """Test the Blanchard-Kahn conditions and the grid, at defaults or an engine's values."""
     engine = model if isinstance(model, Engine) else Engine(model)
     solution = engine.solve()
     found = Diagnosis(solution, outside_guarantee(engine.model), sizes=sizes(engine))

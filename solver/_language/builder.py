@@ -81,13 +81,13 @@ class Parameters:
 
 
 class Builder:
-    """Passed to a function decorated with `model`."""
+    """The `m` that a function decorated with `model` is given, to declare the parts on."""
 
     def __init__(self) -> None:
         self.declared = Declarations()
 
     def parameters(self, **defaults: float) -> Parameters:
-        """Declare parameters with their default values."""
+        """Declare parameters with their default values. The result has all so far, as `p.beta`."""
         for name, value in defaults.items():
             self.parameter(name, value)
         return Parameters(self.declared.parameters)
@@ -119,7 +119,12 @@ class Builder:
         crowding: float = 1.0,
         periodic: bool = False,
     ) -> Axis:
-        """Declare a continuous axis with its default grid."""
+        """Declare a continuous axis, such as assets, with its default grid of `size` points.
+
+        `basis` is "histogram", "linear", "cubic", "spline" or "chebyshev", or on a `periodic` axis
+        "fourier", "daubechies" or "coiflet". Take "linear" if mass can sit on a bound. `crowding`
+        makes the cells that many times narrower at the lower bound than at the upper.
+        """
         return self._axis(name, Resolution(basis, size, bounds, crowding, periodic))
 
     def sparse_grid(self, name: str, *, size: int, **bounds: tuple[float, float]) -> SparseGrid:
@@ -151,7 +156,10 @@ class Builder:
         return self._variable(Variable(self._new(name)), guess)
 
     def function(self, name: str, *axes: Axis, guess: Value = 0.0) -> Expression:
-        """Declare an unknown function on some axes."""
+        """Declare an unknown function on some axes, such as a decision rule or a value.
+
+        The `guess` may use the axes, parameters and earlier variables.
+        """
         return self._variable(Variable(self._new(name), self._own(name, axes)), guess)
 
     def density(self, name: str, *axes: Axis, guess: Value = 1.0) -> Expression:
@@ -163,7 +171,10 @@ class Builder:
         return self._shock(Shock(name))
 
     def news(self, name: str, *, periods: int, sd: Value = 1.0) -> Expression:
-        """Declare an innovation that everyone learns `periods` before it takes effect."""
+        """Declare a news shock: an innovation that everyone learns `periods` before it acts.
+
+        Add the result to what it moves. Impulse responses start at the announcement.
+        """
         if not isinstance(periods, Integral) or not 0 <= periods <= FURTHEST_NEWS:
             raise ModelError(
                 f"The periods of the news '{name}' must be a whole number from 0 to "

@@ -58,14 +58,30 @@ class _Chain(Markov):
 
 
 class Rouwenhorst(_Chain):
-    """A chain with exactly this persistence and stationary standard deviation, and mean zero."""
+    """An AR(1) of mean zero on a discrete axis, by Rouwenhorst's method.
+
+    It has exactly this persistence, and `sd` is its stationary standard deviation, not that of the
+    innovation.
+
+    Attributes:
+        states: The process's value in each state.
+        stationary: Each state's probability in the long run.
+    """
 
     def __init__(self, axis: Axis, persistence: Value, sd: Value) -> None:
         super().__init__(axis, persistence, sd, _rouwenhorst, lambda n: np.sqrt(n - 1))
 
 
 class Tauchen(_Chain):
-    """Even states within `width` stationary standard deviations, with normal cell chances."""
+    """An AR(1) of mean zero on a discrete axis, by Tauchen's method.
+
+    `sd` is its stationary standard deviation, not that of the innovation. The states are evenly
+    spaced within `width` of those, with normal cell chances.
+
+    Attributes:
+        states: The process's value in each state.
+        stationary: Each state's probability in the long run.
+    """
 
     def __init__(self, axis: Axis, persistence: Value, sd: Value, width: float = 3.0) -> None:
         def matrix(n: int, rho: Array) -> Array:

@@ -52,7 +52,7 @@ class Covariance(ABC):
 
 @dataclass(frozen=True)
 class FractionalBrownian(Covariance):
-    """Fractional Brownian motion, which starts from zero at the lower bound."""
+    """The covariance of fractional Brownian motion, which starts from zero at the lower bound."""
 
     hurst: Value = 0.5
 
@@ -69,10 +69,10 @@ class FractionalBrownian(Covariance):
 
 @dataclass(frozen=True)
 class Matern(Covariance):
-    """Unit variance, and a correlation that fades over `length`.
+    """The Matern covariance: unit variance, and a correlation that fades over `length`.
 
-    `smoothness` is 0.5, 1.5, 2.5 or infinite. On a periodic axis distance is along the chord,
-    since along the arc the smoother kernels are not covariances.
+    `smoothness` is 0.5, 1.5, 2.5 or infinite. On a periodic axis distance is along the chord, since
+    along the arc the smoother kernels are not covariances.
     """
 
     length: Value

@@ -116,14 +116,17 @@ class Custom(Distribution):
 
 
 class Uniform(Custom):
-    """The uniform distribution."""
+    """The uniform distribution from `low` to `high`."""
 
     def __init__(self, low: Value = 0.0, high: Value = 1.0) -> None:
         super().__init__(jnp.ones_like, (low, high), continuous_density=False)
 
 
 class Bump(Custom):
-    """The smooth density proportional to exp(-1 / (1 - u^2)), as u runs from -1 to 1."""
+    """The smooth density proportional to exp(-1 / (1 - u^2)), as u runs from -1 to 1.
+
+    u is -1 at `low` and 1 at `high`. Added to another shock, it smooths that one's density.
+    """
 
     def __init__(self, low: Value = 0.0, high: Value = 2.0) -> None:
         super().__init__(_bump, (low, high), (low, high))

@@ -31,8 +31,10 @@ class Ageing(Transition):
     """Each individual grows one period older, with the chance `survival`. The oldest all die.
 
     `survival` is a quantity, or a life table with a number for each age. If each cohort is born
-    larger than the last by the share `growth`, densities are per head. `last` is one at the oldest
-    age, and zero before it.
+    larger than the last by the share `growth`, densities are per head.
+
+    Attributes:
+        last: One at the oldest age, and zero before it.
     """
 
     def __init__(

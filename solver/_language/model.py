@@ -11,7 +11,12 @@ from .structure import Structure, analyse
 
 
 class Model:
-    """Made by decorating a function with `model`."""
+    """A model's equations, made by decorating a function with `model`.
+
+    Attributes:
+        name: The function's name.
+        description: Its docstring.
+    """
 
     def __init__(self, name: str, description: str, declared: Declarations, text: str = "") -> None:
         self.name = name
@@ -32,18 +37,22 @@ class Model:
 
     @property
     def axes(self) -> dict[str, Axis]:
+        """The axes by name."""
         return dict(self.declared.axes)
 
     @property
     def shocks(self) -> tuple[str, ...]:
+        """The names of the shocks."""
         return tuple(self.declared.shocks)
 
     @property
     def variables(self) -> tuple[str, ...]:
+        """The names of the unknowns: scalars, functions and densities."""
         return tuple(self.declared.variables)
 
     @property
     def outputs(self) -> tuple[str, ...]:
+        """The names given to `Builder.outputs`."""
         return tuple(self.declared.outputs)
 
     @property
@@ -62,6 +71,7 @@ class Model:
 
     @property
     def densities(self) -> tuple[str, ...]:
+        """The names of the densities."""
         return tuple(n for n, v in self.declared.variables.items() if isinstance(v, Density))
 
     def quantity(self, name: str) -> Expression:

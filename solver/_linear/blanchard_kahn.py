@@ -104,9 +104,10 @@ def explain(balanced: Balanced, status: Status, names: Mapping[str, str]) -> str
     if status == Status.EXPLOSIVE and vectors is not None and (root := _unexcited(system)):
         advice = WALRAS.format(root=root)
     return (
-        f"{VERDICTS[status]} It needs as many roots outside the unit circle as it has "
-        f"forward-looking dimensions, {jumps}, and has {np.sum(~is_stable(roots))}. The moduli "
-        f"nearest one, with the variables they move most: {'; '.join(nearest)}. {advice}"
+        f"{VERDICTS[status]} By the Blanchard-Kahn conditions it needs as many roots outside the "
+        f"unit circle as it has forward-looking dimensions, {jumps}, and has "
+        f"{np.sum(~is_stable(roots))}. The moduli nearest one, with the variables they move most: "
+        f"{'; '.join(nearest)}. {advice}"
     )
 
 

@@ -39,7 +39,14 @@ TOLERANCE = 1e-9
 
 @dataclass(frozen=True, repr=False)
 class ForesightPath:
-    """Each variable and output in `levels`, by period, between two steady states."""
+    """What `perfect_foresight` found: a transition path between two steady states.
+
+    Attributes:
+        levels: Each variable and output, by period.
+        before: The steady state before the surprise.
+        after: The steady state that the path tends to.
+        warnings: Reasons to doubt the path.
+    """
 
     levels: Arrays
     before: Arrays
@@ -48,7 +55,7 @@ class ForesightPath:
 
     @property
     def deviations(self) -> Arrays:
-        """From the steady state before the surprise."""
+        """`levels` less the steady state before the surprise."""
         return {name: path - self.before[name] for name, path in self.levels.items()}
 
     def __repr__(self) -> str:
@@ -69,11 +76,11 @@ def perfect_foresight(
     changes: Mapping[str, float] | None = None,
     periods: int = 300,
 ) -> ForesightPath:
-    """The path from the steady state at a model's defaults or an engine's values.
+    """The nonlinear path after an MIT shock, at a model's defaults or an engine's values.
 
     `shocks` gives innovations in standard deviations: one for period 0, or a list for the first
-    periods. With `permanent`, the last recurs for ever. `changes` gives parameters new values
-    from period 0 on; calibrated parameters keep their old ones.
+    periods. With `permanent`, the last recurs for ever. `changes` gives parameters new values from
+    period 0 on; calibrated parameters keep their old ones.
     """
     require_count("periods", periods, 2)
     engine = model if isinstance(model, Engine) else Engine(model)

@@ -24,9 +24,14 @@ from .rule import DecisionRule
 
 
 class Perturbation(DecisionRule):
-    """x = steady + risk_correction + first w + w' second w / 2, for deviations w of the states.
+    """The decision rule that `perturb` found. For deviations w of the states:
+
+        x = steady_state + risk_correction + first w + w' second w / 2
 
     Paths are pruned: only the first-order part of the state is squared, so they cannot explode.
+
+    Attributes:
+        states: The names of the entries of w: lags, such as "k.lag", and innovations.
     """
 
     def __init__(self, equations: Equations, order: int) -> None:

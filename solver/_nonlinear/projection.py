@@ -48,6 +48,11 @@ class Projection(DecisionRule):
 
     No family has a constraint's kink exactly. So in a model with one, each value is solved from
     this period's equations, given the fitted rule for the next, and constraints hold everywhere.
+
+    Attributes:
+        states: The names of its arguments: lags, such as "k.lag", processes and innovations.
+        bounds: The range of each state in which it was fitted.
+        warnings: Reasons to doubt the rule.
     """
 
     def __init__(

@@ -19,7 +19,7 @@ from estim._settings.schema import RunSettings
 from solver.models import BUILT_IN
 
 PINNED = Path(__file__).with_name("interface.txt")
-MANUAL = Path(__file__).parents[2] / "docs/python.md"
+MANUAL = Path(__file__).parents[2] / "docs/reference.md"
 
 
 def arguments(name, function):
@@ -32,9 +32,11 @@ def arguments(name, function):
 
 
 def members(name):
-    """Those in the class's row of the manual. The rest are private."""
-    row = re.search(rf"^\| [^|]*`{name}`[^|]*\|([^|]*)\|$", MANUAL.read_text(), re.MULTILINE)
-    return re.findall(r"`\.(\w+)", row[1]) if row else []
+    """Those in the class's section of the reference. The rest are private."""
+    text = MANUAL.read_text(encoding="utf-8")
+    section = re.search(rf"^### class `\w+\.{name}`$(.*?)(?=^#|\Z)", text, re.MULTILINE | re.DOTALL)
+    items = re.findall(r"^- (?:`\.\w+|As in .*)", section[1], re.MULTILINE) if section else []
+    return re.findall(r"`\.(\w+)", " ".join(items))
 
 
 def python_lines():

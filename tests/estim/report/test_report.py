@@ -70,7 +70,8 @@ def test_the_page_of_a_fit(fit_page, incomes_store):
             ElementTree.fromstring(base64.b64decode(address.partition(",")[2]))
     assert set(parsed.texts) >= {
         *("Priors and posteriors", "Traces", "Proposals by cause", "Marginal likelihood"),
-        *("Fit to the data", "Forecasts", "Smoothed shocks", "mu: change", "Responses to bonus"),
+        *("Fit to the data", "Forecasts", "Smoothed shocks", "mu: change"),
+        "Impulse responses to bonus",
         *("Historical decomposition", "Variance decomposition"),
     }
     assert any(text.startswith("The chain has NOT converged") for text in parsed.texts)
