@@ -48,8 +48,10 @@ def _prepare(app: Sphinx, page: str, source: list[str]) -> None:
 
 def _mathml(writer: HTML5Translator, node: nodes.Element) -> None:
     """Browsers draw MathML themselves, so equations need no script and no network."""
-    display = "block" if isinstance(node, nodes.math_block) else "inline"
-    writer.body.append(convert(node.astext(), display=display))
+    if isinstance(node, nodes.math_block):
+        writer.body.append(f"<p>{convert(node.astext(), display='block')}</p>")
+    else:
+        writer.body.append(convert(node.astext()))
     raise nodes.SkipNode
 
 

@@ -85,9 +85,8 @@ def test_the_reference_is_current():
 
 
 def test_the_reference_describes_every_public_name_and_member():
-    sections = re.findall(
-        r"^### (?:class )?`(\w+\.\w+)`\n([^#]*.*)", prose("docs/reference.md"), re.M
-    )
+    pattern = r"^### (?:class )?`(\w+\.\w+)`$(.*?)(?=^#|\Z)"
+    sections = re.findall(pattern, read("docs/reference.md"), re.MULTILINE | re.DOTALL)
     names = {f"{p.__name__}.{key}": getattr(p, key) for p in (estim, solver) for key in p.__all__}
     assert {name for name, _ in sections} == set(names)
     assert [name for name, value in names.items() if not value.__doc__] == []

@@ -25,7 +25,7 @@ def page(follow):
 @cache
 def plain_savers(beta):
     """By endogenous grid points and a histogram. Arrays are [kind, job, assets]."""
-    grid = -DEBT + 20.25 * np.linspace(0, 1, 500) ** 2
+    grid = -DEBT + 40.25 * np.linspace(0, 1, 500) ** 2
     cash, rules, masses = R * grid + INCOME, [], []
     for share, discount in (0.6, 0.97 * beta), (0.4, beta):
         c = cash + DEBT
@@ -55,6 +55,7 @@ def masses(solution):
 
 
 def test_a_calibration_target(page, plain):
+    assert not page.saving.warnings
     assert (masses(page.saving) * page.saving.grids["assets"]).sum() == pytest.approx(
         2 * SURVIVAL, rel=1e-4
     )
