@@ -25,9 +25,9 @@ def page(follow):
 @cache
 def plain_savers(beta):
     """By endogenous grid points and a histogram. Arrays are [kind, job, assets]."""
-    grid = -DEBT + 40.25 * np.linspace(0, 1, 500) ** 2
+    grid = -DEBT + 20.25 * np.linspace(0, 1, 500) ** 2
     cash, rules, masses = R * grid + INCOME, [], []
-    for share, discount in (0.6, 0.97 * beta), (0.4, beta):
+    for share, discount in (0.6, 0.98 * beta), (0.4, beta):
         c = cash + DEBT
         for _ in range(600):
             free = (discount * SURVIVAL * R * JOBS @ c**-2) ** -0.5
@@ -57,9 +57,9 @@ def masses(solution):
 def test_a_calibration_target(page, plain):
     assert not page.saving.warnings
     assert (masses(page.saving) * page.saving.grids["assets"]).sum() == pytest.approx(
-        2 * SURVIVAL, rel=1e-4
+        SURVIVAL, rel=1e-4
     )
-    assert (plain.mass * (R * plain.grid + INCOME - plain.c)).sum() == pytest.approx(2, rel=0.03)
+    assert (plain.mass * (R * plain.grid + INCOME - plain.c)).sum() == pytest.approx(1, rel=0.03)
 
 
 def test_permanent_types(page, plain):
@@ -100,7 +100,7 @@ def test_births_and_deaths(page):
     steady = page.saving.steady_state
     income = 1 - 0.7 * steady["unemployment"]
     assert masses(page.saving).sum() == pytest.approx(1)
-    assert steady["C"] == pytest.approx(income + (R * SURVIVAL - 1) * 2, rel=1e-5)
+    assert steady["C"] == pytest.approx(income + R * SURVIVAL - 1, rel=1e-5)
 
 
 def test_an_mpc(page, plain):
