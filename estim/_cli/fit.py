@@ -22,9 +22,7 @@ def fit(
 ) -> None:
     """Estimate the model: sample the posterior by MCMC. Running it again resumes the chain.
 
-    The store also gets the mode, the marginal likelihood, impulse responses with bands, the Kalman
-    smoother's paths, forecasts, and variance and historical decompositions. See them with estim
-    report or estim export.
+    It also stores the mode, marginal likelihood and impulse responses: see estim report.
     """
     with resumable(out, quiet):
         from .._report.status_text import status_text

@@ -13,8 +13,9 @@ def report(
 ) -> None:
     """Write one web page about a fit or a sweep. No model code is run.
 
-    A fit's page has priors and posteriors, impulse responses, the Kalman smoother's shocks,
-    forecasts, and the variance decomposition and historical decomposition.
+    A fit's page has priors and posteriors, impulse responses and forecasts.
+
+    It also has the Kalman smoother, variance decomposition and historical decomposition.
     """
 
     print(estim.report(store, out))
