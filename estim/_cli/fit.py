@@ -20,7 +20,10 @@ def fit(
         typer.Option("--from", metavar="EARLIER.zarr", help="Start from another fit's posterior."),
     ] = None,
 ) -> None:
-    """Sample the posterior. Running it again resumes or extends the chain."""
+    """Estimate the model: sample the posterior by MCMC. Running it again resumes the chain.
+
+    It also stores the mode, marginal likelihood and impulse responses: see estim report.
+    """
     with resumable(out, quiet):
         from .._report.status_text import status_text
 
