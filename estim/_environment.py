@@ -26,8 +26,7 @@ def prepare_process() -> None:
 
     Call it before NumPy, JAX or `solver` is imported. Variables that are set already stay.
     """
-    # Handing each small computation to another thread costs more than it hides.
-    settings = ONE_THREAD | device_settings() | {"JAX_CPU_ENABLE_ASYNC_DISPATCH": "0"}
+    settings = ONE_THREAD | device_settings()
     with suppress(OSError, RuntimeError):  # A read-only home, or none, only costs compilation time.
         cache = _cache_folder()
         cache.mkdir(parents=True, exist_ok=True)

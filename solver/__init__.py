@@ -2,6 +2,7 @@
 
 import jax
 
+from ._compile import compute_in_the_calling_thread as _compute_in_the_calling_thread
 from ._compile import prefer_the_cpu as _prefer_the_cpu
 from ._diagnostics.convergence import outside_guarantee
 from ._diagnostics.diagnosis import Diagnosis, diagnose
@@ -88,3 +89,4 @@ __all__ = [
 # Workers do not inherit the client's settings, so this has to happen on import.
 jax.config.update("jax_enable_x64", True)
 _prefer_the_cpu()
+_compute_in_the_calling_thread()

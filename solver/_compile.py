@@ -1,5 +1,6 @@
 """jax.jit, with settings that suit many small operations, and programs that outlive the process."""
 
+import os
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -43,6 +44,15 @@ def prefer_the_cpu() -> None:
     unset = all(jax.config.values[name] is None for name in choices)
     if unset and not jax.config.values.get("jax_platform_name"):
         jax.config.update("jax_default_device", "cpu")
+
+
+def compute_in_the_calling_thread() -> None:
+    """Handing each small computation to another thread costs more than it hides.
+
+    JAX itself does not read the variable, and heeds the setting only before its first computation.
+    """
+    if os.environ.get("JAX_CPU_ENABLE_ASYNC_DISPATCH", "0").lower() in ("0", "false"):
+        jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
 @contextmanager

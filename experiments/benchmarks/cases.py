@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 # One core each, as the command has it. No compiled code is kept, so set-up is that of a first run.
 for library in "PJRT_NPROC", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS":
     os.environ[library] = "1"
-os.environ["JAX_CPU_ENABLE_ASYNC_DISPATCH"] = "0"
 
 import numpy as np
 from peer import Names, Peer
