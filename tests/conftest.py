@@ -25,12 +25,12 @@ prepare_process()
 
 #: These files start first, longest first, so that both cores end together on short ones.
 LONGEST = """
-    test_manual workers/test_cluster steady/test_households estimation/test_fit
-    estimation/test_sampler models/test_krusell_smith likelihood/test_trends
-    analysis/test_counterfactual models/test_interpolated nonlinear/test_foresight
-    nonlinear/test_rules linear/test_reduced store/test_resuming language/test_lives
-    language/test_timing promises/test_stores store/test_faults models/test_papers
-    linear/test_unit_roots likelihood/test_distributions report/test_report test_properties
+    manual/test_examples workers/test_cluster steady/test_households manual/test_recipes
+    estimation/test_fit estimation/test_sampler models/test_krusell_smith
+    likelihood/test_distributions likelihood/test_trends nonlinear/test_foresight
+    nonlinear/test_rules models/test_interpolated linear/test_reduced analysis/test_counterfactual
+    store/test_resuming language/test_timing promises/test_stores models/test_papers
+    store/test_faults commands/test_solve linear/test_unit_roots report/test_report test_properties
 """.split()  # noqa: SIM905
 
 

@@ -108,7 +108,7 @@ def test_a_function_valued_shock_in_the_likelihood():
 
 
 def test_a_coarse_grid_warns_and_its_error_is_estimated(cli):
-    coarse = "krusell_smith", "--size", 20, "--method", "doubling", "--json"
+    coarse = "krusell_smith", "--size", 24, "--method", "doubling", "--json"
     done = cli("check", *coarse, "--shock-size", 0)
     assert done.code == 0 and "too coarse" in done.err and "Use more points" in done.err
     solved = cli("solve", *coarse)

@@ -145,7 +145,7 @@ def test_smolyak_gains_digits_with_each_level():
 
 @solver.model
 def sparse_prices(m):
-    state = m.sparse_grid("state", size=60, x=(-1, 1), y=(-1, 1), w=(0, 1))
+    state = m.sparse_grid("state", size=25, x=(-1, 1), y=(-1, 1), w=(0, 1))
     x, y, w = state.coordinates
     z = m.ar1("z", shock="news", persistence=0.5, sd=0.01)
     price = m.function("price", state)
@@ -159,7 +159,7 @@ def test_a_model_on_a_sparse_grid():
     a, b = 1 / (1 - 0.9 / 4), 1 / (1 - 0.9 / 4)
     c = 0.9 * b / 4 / (1 - 0.9 / 2)
     d, e = 0.9 * a / (1 - 0.9 / 4), 0.9 * c / (1 - 0.9 / 2)
-    solution = solver.solve(sparse_prices)
+    solution = solver.solve(sparse_prices, method="reduced")
     assert solution.steady_state["total"] == pytest.approx(4 * a / 3)
     assert solution.steady_state["corner"] == pytest.approx(a + b + c)
     found = solution.impulse_responses(3)["news"]["corner"]

@@ -54,8 +54,9 @@ def test_a_draw_redoes_only_what_it_reaches(hank, monkeypatch, values, redone):
     calls = []
     expected = hank.solve(values).state_space
     hank.state_space()
-    linearise = hank.dynamics.linearise
-    monkeypatch.setattr(hank.dynamics, "linearise", lambda *a: calls.append(a) or linearise(*a))
+    for owner, name in (hank.dynamics, "linearise"), (hank._draws, "moved"):
+        stage = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *a, stage=stage: calls.append(a) or stage(*a))
     found = hank.state_space(values).space
     assert bool(calls) == redone
     for view in (lambda s: s.mean), (lambda s: s.direct), (lambda s: s.loading @ s.impact):
