@@ -88,7 +88,8 @@ class Reduced:
         if self.unread and (solved := self._hidden(linearised(), moved)):
             return solved
         if draw and draw.fits:
-            solved = dynamics.by_doubling(*draw.details.opened()[1:], draw.space, draw.certain)
+            _, balanced, rule = draw.details.opened()
+            solved = dynamics.by_doubling(balanced, rule, draw.space, draw.certain)
             if (verdict := solved.status) == Status.OK or not dynamics.economy.groups:
                 return solved._replace(doubtful=self.doubtful)
         at = linearised()
