@@ -7,6 +7,7 @@ With g(x) = J^-1 F(x) for a J that may be another point's, Anderson's (1965) ste
 where dX and dG hold the last changes in x and in g.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,14 +16,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.linalg.lapack import dgesv
 
 from .._arrays import on_host
+from .._jacobian.block import accumulate
+from .._jacobian.chain_rule import Circuit, Port
 from .._jacobian.economy import Economy
 from .._jacobian.within_period import Present
 from .._language.graph import walk
 from .factorisation import Factorisation, Slopes
 from .inverse import DENSE_LIMIT
 from .newton import Progress, rounded, shares, units
+from .two_grid import is_fine
 
 MEMORY = 24
 STEPS = 80
@@ -67,6 +72,46 @@ def divide(economy: Economy, local: Local, F: Array, transposed: bool = False) -
     return economy.pack(gaps | divided)
 
 
+def smoothed(
+    economy: Economy, terms: int, x: Array, theta: Array, active: Array
+) -> tuple[Array, Array, Array]:
+    """F, z and P^-1 (F - J z), where z is so many `terms` of the functions' own iteration at x.
+
+    An old J errs most where a constraint starts to bind, which P knows, and from one cell to the
+    next, which z takes out. What is left to it is smooth.
+    """
+    F, local = economy.residual(x, theta), local_inverses(economy, x, theta)
+    if not terms:
+        return F, jnp.zeros_like(F), divide(economy, local, F)
+    circuit = economy.steady_circuit(x, theta, cells=False)
+    gaps = {name: gap.reshape(-1, 1) for name, gap in economy.unpack(F).items()}
+    z: dict[Port, Array] = {}
+    for group, moving in zip(economy.groups, active, strict=False):
+        if own := {key: entry[:, None] for key, entry in local.items() if key[0] in group}:
+            known = circuit.apply(group, z)
+            right = {row: jnp.where(moving, gaps[row] - known.get(row, 0), 0) for row in group}
+            z |= _iterated(circuit, own, right, terms)
+    zero = jax.tree.map(jnp.zeros_like, gaps)
+    rest = F - economy.pack(zero | circuit.apply(economy.order, z))
+    return F, economy.pack(zero | {n: z[n, 0] for n, _ in z}), divide(economy, local, rest)
+
+
+def _iterated(circuit: Circuit, local: Local, right: dict[str, Array], terms: int) -> dict:
+    """z <- z + P^-1 (right - J z), for one group."""
+
+    def plus(z: dict[Port, Array], gaps: dict[str, Array]) -> dict[Port, Array]:
+        z = dict(z)
+        for (name, row), entry in local.items():
+            accumulate(z, (name, 0), entry * gaps[row])
+        return z
+
+    def step(_: int, z: dict[Port, Array]) -> dict[Port, Array]:
+        moved = circuit.apply(right, z)
+        return plus(z, {row: right[row] - moved[row] for row in right})
+
+    return jax.lax.fori_loop(1, terms, step, plus({}, right))
+
+
 def slopes(economy: Economy, x: Array, theta: Array, guess: Array) -> Slopes:
     parts: Any = local_inverses(economy, x, theta), units(economy, x, guess)
     return Slopes(economy.steady_circuit(x, theta, cells=True), *parts)
@@ -76,17 +121,12 @@ class Anderson:
     """The counterpart of `improve`, with the factorisation and the steps outside XLA."""
 
     def __init__(self, economy: Economy) -> None:
-        self.economy = economy
+        self.economy, self._shares = economy, shares(economy)
         self._slopes = economy.compiled(partial(slopes, economy))
-        self._gaps = economy.compiled(self._divided)
+        self._gaps = economy.compiled(self._stacked, static=1, hot=is_fine(economy))
 
-    def _divided(self, x: Array, theta: Array) -> tuple[Array, Array]:
-        """F, and P^-1 F with each point's own block P at x.
-
-        That block is what jumps when a constraint starts to bind, so it is never out of date.
-        """
-        F = self.economy.residual(x, theta)
-        return F, divide(self.economy, local_inverses(self.economy, x, theta), F)
+    def _stacked(self, terms: int, x: Array, theta: Array, active: Array) -> Array:
+        return jnp.stack(smoothed(self.economy, terms, x, theta, active))
 
     def factor(self, x: Any, theta: Any, guess: Any, active: np.ndarray) -> Factorisation:
         with np.errstate(all="ignore"):
@@ -100,18 +140,20 @@ class Anderson:
         factors: Factorisation,
         tolerance: float,
         fresh: bool,
+        terms: int,
     ) -> Progress:
         """Take steps for as long as the factorisation serves, and return the best point.
 
-        The factors are `fresh` if they are those of x itself.
+        The factors are `fresh` if they are those of x itself. `terms` are those of `smoothed`.
         """
-        scale = factors.units / shares(self.economy)
+        scale, rough = factors.units / self._shares, factors.roughly()
 
         def correction(point: np.ndarray) -> tuple[np.ndarray, float]:
-            raw, divided = on_host(self._gaps(point, theta))
+            raw, z, divided = np.asarray(self._gaps(terms, point, theta, factors.active))
             with np.errstate(all="ignore"):
-                found = (factors.solve(raw) if far else factors.correction(divided)) / scale
-                return found, float(np.nan_to_num(np.linalg.norm(found), nan=np.inf, posinf=np.inf))
+                found = (factors.solve(raw) if far else z + rough.correction(divided)) / scale
+                size = math.sqrt(found @ found)
+            return found, size if size < math.inf else math.inf
 
         far = False
         g, first = correction(x)
@@ -145,15 +187,16 @@ class _History:
         self.gram, self.count = np.zeros((MEMORY, MEMORY)), 0
 
     def add(self, dx: np.ndarray, dg: np.ndarray) -> None:
-        row, size = self.count % MEMORY, np.linalg.norm(dg)
+        row, size = self.count % MEMORY, math.sqrt(dg @ dg)
         self.dG[row], self.dX_dG[row] = dg / size, (dx - dg) / size
         self.count += 1
         used = min(self.count, MEMORY)
         self.gram[row, :used] = self.gram[:used, row] = self.dG[:used] @ self.dG[row]
+        self.gram[row, row] += 1e-10
 
     def step(self, g: np.ndarray) -> np.ndarray:
         used = min(self.count, MEMORY)
-        c = np.linalg.solve(self.gram[:used, :used] + 1e-10 * np.eye(used), self.dG[:used] @ g)
+        c = dgesv(self.gram[:used, :used], self.dG[:used] @ g)[2]
         return -g - c @ self.dX_dG[:used]
 
 

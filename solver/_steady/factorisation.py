@@ -6,7 +6,7 @@ So the diagonal is the best pivot, and the factors still serve when a constraint
 
 import copy
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from .._jacobian.chain_rule import Circuit
 from .._jacobian.economy import Economy
 from .elimination import Solve, dense_lu, eliminate
 from .matrices import bordered_matrix
+from .two_grid import TwoGrid, blocks
 
 #: A border's rows are dense. Made this small, they become pivots only where nothing else can.
 BORDER = 1e-7
@@ -66,6 +67,8 @@ def _sparse_lu(matrix: sparse.csr_array, pivoting: float) -> Solve:
 class _Group(NamedTuple):
     places: np.ndarray
     solve: Solve
+    #: The same, unless the grid is fine.
+    roughly: Solve
     #: Its rows and its columns, without its own block.
     rows: sparse.csr_array
     columns: sparse.csr_array
@@ -75,7 +78,7 @@ class Factorisation:
     """`active` has a flag for each group and one for the scalars; the others' unknowns are held."""
 
     def __init__(self, economy: Economy, slopes: Slopes, active: np.ndarray) -> None:
-        self.economy, self.units = economy, slopes.units
+        self.economy, self.units, self.active = economy, slopes.units, active
         self._slopes, self._scalars = slopes, economy.span(economy.scalars)
         matrix = bordered_matrix(slopes.circuit, economy.slices)
         self._length, extra = matrix.shape[0], matrix.shape[0] - economy.length
@@ -93,7 +96,7 @@ class Factorisation:
             read = border.indices[border.indptr[row] : border.indptr[row + 1]]
             member[economy.length + row] = max(0, member[read].max())
         self._groups = [self._group(matrix, member, i) for i in range(len(active) - 1) if active[i]]
-        self.S = np.zeros((0, 0))
+        self.S, self._rough = np.zeros((0, 0)), False
         if active[-1] and economy.scalars:
             self._complete(matrix)
 
@@ -120,8 +123,14 @@ class Factorisation:
             places[: np.prod(shape)] = places[: np.prod(shape)].reshape(shape).T.ravel()
         pointwise = any(key[0] in names for key in self._slopes.local)
         rows, others = matrix[places], sparse.diags_array((member != index).astype(float))
-        solve = _sparse_lu(rows[:, places], 1e-4 if pointwise else 0.1)
-        return _Group(places, solve, rows @ others, sparse.csr_array(matrix[:, places].T @ others))
+        links = rows @ others, sparse.csr_array(matrix[:, places].T @ others)
+        factor = partial(_sparse_lu, pivoting=1e-4 if pointwise else 0.1)
+        if not pointwise or (block := blocks(economy, names)) is None:
+            return _Group(places, solve := factor(rows[:, places]), solve, *links)
+        border = block[-1] + 1 + np.arange(len(places) - len(block))
+        block = np.append(block[places[: len(block)] - economy.span(names).start], border)
+        two_grid = TwoGrid(rows[:, places], block, factor)
+        return _Group(places, two_grid, two_grid.roughly, *links)
 
     def _complete(self, matrix: sparse.csr_array) -> None:
         B = matrix[:, self._scalars].toarray()
@@ -138,7 +147,7 @@ class Factorisation:
             own = right.take(group.places, 0)
             if done:
                 own -= (group.columns if transposed else group.rows) @ solved
-            solved[group.places] = group.solve(own, transposed)
+            solved[group.places] = (group.roughly if self._rough else group.solve)(own, transposed)
         return solved
 
     def _scaled_solve(self, right: np.ndarray, transposed: bool) -> np.ndarray:
@@ -155,6 +164,12 @@ class Factorisation:
         if transposed:
             return self._scaled_solve(divided * self.units, True) / self.units
         return self._scaled_solve(divided / self.units, False) * self.units
+
+    def roughly(self) -> "Factorisation":
+        """The same factors, for what `smoothed` leaves."""
+        rough = copy.copy(self)
+        rough._rough = True
+        return rough
 
     def holding_scalars(self) -> "Factorisation":
         """The same factors, for steps in the functions alone."""

@@ -26,8 +26,11 @@ from .inverse import Inverse
 from .newton import TOLERANCE, Progress, converged, improve, units
 from .shortfall import Shortfall, Steps
 from .time_iteration import PERIODS, time_iteration
+from .two_grid import TERMS, is_fine
 
 OTHER_GUESSES = 8
+#: With the anchor's factors, so many terms of the functions' own iteration halve the steps.
+FEW_TERMS = 6
 #: Work is counted in Jacobians and in batches of time iteration. Moving the scalars, or the
 #: parameters, may take `WORK`; a small model's is cheap, so it may take `CHEAP_WORK` over its size.
 WORK, CHEAP_WORK = 150, 600_000
@@ -65,7 +68,7 @@ class Search:
 
     def __init__(self, economy: Economy, loose: float) -> None:
         self.loose = max(loose, TOLERANCE)
-        self.economy, self.sparse = economy, is_sparse(economy)
+        self.economy, self.sparse, self.fine = economy, is_sparse(economy), is_fine(economy)
         self.residual = economy.compiled(economy.residual)
         self.chain_faults = economy.compiled(economy.chain_faults)
         self._in_xla, self._anderson = economy.compiled(self._dense_round), Anderson(economy)
@@ -101,7 +104,9 @@ class Search:
             return on_host(self._in_xla(x, theta, guess, active))
         fresh = factors is None
         factors = factors or self._anderson.factor(x, theta, guess, active)
-        progress = self._anderson(x, theta, guess, factors, tolerance, fresh)
+        anchored = self._anchored is not None and factors is self._anchored[1]
+        terms = TERMS if self.fine else FEW_TERMS * anchored
+        progress = self._anderson(x, theta, guess, factors, tolerance, fresh, terms)
         return _Round(progress, factors.S, factors.units[self._scalars], factors)
 
     def _newton(

@@ -16,11 +16,12 @@ import numpy as np
 from jax import Array
 
 from .._jacobian.economy import Economy
-from .anderson import Local, divide, local_inverses, slopes, traced_root
+from .anderson import Local, divide, slopes, smoothed, traced_root
 from .factorisation import Factorisation
 from .inverse import Inverse
 from .newton import converged, improve, rounded, shares
 from .search import Point, Search
+from .two_grid import TERMS
 
 
 def traced_steady_state(search: Search, anchor: Point, theta: Array) -> tuple[Array, Array]:
@@ -31,7 +32,7 @@ def traced_steady_state(search: Search, anchor: Point, theta: Array) -> tuple[Ar
 
     @jax.custom_jvp
     def solve(theta: Array) -> tuple[Array, Array]:
-        near = _near(economy, anchor, anchored, theta) if anchored else (anchor.x, False)
+        near = _near(search, anchor, anchored, theta) if anchored else (anchor.x, False)
         return _continue(search, anchor, theta, *near)
 
     @solve.defjvp
@@ -41,7 +42,8 @@ def traced_steady_state(search: Search, anchor: Point, theta: Array) -> tuple[Ar
         inverse = _inverse(search, *jax.lax.stop_gradient((x, theta)), jnp.asarray(anchor.guess))
         _, dF = jax.jvp(lambda theta: economy.residual(x, theta), (theta,), (dtheta,))
         _, J = jax.linearize(lambda x: economy.residual(x, theta), x)
-        solves = (partial(_refined, inverse, anchored, transposed) for transposed in (False, True))
+        old = None if search.fine else anchored  # There they would only stall.
+        solves = (partial(_refined, inverse, old, transposed) for transposed in (False, True))
         return (x, found), (jax.lax.custom_linear_solve(J, -dF, *solves), jnp.zeros(()))
 
     x, found = solve(theta)
@@ -54,13 +56,14 @@ def _inverse(search: Search, x: Array, theta: Array, guess: Array) -> "Inverse |
     return search.inverse(x, theta, guess, search.everything)
 
 
-def _near(economy: Economy, anchor: Point, anchored: Factorisation, theta: Array) -> tuple:
+def _near(search: Search, anchor: Point, anchored: Factorisation, theta: Array) -> tuple:
     """Steps with the anchor's factors alone: where they end, and whether that is a root."""
-    scale = anchored.units / shares(economy)
+    economy, terms = search.economy, TERMS * search.fine
+    scale, rough = anchored.units / shares(economy), anchored.roughly().correction
 
     def correction(y: Array, _: None) -> tuple[Array, None]:
-        F, local = economy.residual(y * scale, theta), local_inverses(economy, y * scale, theta)
-        return _called(economy, local, anchored.correction, F, False) / scale, None
+        _, z, rest = smoothed(economy, terms, y * scale, theta, jnp.asarray(search.everything))
+        return (z + _outside(rough, rest, False)) / scale, None
 
     y, found = traced_root(correction, jnp.asarray(anchor.x / scale), None, relative=False)
     return jnp.where(found, rounded(economy, y * scale, anchor.guess), anchor.x), found
@@ -115,16 +118,18 @@ def _called(
     economy: Economy, local: Local, correction: Callable, right: Array, transposed: bool, *more: Any
 ) -> Array:
     """J^-1 right or J^-T right, by P^-1 here and a factorisation's `correction` outside XLA."""
+    if transposed:
+        return divide(economy, local, _outside(correction, right, True, *more), True)
+    return _outside(correction, divide(economy, local, right), False, *more)
 
-    def outside(*given: Array) -> np.ndarray:
+
+def _outside(correction: Callable, right: Array, transposed: bool, *more: Any) -> Array:
+    def call(*given: Array) -> np.ndarray:
         with np.errstate(all="ignore"):
             return correction(*map(np.asarray, given), transposed)
 
     shape = jax.ShapeDtypeStruct(right.shape, float)
-    call = partial(jax.pure_callback, outside, shape, *more, vmap_method="sequential")
-    if transposed:
-        return divide(economy, local, call(right), True)
-    return call(divide(economy, local, right))
+    return jax.pure_callback(call, shape, *more, right, vmap_method="sequential")
 
 
 class CalledInverse:
