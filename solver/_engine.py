@@ -14,7 +14,7 @@ from jax import Array
 from ._arrays import on_host
 from ._compile import done_once
 from ._errors import ModelError, SolutionError, require_memory, unknown
-from ._grid_checks import grid_concerns, has_kernels, unresolved
+from ._grid_checks import all_fine, grid_concerns, has_kernels, unresolved
 from ._jacobian.economy import Economy
 from ._language.derivatives import Slope
 from ._language.expression import Interpolate
@@ -227,35 +227,44 @@ class Engine:
             return point
         return self.levels.settled(self.search.from_guess(theta))  # Its roots are other ones.
 
-    def _held(self, theta: np.ndarray) -> Draw | None:
-        return self._draws.held(theta) if self._draws and np.isfinite(theta).all() else None
-
-    def _attempt(self, theta: np.ndarray, held: Draw | None) -> _Attempt:
+    def _start(self, theta: np.ndarray) -> tuple[Point | None, Draw | None]:
+        """The steady state, unless it has the anchor's functions, and what the plan makes of it."""
         if not np.isfinite(theta).all():
-            return _Attempt(self.anchor._replace(theta=theta, found=False), Status.NONFINITE)
-        attempt = self._as_anchored(held) if held else self._at(self.steady_point(theta))
+            return self.anchor._replace(theta=theta, found=False), None
+        if self._draws and (held := self._draws.held(theta)):
+            return None, held
+        return (point := self.steady_point(theta)), self._draw(point)
+
+    def _draw(self, point: Point) -> Draw | None:
+        if not (self._draws and point.found) or explain_improper(self.search, point):
+            return None
+        report("responses to prices")
+        return self._draws.moved(point.x, point.theta)
+
+    def _attempt(self, point: Point | None, draw: Draw | None) -> _Attempt:
+        if point and not np.isfinite(point.theta).all():
+            return _Attempt(point, Status.NONFINITE)
+        attempt = self._at(point, draw) if point else self._as_anchored(draw)
         space = attempt.solved and attempt.solved.space
         if not space or self._pinned or not has_root_at_one(np.asarray(space.transition)):
             return attempt
         # The anchor has none, so nothing has held the level that this root leaves open.
         point = self.levels.settled(attempt.point)
-        return attempt if point is attempt.point else self._at(point)
+        return attempt if point is attempt.point else self._at(point, self._draw(point))
 
-    def _as_anchored(self, draw: Draw) -> _Attempt:
+    def _as_anchored(self, draw: Draw | None) -> _Attempt:
         at = self._at_anchor
-        assert self.tuned and at
+        assert self.tuned and at and draw
         inputs, cut = draw.details.opened()[0], self.economy.span(self.economy.scalars).start
         x = np.append(self.anchor.x[:cut], inputs.scalars)
         solved = self.tuned.solve(draw, lambda: at._replace(inputs=inputs), moved=False)
         point = self.anchor._replace(theta=inputs.theta, x=x)
         return _Attempt(point, solved.status, draw.monitors, solved, moved=False)
 
-    def _at(self, point: Point) -> _Attempt:
-        if not point.found or explain_improper(self.search, point):
+    def _at(self, point: Point, draw: Draw | None) -> _Attempt:
+        if not draw and (not point.found or explain_improper(self.search, point)):
             return _Attempt(point, Status.NO_STEADY_STATE)
-        report("responses to prices")
         at = cache(partial(self.dynamics.linearise, point.x, point.theta))
-        draw = self._draws.moved(point.x, point.theta) if self._draws else None
         if unresolved(self.economy, monitors := np.asarray((draw or at()).monitors)):
             return _Attempt(point, Status.NO_STEADY_STATE, monitors)
         if self.tuned:
@@ -266,7 +275,7 @@ class Engine:
 
     def _in_detail(self, theta: np.ndarray) -> _Attempt:
         """An attempt whose functions are checked, and whose outputs are never the anchor's."""
-        point, _, monitors, solved, moved, _ = attempt = self._attempt(theta, self._held(theta))
+        point, _, monitors, solved, moved, _ = attempt = self._attempt(*self._start(theta))
         if not solved:
             return attempt
         at = self.dynamics.linearise(point.x, theta)
@@ -288,22 +297,17 @@ class Engine:
 
     def state_space(self, values: Mapping[str, float] | None = None) -> Outcome:
         """The linear process of the scalars, which is all that a likelihood needs."""
-        theta = self._vector(values)
-        held = self._held(theta)
-        if held and held.fits and held.plain and self._usual_concerns is not None:
-            return Outcome(held.space, Status.OK, self._usual_concerns)
-        attempt = self._attempt(theta, held)
+        point, draw = self._start(self._vector(values))
+        if (
+            draw
+            and self.tuned
+            and self.tuned.accepts(draw)
+            and all_fine(self.economy, draw.monitors)
+        ):
+            return Outcome(draw.space, Status.OK, Concern.NONE)  # As for nearly every draw.
+        attempt = self._attempt(point, draw)
         space = attempt.solved and attempt.solved.space
         return Outcome(space, attempt.status, self._flags(attempt))
-
-    @cached_property
-    def _usual_concerns(self) -> Concern | None:
-        """Those of a draw with the anchor's functions; None if it needs a closer look."""
-        assert self.tuned and self._at_anchor
-        if self.tuned.unread or self.tuned.doubtful:
-            return None
-        concerns = grid_concerns(self.economy, np.asarray(self._at_anchor.monitors))
-        return Concern(sum({concern for concern, _ in concerns}))
 
     def _flags(self, attempt: _Attempt) -> Concern:
         return Concern(sum({concern for concern, _ in self._concerns(attempt)}))

@@ -56,10 +56,14 @@ def _labels(economy: Economy) -> list[tuple[str, str, str]]:
     return [*map(_label, economy.structure.monitors), *shocks]
 
 
-def _doubtful(economy: Economy, values: np.ndarray) -> list[Reading]:
-    """Every draw asks, and nearly always there are none."""
+def all_fine(economy: Economy, values: np.ndarray) -> bool:
+    """Every draw asks, and nearly always they are."""
     pairs = zip(_labels(economy), values.tolist(), strict=False)
-    if all(value <= THRESHOLDS[label[0]] for label, value in pairs):
+    return all(value <= THRESHOLDS[label[0]] for label, value in pairs)
+
+
+def _doubtful(economy: Economy, values: np.ndarray) -> list[Reading]:
+    if all_fine(economy, values):
         return []
     return [reading for reading in grid_readings(economy, values) if not reading.fine]
 

@@ -4,6 +4,7 @@ from functools import partial
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
@@ -48,12 +49,13 @@ class ExactLikelihood:
             diffuse=jax.device_put(count_lags(rows)) if diffuse else None,
         )
 
-    def __call__(self, space: StateSpace, errors: ArrayLike) -> tuple[Array, Array]:
-        return _log_density(self.rows, space, errors, self.blocks)
+    def __call__(self, space: StateSpace, errors: ArrayLike) -> tuple[float, int]:
+        value, status = np.asarray(_log_density(self.rows, space, errors, self.blocks)).tolist()
+        return value, int(status)
 
-    def traced(self, space: StateSpace, errors: ArrayLike) -> tuple[Array, Array]:
+    def traced(self, space: StateSpace, errors: Array) -> tuple[Array, Array]:
         """The same as a call, for use inside `jax.jit` and `jax.grad`."""
-        return _log_density.inner(self.rows, space, errors, self.blocks)
+        return kalman.log_density(observed_space(space, self.rows), errors, self.blocks)
 
     def smooth(self, space: StateSpace, errors: ArrayLike) -> tuple[Smoothed, Array]:
         smoothed, status = _smooth(self.rows, len(self.data.values), space, errors, self.blocks)
@@ -63,8 +65,9 @@ class ExactLikelihood:
 @partial(Compiled, static=1, identity=self_contained)
 def _log_density(
     rows: tuple[Row, ...], space: StateSpace, errors: Array, blocks: kalman.Blocks
-) -> tuple[Array, Array]:
-    return kalman.log_density(observed_space(space, rows), errors, blocks)
+) -> Array:
+    """With its status, as one array: each that leaves a program has its cost."""
+    return jnp.hstack(kalman.log_density(observed_space(space, rows), errors, blocks))
 
 
 @partial(Compiled, static=2, identity=self_contained)

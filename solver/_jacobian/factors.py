@@ -19,6 +19,8 @@ Space = tuple[tuple[str, int], ...]
 Label = tuple[str, str]
 
 STATIC = {"static": True}
+#: As many numbers as a Markov matrix may have.
+SMALL = 1024
 
 
 def size(space: Space) -> int:
@@ -33,6 +35,9 @@ def product(
     every = [*wanted, *summed]
     # XLA fuses a broadcast product into its neighbours, so a dot pays only for matrix work.
     if set(summed) & set(lefts) & set(rights) and set(wanted) & (set(lefts) ^ set(rights)):
+        if left.size <= SMALL:  # Left to XLA, its transposition makes the product far slower.
+            order = [*(n for n in lefts if n in wanted), *(n for n in lefts if n not in wanted)]
+            left, lefts = arrange(left, lefts, order), order
         numbers = [[every.index(label) for label in labels] for labels in (lefts, rights, wanted)]
         return jnp.einsum(left, numbers[0], right, numbers[1], numbers[2])
     result = arrange(left, lefts, every) * arrange(right, rights, every)

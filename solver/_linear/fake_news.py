@@ -21,6 +21,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.lax import optimization_barrier
 
 from .._jacobian.block import accumulate
 from .._jacobian.chain_rule import Circuit, Port
@@ -259,7 +260,8 @@ def _times(X: Columns, slopes: Mapping[Port, Array]) -> dict[Port, Array]:
     found: dict[Port, Array] = {}
     for (column, date), slope in slopes.items():
         if column in X:
-            accumulate(found, (AHEAD, date), X[column] @ slope)
+            # The barrier keeps a later transposition out of the product.
+            accumulate(found, (AHEAD, date), optimization_barrier(X[column] @ slope))
     return found
 
 

@@ -6,7 +6,7 @@ Both sweeps of `fake_news` are of this form.
 """
 
 from collections.abc import Callable
-from functools import partial
+from itertools import groupby
 from typing import Any
 
 import jax
@@ -77,14 +77,23 @@ def _by_squaring(step: Step, seeds: Columns, dates: np.ndarray) -> Columns:
     power, first = jnp.split(jnp.vstack([both[name] for name in places]), [count], axis=1)
     first = first.reshape(joined.shape)
     second = power @ first[:, 0] + first[:, 1]
-    paths = [jnp.stack([first[:, 0], second, power @ second + first[:, 2]])]
-    strides = np.diff(dates[2:])
-    for doublings in range(int(strides.max(initial=0)).bit_length()):
-        power = power @ power if doublings else power
-        length = int(np.sum(strides == 2**doublings))
-        paths.append(jax.lax.scan(partial(_stride, power), paths[-1][-1], None, length)[1])
-    return {name: jnp.concatenate(paths)[:, part] for name, part in places.items()}
+    paths = [first[:, 0], second, power @ second + first[:, 2]]
+    powers = [power]
 
+    def raised(doublings: int) -> Array:
+        while len(powers) <= doublings:
+            powers.append(powers[-1] @ powers[-1])
+        return powers[doublings]
 
-def _stride(power: Array, path: Array, _: None) -> tuple[Array, Array]:
-    return (later := power @ path), later
+    for stride, run in groupby(np.diff(dates[2:]).tolist()):
+        # Dates at even strides double in number with each product.
+        length, doublings = len(list(run)), stride.bit_length() - 1
+        block = paths[-1][:, -width:]
+        while (known := block.shape[1] // width) <= length:
+            block = jnp.hstack(
+                [block, raised(doublings) @ block[:, : (length + 1 - known) * width]]
+            )
+            doublings += 1
+        paths.append(block[:, width:])
+    every = jnp.hstack(paths).reshape(count, -1, width).transpose(1, 0, 2)
+    return {name: every[:, part] for name, part in places.items()}

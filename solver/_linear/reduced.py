@@ -79,6 +79,10 @@ class Reduced:
         """False if every draw is better solved in full."""
         return not (self._small and self.doubtful)
 
+    def accepts(self, draw: Draw) -> bool:
+        """Whether `solve` would only hand its state space on."""
+        return draw.fits and draw.plain and not (self.unread or self.doubtful)
+
     def solve(self, draw: Draw | None, linearised: Callable[[], Linearised], moved: bool) -> Solved:
         """Unless they have `moved`, the functions are the anchor's.
 

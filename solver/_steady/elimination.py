@@ -8,8 +8,10 @@ functions have followed them. A is triangular by groups: rules first, then densi
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import jax.numpy as jnp
 import jax.scipy.linalg
 import numpy as np
 from scipy.linalg import lapack
@@ -28,12 +30,28 @@ def dense_lu(M: Any) -> Solve:
     lu, pivots = lapack.dgetrf(M * scale)[:2] if xp is np else jax.scipy.linalg.lu_factor(M * scale)
     lu = xp.where(xp.eye(len(lu), dtype=bool) & (lu.T == 0), 1.0, lu.T).T  # In LAPACK's order.
 
-    def substitute(b: Any, trans: int) -> Any:
-        if xp is np:
-            return lapack.dgetrs(lu, pivots, b, trans)[0]
-        return jax.scipy.linalg.lu_solve((lu, pivots), b, trans)
+    substitute = partial(_by_lapack, lu, pivots) if xp is np else _in_jax(lu, pivots)
+    return lambda b, T: scale * substitute(b, True) if T else substitute(scale * b, False)
 
-    return lambda b, T: scale * substitute(b, 1) if T else substitute(scale * b, 0)
+
+def _by_lapack(lu: Any, pivots: Any, b: Any, transposed: bool) -> Any:
+    return lapack.dgetrs(lu, pivots, b, transposed)[0]
+
+
+def _in_jax(lu: Any, pivots: Any) -> Solve:
+    """JAX's own solve spends more on following the row swaps, one by one, than on the factors."""
+    rows = np.arange(len(lu), dtype=np.min_scalar_type(len(lu)))
+    pivots = pivots.astype(rows.dtype)
+
+    def swap(k: Any, places: Any) -> Any:
+        own, other = k.astype(rows.dtype), pivots[k]
+        return jnp.where(places == own, other, jnp.where(places == other, own, places))
+
+    places = jax.lax.fori_loop(0, len(lu), swap, rows).astype(int)
+    order = jnp.zeros_like(places).at[places].set(np.arange(len(lu)), unique_indices=True)
+    through = partial(jax.scipy.linalg.solve_triangular, lu)
+    lower = partial(through, lower=True, unit_diagonal=True)
+    return lambda b, T: lower(through(b, 1), 1)[places] if T else through(lower(b[order]))
 
 
 def eliminate(A: Solve, W: Any, read: np.ndarray, C: Any, S: Solve, f: Any, g: Any, T: bool) -> Any:

@@ -124,4 +124,4 @@ def improve(economy: Economy, x: Array, theta: Array, guess: Array, inverse: Any
 def converged(progress: Progress, tolerance: float = TOLERANCE) -> Any:
     """Rounding can stop an ill-conditioned search just short of the tolerance."""
     _, error, moved = progress
-    return (error < tolerance) | (namespace(moved).logical_not(moved) & (error < 1e3 * TOLERANCE))
+    return (error < tolerance) | ((moved == 0) & (error < 1e3 * TOLERANCE))

@@ -7,6 +7,7 @@ From the guess, the functions u are solved for given scalars s, and s takes damp
 with the Schur complement S of `elimination`. A step must shrink |S^-1 F_s| (Deuflhard 2004).
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain, count, islice, product
@@ -15,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from .._arrays import on_host
+from .._arrays import Packed, on_host
 from .._compile import done_once
 from .._jacobian.economy import Economy
 from .._language.graph import moving_leaves
@@ -87,10 +88,10 @@ class Search:
             return Inverse(economy, {}, sizes, active, economy.taped_jacobian(x, theta))
         return Inverse(economy, economy.steady_circuit(x, theta, False).flatten(), sizes, active)
 
-    def _dense_round(self, x: Array, theta: Array, guess: Array, active: Array) -> _Round:
+    def _dense_round(self, x: Array, theta: Array, guess: Array, active: Array) -> Packed:
         inverse = self.inverse(x, theta, guess, active)
         progress = improve(self.economy, x, theta, guess, inverse)
-        return _Round(progress, inverse.S, inverse.units[:, 0])
+        return Packed.of(_Round(progress, inverse.S, inverse.units[:, 0]))
 
     def _round(
         self,
@@ -101,7 +102,7 @@ class Search:
     ) -> _Round:
         theta, x, guess, *_ = at
         if not self.sparse:
-            return on_host(self._in_xla(x, theta, guess, active))
+            return self._in_xla(x, theta, guess, active).opened()
         fresh = factors is None
         factors = factors or self._anderson.factor(x, theta, guess, active)
         anchored = self._anchored is not None and factors is self._anchored[1]
@@ -123,7 +124,7 @@ class Search:
         for _ in rounds:
             progress = self._round(at, active, old, tolerance).progress
             at = at._replace(x=progress.x, found=bool(converged(progress, tolerance)))
-            if at.found or not np.isfinite(progress.error) or not (progress.moved or old):
+            if at.found or not math.isfinite(progress.error) or not (progress.moved or old):
                 break
             old = None
         return at
@@ -140,9 +141,10 @@ class Search:
     def near(self, anchor: Point, theta: np.ndarray) -> Point:
         """Newton from a linear prediction; else from the guess; else by continuation."""
         report("steady state, from a nearby one")
-        start, moved = anchor.x.copy(), np.flatnonzero(theta != anchor.theta)
-        for index in moved:
-            start += (theta[index] - anchor.theta[index]) * self._slope(anchor, int(index))
+        start, moves = anchor.x.copy(), (theta - anchor.theta).tolist()
+        for index, move in enumerate(moves):
+            if move:
+                start += move * self._slope(anchor, index)
         at, rounds = Point(theta, start, anchor.guess, False), range(3 if self.sparse else 8)
         at = self._newton(at, self.everything, rounds, self.factors(anchor), self.loose)
         if not at.found and not self.sparse:  # Jacobians are cheap enough for a second try.
