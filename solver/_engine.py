@@ -278,6 +278,7 @@ class Engine:
         point, _, monitors, solved, moved, _ = attempt = self._attempt(*self._start(theta))
         if not solved:
             return attempt
+        report("derivatives")
         at = self.dynamics.linearise(point.x, theta)
         solved = self.tuned.checked(at, solved, moved) if self.tuned else solved
         monitors = monitors if moved else np.asarray(at.monitors)

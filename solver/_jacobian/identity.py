@@ -7,6 +7,7 @@ anything at all, so its node is known by the program that it lowers to, with its
 import hashlib
 import os
 import sys
+from contextlib import suppress
 from enum import Enum
 from functools import cached_property, partial
 from pathlib import Path
@@ -69,14 +70,16 @@ class _Graph:
     def definition(self, node: Expression) -> str:
         kind, fields = _ours(type(node)), _fields(node)
         fields.pop("rank", None)  # It counts all the axes of the process; only its order matters.
-        try:
-            return kind + self.text(fields)
-        except _Foreign:
-            if not isinstance(node, Pointwise | Functional | Held):
-                raise
-        del fields["function"]
+        texts = {}
+        for name, field in fields.items():
+            with suppress(_Foreign):
+                texts[name] = self.text(field)
+        if len(texts) == len(fields):
+            return f"{kind}{texts}"
+        if not isinstance(node, Pointwise | Functional | Held):
+            raise _Foreign
         self.has_foreign = True
-        return kind + self.text(fields) + self._lowered(node)
+        return f"{kind}{texts}{self._lowered(node)}"
 
     def _lowered(self, node: Expression) -> str:
         def compute(*values: Any) -> Any:

@@ -7,6 +7,8 @@ import jax
 import numpy as np
 import pytest
 
+from solver import _kept
+
 PAPERS = Path(__file__).parents[2] / "experiments" / "papers"
 
 
@@ -53,3 +55,10 @@ def steady_state():
         return economy.unpack(anchor.x) | dict(zip(outputs, values, strict=True))
 
     return find
+
+
+@pytest.fixture(autouse=True)
+def traced_afresh(request):
+    """Kept programs and anchors know the solver by its source, and so not what a test patches."""
+    if "monkeypatch" in request.fixturenames:
+        request.getfixturevalue("monkeypatch").setattr(_kept, "name_for", lambda *_: None)

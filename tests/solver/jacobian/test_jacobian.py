@@ -98,7 +98,7 @@ def block_shapes(name, grids):
     engine = solver.Engine(BUILT_IN[name], grids=grids)
     x, theta = np.zeros(engine.economy.length), np.zeros(len(engine.parameters))
     dynamics = engine.dynamics
-    return dynamics.jacobian.inner.eval_shape(dynamics.linearise.inner.eval_shape(x, theta))
+    return dynamics.jacobian.shapes(dynamics.linearise.shapes(x, theta))
 
 
 def test_blocks_keep_their_structure():

@@ -12,7 +12,6 @@ from solver import (
     Engine,
     Markov,
     Status,
-    _kept,
     _progress,
     exp,
     integrate,
@@ -89,7 +88,6 @@ def test_any_dates_agree_with_doubling(dated, worst_error, values):
 
 
 def test_a_large_model_s_sweeps_agree_with_doubling(dated, worst_error, monkeypatch):
-    monkeypatch.setattr(_kept, "name_for", lambda *_: None)  # Kept programs have the usual limits.
     monkeypatch.setattr(iteration, "SQUARING_LIMIT", 0)
     monkeypatch.setattr(fake_news, "HUGE", 0)
     engine, in_full, values = Engine(dates, method="reduced"), dated[1], {"discount": 0.88}

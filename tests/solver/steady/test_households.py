@@ -19,7 +19,7 @@ from solver import (
     where,
 )
 from solver._jacobian.pointwise import pointwise_root
-from solver._steady import traced
+from solver._steady import anderson, traced, two_grid
 from solver._steady.factorisation import Factorisation
 
 JOBS = [[0.7, 0.3], [0.1, 0.9]]
@@ -102,6 +102,30 @@ def test_the_steady_states_gradient_on_a_sparse_grid_matches_central_differences
         up, down = (K(engine.steady_point(point + h).x) for h in (step, -step))
         np.testing.assert_allclose(gradient(point), [(up - down) / 2e-6, 0], rtol=1e-6, atol=1e-8)
         assert bool(made) == (point is far)  # Near the anchor, its factors serve.
+
+
+def test_a_fine_grid_is_solved_with_coarse_factors_as_with_its_own(monkeypatch):
+    grids, made = {"assets": {"size": 1500}}, []
+    engine, points = Engine(capital, grids=grids), np.array([[0.951, 0.9], [0.93, 0.9]])
+    search, anchor, search.loose = engine.search, engine.anchor, 1e-10
+    with monkeypatch.context() as patch:
+        patch.setattr(two_grid, "FINE", 1500)
+        direct = Engine(capital, grids=grids)
+        direct.search.loose = 1e-10
+        expected = [direct.steady_point(point).x for point in points]
+    assert search.fine and not direct.search.fine and search.factors(anchor)
+    monkeypatch.setattr(anderson, "Factorisation", lambda *a: made.append(1) or Factorisation(*a))
+    for point, x in zip(points, expected, strict=True):
+        np.testing.assert_allclose(engine.steady_point(point).x, x, rtol=1e-6, atol=1e-7)
+    assert not made  # The anchor's serve.
+
+    def K(at):
+        return engine.economy.unpack(traced.traced_steady_state(search, anchor, at)[0])["K"]
+
+    step = np.array([1e-6, 0])
+    up, down = (engine.economy.unpack(engine.steady_point(points[0] + h).x) for h in (step, -step))
+    slope = (up["K"] - down["K"]) / 2e-6
+    assert jax.jit(jax.grad(K))(points[0])[0] == pytest.approx(slope, rel=1e-4)
 
 
 def reduced_and_full(economy, grids=None):
