@@ -64,11 +64,11 @@ class JointLikelihood:
         if status == Status.OK and self.observed:
             if isinstance(self.observed, ExactLikelihood):
                 assert space is not None
-                value, code = self.observed(space, errors)
+                found: tuple[Any, Any] = self.observed(space, errors)
             else:
                 assert solution is not None
-                value, code = self.observed.of_solution(solution, errors)
-            total, status = float(value), Status(int(code))
+                found = self.observed.of_solution(solution, errors)
+            total, status = float(found[0]), Status(int(found[1]))
         if status == Status.OK and self.targets and targeted:
             total += float(self.targets(targeted))
             status = Status.OK if math.isfinite(total) else Status.NONFINITE

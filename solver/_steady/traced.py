@@ -62,7 +62,7 @@ def _near(search: Search, anchor: Point, anchored: Factorisation, theta: Array) 
     scale, rough = anchored.units / shares(economy), anchored.roughly().correction
 
     def correction(y: Array, _: None) -> tuple[Array, None]:
-        _, z, rest = smoothed(economy, terms, y * scale, theta, jnp.asarray(search.everything))
+        z, rest = smoothed(economy, terms, y * scale, theta, jnp.asarray(search.everything))[1:]
         return (z + _outside(rough, rest, False)) / scale, None
 
     y, found = traced_root(correction, jnp.asarray(anchor.x / scale), None, relative=False)

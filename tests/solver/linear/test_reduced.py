@@ -117,14 +117,14 @@ def test_functions_are_redone_only_if_a_parameter_reaches_them(dated, worst_erro
         stage = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *given: calls.update([name]) or stage(*given))
 
-    for name in "linearise", "reduce", "sample":
-        count(engine.dynamics, name)
+    count(engine.dynamics, "sample")
+    count(engine._draws, "moved")
     count(engine.search, "near")
     values = {"rho": 0.8, "scale": 3.0}
     space, status, _ = engine.state_space(values)
     assert status == Status.OK and not calls
     engine.state_space({"discount": 0.89})
-    assert calls["near"] == calls["linearise"] == calls["reduce"] == 1
+    assert calls["near"] == calls["moved"] == 1
 
     expected = in_full.solve(values)  # Doubling on functions in full reuses nothing.
     other = expected.state_space
@@ -201,7 +201,7 @@ def test_a_slow_solve_shows_its_stage_on_a_terminal_only(sectoral, monkeypatch, 
             time.sleep(0.01)
         return linearise(*given)
 
-    sectoral.solve()
+    sectoral.solve({"beta": 0.98})
     monkeypatch.setattr(sectoral.dynamics, "linearise", slow)
     monkeypatch.setattr(_progress, "PATIENCE", 0.01)
     monkeypatch.setattr("sys.stderr", stream)
