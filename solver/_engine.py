@@ -14,16 +14,15 @@ from jax import Array
 from ._arrays import on_host
 from ._compile import done_once
 from ._errors import ModelError, SolutionError, require_memory, unknown
-from ._grid_checks import all_fine, grid_concerns, has_kernels, unresolved
+from ._grid_checks import all_fine, unresolved
 from ._jacobian.economy import Economy
 from ._language.derivatives import Slope
 from ._language.expression import Interpolate
 from ._language.graph import walk
 from ._language.model import Model
 from ._linear.back_substitution import back_substitute
-from ._linear.blanchard_kahn import explain, explain_persistence
 from ._linear.draw import Draw, Draws
-from ._linear.dynamics import Dynamics, Linearised, Solved
+from ._linear.dynamics import Dynamics, Linearised
 from ._linear.fake_news import Irreducible
 from ._linear.reduced import SLOW_IN_FULL, Reduced
 from ._linear.reuse import Reuse
@@ -37,6 +36,7 @@ from ._steady.explain import ROUNDING, explain_failure, explain_improper, explai
 from ._steady.search import Point, Search
 from ._steady.traced import traced_steady_state
 from ._steady.unit_roots import OpenLevels, Pinned
+from ._verdicts import Attempt, Verdicts
 
 METHODS = ("auto", "schur", "doubling", "reduced")
 #: With fewer unknowns than this, reducing costs more than it saves.
@@ -59,17 +59,6 @@ class Outcome(NamedTuple):
     space: StateSpace | None
     status: Status
     concerns: Concern
-
-
-class _Attempt(NamedTuple):
-    point: Point
-    status: Status
-    monitors: np.ndarray | None = None
-    solved: Solved | None = None
-    #: Whether the functions are other than the anchor's.
-    moved: bool = True
-    #: Only an attempt in detail has this.
-    at: Linearised | None = None
 
 
 class Engine:
@@ -105,13 +94,14 @@ class Engine:
         self.grids = {axis: dict(grid) for axis, grid in (grids or {}).items()}
         self.economy = economy = Economy(model, self.grids)
         roots = [*economy.conditions.values(), *economy.structure.outputs.values()]
-        self._interpolates = interpolates = any(
+        interpolates = any(
             isinstance(node, Interpolate) and not isinstance(node, Slope) for node in walk(roots)
         )
         self.tolerance = tolerance or TOLERANCES["interpolation" if interpolates else "kernels"]
         require_memory(20 * economy.widest + 2000 * economy.length, "This grid", "Use fewer points")
         self.search = Search(economy, min(self.tolerance**2 / 25, 1e-5))
         self.dynamics = Dynamics(economy, self._theta)
+        self._verdicts = Verdicts(self.search, self.dynamics, self.tolerance, interpolates)
         self.levels = OpenLevels(self.search, self._scalar_slopes)
         self._back_substitute = self.dynamics.compiled(partial(back_substitute, self.dynamics), 1)
         self.method, reason = self._choose(method)
@@ -241,9 +231,9 @@ class Engine:
         report("responses to prices")
         return self._draws.moved(point.x, point.theta)
 
-    def _attempt(self, point: Point | None, draw: Draw | None) -> _Attempt:
+    def _attempt(self, point: Point | None, draw: Draw | None) -> Attempt:
         if point and not np.isfinite(point.theta).all():
-            return _Attempt(point, Status.NONFINITE)
+            return Attempt(point, Status.NONFINITE)
         attempt = self._at(point, draw) if point else self._as_anchored(draw)
         space = attempt.solved and attempt.solved.space
         if not space or self._pinned or not has_root_at_one(np.asarray(space.transition)):
@@ -252,28 +242,28 @@ class Engine:
         point = self.levels.settled(attempt.point)
         return attempt if point is attempt.point else self._at(point, self._draw(point))
 
-    def _as_anchored(self, draw: Draw | None) -> _Attempt:
+    def _as_anchored(self, draw: Draw | None) -> Attempt:
         at = self._at_anchor
         assert self.tuned and at and draw
         inputs, cut = draw.details.opened()[0], self.economy.span(self.economy.scalars).start
         x = np.append(self.anchor.x[:cut], inputs.scalars)
         solved = self.tuned.solve(draw, lambda: at._replace(inputs=inputs), moved=False)
         point = self.anchor._replace(theta=inputs.theta, x=x)
-        return _Attempt(point, solved.status, draw.monitors, solved, moved=False)
+        return Attempt(point, solved.status, draw.monitors, solved, moved=False)
 
-    def _at(self, point: Point, draw: Draw | None) -> _Attempt:
+    def _at(self, point: Point, draw: Draw | None) -> Attempt:
         if not draw and (not point.found or explain_improper(self.search, point)):
-            return _Attempt(point, Status.NO_STEADY_STATE)
+            return Attempt(point, Status.NO_STEADY_STATE)
         at = cache(partial(self.dynamics.linearise, point.x, point.theta))
         if unresolved(self.economy, monitors := np.asarray((draw or at()).monitors)):
-            return _Attempt(point, Status.NO_STEADY_STATE, monitors)
+            return Attempt(point, Status.NO_STEADY_STATE, monitors)
         if self.tuned:
             solved = self.tuned.solve(draw, at, moved=True)
         else:
             solved = self.dynamics.solve(at(), self.method)
-        return _Attempt(point, solved.status, monitors, solved)
+        return Attempt(point, solved.status, monitors, solved)
 
-    def _in_detail(self, theta: np.ndarray) -> _Attempt:
+    def _in_detail(self, theta: np.ndarray) -> Attempt:
         """An attempt whose functions are checked, and whose outputs are never the anchor's."""
         point, _, monitors, solved, moved, _ = attempt = self._attempt(*self._start(theta))
         if not solved:
@@ -282,36 +272,17 @@ class Engine:
         at = self.dynamics.linearise(point.x, theta)
         solved = self.tuned.checked(at, solved, moved) if self.tuned else solved
         monitors = monitors if moved else np.asarray(at.monitors)
-        return _Attempt(point, solved.status, monitors, solved, moved, at)
-
-    def _concerns(self, attempt: _Attempt) -> list[tuple[Concern, str]]:
-        if attempt.monitors is None or attempt.solved is None:
-            return []
-        found = list(grid_concerns(self.economy, attempt.monitors))
-        if attempt.solved.doubtful:
-            text = (
-                f"Even at its largest, the reduced model may miss its tolerance of "
-                f"{self.tolerance:g}. Compare it with the doubling method."
-            )
-            found.append((Concern.REDUCTION, text))
-        return found
+        return Attempt(point, solved.status, monitors, solved, moved, at)
 
     def state_space(self, values: Mapping[str, float] | None = None) -> Outcome:
         """The linear process of the scalars, which is all that a likelihood needs."""
         point, draw = self._start(self._vector(values))
-        if (
-            draw
-            and self.tuned
-            and self.tuned.accepts(draw)
-            and all_fine(self.economy, draw.monitors)
-        ):
+        accepted = draw and self.tuned and self.tuned.accepts(draw)
+        if draw and accepted and all_fine(self.economy, draw.monitors):
             return Outcome(draw.space, Status.OK, Concern.NONE)  # As for nearly every draw.
         attempt = self._attempt(point, draw)
         space = attempt.solved and attempt.solved.space
-        return Outcome(space, attempt.status, self._flags(attempt))
-
-    def _flags(self, attempt: _Attempt) -> Concern:
-        return Concern(sum({concern for concern, _ in self._concerns(attempt)}))
+        return Outcome(space, attempt.status, self._verdicts.flags(attempt))
 
     def state_space_jax(self, values: Mapping[str, Any] | None = None) -> tuple[StateSpace, Array]:
         """The traceable, differentiable twin of `state_space`, with its status as an integer.
@@ -343,12 +314,14 @@ class Engine:
         with self._at_the_anchor(np.array_equal(theta, self._theta)):
             return self._solution(self._in_detail(theta))
 
-    def _solution(self, attempt: _Attempt) -> Solution:
+    def _solution(self, attempt: Attempt) -> Solution:
         point, status, _, solved, _, at = attempt
         parameters = dict(zip(self.parameters, point.theta.tolist(), strict=True))
-        concerns = list(dict.fromkeys(self._concerns(attempt)))
+        concerns = list(dict.fromkeys(self._verdicts.concerns(attempt)))
         if at is None or solved is None or solved.rule is None:
-            return Solution(self._layout, parameters, status, self._explain(attempt), concerns)
+            return Solution(
+                self._layout, parameters, status, self._verdicts.message(attempt), concerns
+            )
         known = self.economy.unpack(point.x) | at.outputs
         steady = {name: np.asarray(known[name]) for name in self._layout.dimensions}
         report("responses of the functions")
@@ -366,37 +339,6 @@ class Engine:
             message = explain_nonfinite(self.economy, self.dynamics.jacobian(at), at.outputs)
             return Solution(self._layout, parameters, Status.NONFINITE, message, concerns)
         return Solution(layout, parameters, status, "", concerns, steady, maps)
-
-    def _explain(self, attempt: _Attempt) -> str:
-        point, status, monitors, solved, _, at = attempt
-        if not np.isfinite(point.theta).all():
-            return "A parameter is not a finite number."
-        if monitors is not None and (narrow := unresolved(self.economy, monitors)):
-            return narrow
-        if at is None or solved is None:
-            message = explain_improper(self.search, point) or explain_failure(self.search, point)
-            return " ".join(filter(None, [message, self._unseen_kernel(point)]))
-        if status == Status.NONFINITE:
-            return explain_nonfinite(self.economy, self.dynamics.jacobian(at), at.outputs)
-        if solved.balanced is None:
-            message = explain_persistence(status, self.dynamics.recursions)
-        else:
-            message = explain(solved.balanced, status, self.dynamics.names)
-        if doubts := self._flags(attempt) & (Concern.EDGE | Concern.COARSE):
-            message += f" But first mend the grid, which may be the cause: {doubts.describe()}."
-        elif self._interpolates and status in (Status.EXPLOSIVE, Status.INDETERMINATE):
-            message += (
-                " Near the boundary the verdict can also depend on the grid: if it surprises you, "
-                "try more points, or more crowding, where a constraint binds."
-            )
-        return message
-
-    def _unseen_kernel(self, point: Point) -> str | None:
-        """Whether a search fails on such a kernel or ends by accident is a matter of rounding."""
-        if not has_kernels(self.economy) or not np.isfinite(point.x).all():
-            return None
-        at = self.dynamics.linearise(point.x, point.theta)
-        return unresolved(self.economy, np.asarray(at.monitors))
 
     def __repr__(self) -> str:
         return f"<engine for {self.model.name}: {self.economy.length:,} unknowns, {self.method}>"
@@ -435,7 +377,7 @@ def linear_parts(engine: Engine, values: Mapping[str, float] | None = None) -> L
     with engine._at_the_anchor(np.array_equal(theta, engine._theta)):
         point, status, _, solved, _, at = attempt = engine._in_detail(theta)
     if at is None or solved is None or solved.balanced is None or solved.rule is None:
-        raise SolutionError(f"{status}: {engine._explain(attempt)}")
+        raise SolutionError(f"{status}: {engine._verdicts.message(attempt)}")
     return LinearParts(point, at, solved.balanced, solved.rule)
 
 

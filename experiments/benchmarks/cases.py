@@ -134,6 +134,17 @@ def make_run(
     return run
 
 
+def by_stages(run: Any, point: dict[str, float], stage: Callable[[str], Any]) -> None:
+    """A likelihood whose steady state moves, each stage within the context that `stage` gives."""
+    engine, errors = run.engine, np.full(len(run.observables), ERROR)
+    with stage("steady state"):
+        steady = engine.steady_point(engine._vector(point))
+    with stage("Jacobians to linear solution"):
+        space = engine._attempt(steady, engine._draw(steady)).solved.space
+    with stage("filter"):
+        run.exact(space, errors)
+
+
 def make_peer(name: str, tuned: bool = True, **grid: int) -> Peer:
     case = CASES[name]
     return case.peer(BUILT_IN[name].parameters, case.grid | grid, tuned)

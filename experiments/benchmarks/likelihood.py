@@ -9,7 +9,8 @@ none is named.
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import cases  # First: it sets the threads before NumPy and JAX load.
@@ -25,32 +26,17 @@ DRAWS, LARGE_DRAWS = 40, 10
 
 
 def our_stages(run: Any, points: list[dict]) -> dict[str, float]:
-    """Mean seconds by stage, each waited for."""
-    engine, seconds = run.engine, defaultdict(float)
-    stages = [
-        ("steady state", engine, "steady_point"),
-        ("Jacobians", engine.dynamics, "linearise"),
-        ("reduction", engine.dynamics, "reduce"),
-        ("linear solution", engine.dynamics, "close"),
-    ]
+    """Mean seconds by stage."""
+    seconds: dict[str, float] = defaultdict(float)
 
-    def timed(stage: str, function: Callable) -> Callable:
-        def call(*arguments: Any) -> Any:
-            start = time.process_time()
-            result = jax.block_until_ready(function(*arguments))
-            seconds[stage] += (time.process_time() - start) / len(points)
-            return result
+    @contextmanager
+    def timed(stage: str) -> Iterator[None]:
+        start = time.process_time()
+        yield
+        seconds[stage] += (time.process_time() - start) / len(points)
 
-        return call
-
-    originals = [getattr(owner, name) for _, owner, name in stages]
-    for (stage, owner, name), function in zip(stages, originals, strict=True):
-        setattr(owner, name, timed(stage, function))
     for point in points:
-        timed("filter and the rest", run.log_likelihood)(point)
-    for (stage, owner, name), function in zip(stages, originals, strict=True):
-        setattr(owner, name, function)
-        seconds["filter and the rest"] -= seconds[stage]
+        cases.by_stages(run, point, timed)
     return seconds
 
 

@@ -37,18 +37,22 @@ def seconds(arguments: list[str], cache: str) -> float:
     return time.perf_counter() - start
 
 
-def main() -> None:
+def start_up(model: str) -> None:
+    """In units of the time that any program on these libraries takes to import them."""
+    bare, solve = ["-c", "import jax.numpy, scipy.linalg, scipy.stats"], ["-m", "estim", "solve"]
     with tempfile.TemporaryDirectory() as cache:
-        solve = ["-m", "estim", "solve", "krusell_smith"]
-        first = seconds(solve, cache)
-        pairs = [
-            (seconds(["-c", "import jax, scipy.linalg"], cache), seconds(solve, cache))
-            for _ in range(9)
-        ]
-        bare, again = (median(times) for times in zip(*pairs, strict=True))
-        print(f"importing JAX and SciPy: {bare:.2f} s")
-        print(f"first solve: {first:.1f} s ({first / bare:.1f} times)")
-        print(f"second solve: {again:.1f} s ({again / bare:.1f} times)", flush=True)
+        first = seconds([*solve, model], cache)
+        pairs = [(seconds(bare, cache), seconds([*solve, model], cache)) for _ in range(3)]
+    unit, again = (median(times) for times in zip(*pairs, strict=True))
+    print(f"solve {model}, where the imports take {unit:.2f} s:")
+    print(f"  empty cache {first:.1f} s ({first / unit:.1f} times)")
+    print(f"  full cache {again:.1f} s ({again / unit:.1f} times)", flush=True)
+
+
+def main() -> None:
+    os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])  # One core, for compiling too.
+    for model in "hank", "two_asset":
+        start_up(model)
     for size in "200", "2000":
         for side in "estim", "peer":
             subprocess.run([sys.executable, __file__, side, size], check=True)
