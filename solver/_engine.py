@@ -319,9 +319,8 @@ class Engine:
         parameters = dict(zip(self.parameters, point.theta.tolist(), strict=True))
         concerns = list(dict.fromkeys(self._verdicts.concerns(attempt)))
         if at is None or solved is None or solved.rule is None:
-            return Solution(
-                self._layout, parameters, status, self._verdicts.message(attempt), concerns
-            )
+            message = self._verdicts.message(attempt)
+            return Solution(self._layout, parameters, status, message, concerns)
         known = self.economy.unpack(point.x) | at.outputs
         steady = {name: np.asarray(known[name]) for name in self._layout.dimensions}
         report("responses of the functions")

@@ -25,7 +25,7 @@ import numpy as np
 
 from estim._likelihood.exact import _log_density
 
-ARRAY = re.compile(r"(pred|[fsu]\d+)\[([\d,]*)\]")
+ARRAY = re.compile(r"(?:pred|[fsu](\d+))\[([\d,]*)\]")
 OPERATION = re.compile(r"%(\S+) = (\(.*?\)|\S+) ([\w-]+)\((.*?)\)(.*)")
 
 
@@ -41,11 +41,8 @@ def rate(work: Callable[[], Any], amount: float) -> float:
 def sizes(shapes: str) -> list[tuple[int, int]]:
     """The entries of each array, and the bytes of an entry."""
     return [
-        (
-            math.prod(map(int, filter(None, shape.split(",")))),
-            int(kind[1:].replace("red", "8")) // 8,
-        )
-        for kind, shape in ARRAY.findall(shapes)
+        (math.prod(map(int, re.findall(r"\d+", shape))), int(bits or 8) // 8)
+        for bits, shape in ARRAY.findall(shapes)
     ]
 
 
@@ -56,9 +53,8 @@ def costs(text: str) -> dict[str, tuple[float, float]]:
     for name, shape, kind, operands, rest in operations:
         if kind == "while" or kind == "conditional":  # Their bodies are counted.
             continue
-        arrays = sizes(
-            shape + "".join(shapes.get(n, "") for n in re.findall(r"%([\w.-]+)", operands))
-        )
+        read = (shapes.get(operand, "") for operand in re.findall(r"%([\w.-]+)", operands))
+        arrays = sizes(shape + "".join(read))
         if "dynamic" in name:  # It touches only a slice of its largest arrays.
             arrays = [array for array in arrays if array < max(arrays)]
         product = len(arrays) == 3 and (kind == "dot" or ("ynn" in name and "dot_general" in rest))
@@ -68,10 +64,8 @@ def costs(text: str) -> dict[str, tuple[float, float]]:
 
 
 def main(name: str, bandwidth: float, arithmetic: float) -> None:
-    run, points = (
-        cases.make_run(name, cases.CASES[name].sizes),
-        cases.draws(name, "steady state", 9),
-    )
+    run = cases.make_run(name, cases.CASES[name].sizes)
+    point = cases.draws(name, "steady state", 0)[0]
     spans: dict[str, list[float]] = {}
     counts: dict[str, Counter] = {}
 
@@ -90,11 +84,11 @@ def main(name: str, bandwidth: float, arithmetic: float) -> None:
         events = (dict(e.stats) for plane in data.planes for row in plane.lines for e in row.events)
         counts[stage] = Counter((e["hlo_module"], e["hlo_op"]) for e in events if "hlo_op" in e)
 
-    cases.by_stages(run, points[0], timed)
-    cases.by_stages(run, points[0], counted)
+    cases.by_stages(run, point, timed)
+    cases.by_stages(run, point, counted)
     spans.clear()
-    for _ in points:
-        cases.by_stages(run, points[0], timed)
+    for _ in range(11):
+        cases.by_stages(run, point, timed)
     search, known = run.engine.search, {}
     for compiled in search._in_xla, search._anderson._gaps, run.engine._draws._moved, _log_density:
         for text in (p.as_text() for (once, *_), p in compiled._latest.items() if not once):
