@@ -30,7 +30,8 @@ from .time_iteration import PERIODS, time_iteration
 from .two_grid import TERMS, is_fine
 
 OTHER_GUESSES = 8
-#: With the anchor's factors, so many terms of the functions' own iteration halve the steps.
+#: With the anchor's factors, so many terms of the functions' own iteration halve the steps of a
+#: small model with one continuous axis. In others they cost more than they save.
 FEW_TERMS = 6
 #: Work is counted in Jacobians and in batches of time iteration. Moving the scalars, or the
 #: parameters, may take `WORK`; a small model's is cheap, so it may take `CHEAP_WORK` over its size.
@@ -70,6 +71,8 @@ class Search:
     def __init__(self, economy: Economy, loose: float) -> None:
         self.loose = max(loose, TOLERANCE)
         self.economy, self.sparse, self.fine = economy, is_sparse(economy), is_fine(economy)
+        continuous = sum(axis.continuous for axis in economy.model.axes.values())
+        self._simple = economy.is_light and continuous == 1
         self.residual = economy.compiled(economy.residual)
         self.chain_faults = economy.compiled(economy.chain_faults)
         self._in_xla, self._anderson = economy.compiled(self._dense_round), Anderson(economy)
@@ -106,7 +109,7 @@ class Search:
         fresh = factors is None
         factors = factors or self._anderson.factor(x, theta, guess, active)
         anchored = self._anchored is not None and factors is self._anchored[1]
-        terms = TERMS if self.fine else FEW_TERMS * anchored
+        terms = TERMS if self.fine else FEW_TERMS * (anchored and self._simple)
         progress = self._anderson(x, theta, guess, factors, tolerance, fresh, terms)
         return _Round(progress, factors.S, factors.units[self._scalars], factors)
 
