@@ -1,9 +1,9 @@
 """From a rule in a method's coordinates back to every variable on the grid.
 
-With w = (s[t-1], e[t]), a method gives s[t] = h w, and u[t+j] = g_u(j) w for each price. In the
-letters of `fake_news`, the rules are then v[t] = g w, where g = (g_s, g_e) is the fixed point of
+With w = (s[t-1], e[t]), a method gives s[t] = h w, and u[t+s] = g_u(s) w for each price. In the
+letters of `fake_news`, the rules are then v[t] = g w, where
 
-    g = -P^-1 (A g_s h + sum B(j) g_u(j)),      and the densities d[t] = -Q^-1 (T d[t-1] + W v[t]).
+    g = sum X(s) g_u(s),      and the densities d[t] = -Q^-1 (T d[t-1] + W v[t]).
 """
 
 from collections.abc import Mapping
@@ -25,7 +25,9 @@ from .operators import Operators
 from .system import Balanced, Rule, transforms
 
 #: A rule's steps end once each column has settled or, after PATIENCE, the rule as a whole has.
-SETTLED, PATIENCE, STEPS = 1e-9, 5000, 200_000
+SETTLED, PATIENCE, STEPS = 1e-8, 5000, 200_000
+#: So many terms of the sum are added, and judged, at once.
+TERMS = 16
 
 
 def back_substitute(
@@ -75,22 +77,30 @@ def _solved_backward(
         row = (balanced.system.state / balanced.scales)[:, balanced.places[name]].T
         return jnp.pad(row / jnp.sum(row**2), ((0, 0), (0, width - states)))
 
-    ports = [port for port in circuit.reads(sweeps.rules) if port[0] in sweeps.prices]
     zeros = {name: jnp.zeros((sweeps.economy.size(name), width)) for name in sweeps.rules}
-    Bu = zeros | circuit.apply(sweeps.rules, {port: dated(*port) for port in ports})
-    backward = sweeps.backward_step(circuit)
+    if not sweeps.prices:
+        return zeros
+    backward, B = sweeps.backward_step(circuit), sweeps.B(circuit)
+    B = {name: jnp.pad(seeds, ((0, 1), (0, 0), (0, 0))) for name, seeds in B.items()}
 
-    def step(carry: tuple) -> tuple:
-        g, _, count = carry
-        new = backward({name: value[:, :states] @ h for name, value in g.items()}, Bu)
-        moving = []
-        for name, value in new.items():
+    def advance(last: tuple, s: Array) -> tuple:
+        X, g_u = backward(last[0], {n: seeds[jnp.minimum(s, 3)] for n, seeds in B.items()}), last[1]
+        return (X, g_u[:, :states] @ h), ({name: value.T for name, value in X.items()}, g_u)
+
+    def add_terms(carry: tuple) -> tuple:
+        g, _, count, last = carry
+        last, (X, g_u) = jax.lax.scan(advance, last, count + jnp.arange(TERMS))
+        terms = {name: jnp.tensordot(X[name], g_u, ((0, 1), (0, 1))) for name in g}
+        g, moving = {name: g[name] + terms[name] for name in g}, []
+        for name, value in g.items():
             sizes = jnp.abs(value).max(axis=0)
             sizes = jnp.where(count < PATIENCE, sizes, sizes.max(initial=0.0))
-            moving.append(jnp.abs(value - g[name]).max(axis=0) > SETTLED * sizes)
-        return new, jnp.array(moving).any(), count + 1
+            moving.append(jnp.abs(terms[name]).max(axis=0) > SETTLED * sizes)
+        return g, jnp.array(moving).any(), count + TERMS, last
 
-    end, moving, _ = jax.lax.while_loop(lambda c: c[1] & (c[2] < STEPS), step, (zeros, True, 0))
+    first = {n: B[n][3] for n in B}, jnp.vstack([dated(*port) for port in sweeps.prices.items()])
+    start = zeros, True, 0, first
+    end, moving, *_ = jax.lax.while_loop(lambda c: c[1] & (c[2] < STEPS), add_terms, start)
     # A sum that is cut short must not pass for the rule.
     return {name: jnp.where(moving, jnp.nan, value) for name, value in end.items()}
 

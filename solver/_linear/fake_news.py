@@ -132,7 +132,7 @@ class Sweeps:
         # X', with a row for each path and price: XLA's fast products take no transposed factor.
         X: Columns = {}
         if needed and self.prices:
-            step, B = self.backward_step(circuit), self._B(circuit)
+            step, B = self.backward_step(circuit), self.B(circuit)
             X = sweep(step, B, lags[0].dates, lambda now: {n: now[n].T for n in needed}, taped)
             X = {n: _fit(weights[0], paths).reshape(-1, paths.shape[2]) for n, paths in X.items()}
         direct = {
@@ -206,7 +206,7 @@ class Sweeps:
 
         return step
 
-    def _B(self, circuit: Circuit) -> Columns:
+    def B(self, circuit: Circuit) -> Columns:
         """How the rules' equations read the prices, as [s, point, price]."""
         first = np.array(list(self.prices.values()))
         news = np.zeros((3, len(first), 3, len(first)))  # [date, price, period, price]

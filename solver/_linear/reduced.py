@@ -107,13 +107,16 @@ class Reduced:
 
     @cached_property
     def _anchor_grows(self) -> Array:
-        anchor = self._anchor
-        assert anchor
-        return self._recalled(lambda: on_host(self._growing(anchor.circuit)))
+        return self._recalled(lambda: self._grows(self._anchor))
+
+    def _grows(self, at: Linearised | None) -> Array:
+        assert at
+        with done_once(False):  # Its loop is long.
+            return on_host(self._growing(at.circuit))
 
     def _hidden(self, at: Linearised, moved: bool) -> Solved | None:
         """The answer if the functions have an unstable root, which the sweeps may have missed."""
-        ahead, behind = on_host(self._growing(at.circuit)) if moved else self._anchor_grows
+        ahead, behind = self._grows(at) if moved else self._anchor_grows
         status = Status.EXPLOSIVE if behind else Status.INDETERMINATE
         return self._unsure(at, Solved(status, None)) if ahead or behind else None
 
