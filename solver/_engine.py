@@ -20,6 +20,7 @@ from ._language.derivatives import Slope
 from ._language.expression import Interpolate
 from ._language.graph import walk
 from ._language.model import Model
+from ._language.surroundings import warn_if_outdated
 from ._linear.back_substitution import back_substitute
 from ._linear.draw import Draw, Draws
 from ._linear.dynamics import Dynamics, Linearised
@@ -88,6 +89,7 @@ class Engine:
             raise ModelError(unknown("method", method, METHODS))
         if tolerance is not None and not 0 < tolerance < 1:
             raise ModelError(f"The tolerance must lie between 0 and 1, not {tolerance}.")
+        warn_if_outdated(model)
         self.model, self.parameters = model, model.parameters
         self._theta = self._vector(parameters)
         self.parameters = dict(zip(model.parameters, self._theta.tolist(), strict=True))

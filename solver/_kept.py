@@ -39,13 +39,16 @@ _compiling = threading.Lock()
 
 
 def folder() -> Path | None:
-    """None unless JAX keeps a cache of code for the CPU, on a disk."""
+    """Within JAX's cache, or the user's. None if that is turned off, or is not for this CPU."""
     config = jax.config.values
     place, device = config["jax_compilation_cache_dir"], config["jax_default_device"]
-    if not place or "://" in place or not config["jax_enable_compilation_cache"]:
-        return None
     on_cpu = (device or jax.default_backend()) == "cpu"
-    return Path(place, "programs") if on_cpu else None
+    if not (on_cpu and config["jax_enable_compilation_cache"]) or "://" in (place or ""):
+        return None
+    usual = os.getenv("XDG_CACHE_HOME") or (sys.platform == "win32" and os.getenv("LOCALAPPDATA"))
+    with suppress(RuntimeError):  # There is no home.
+        place = place or Path(usual or Path.home() / ".cache", "estim")
+    return Path(place, "programs") if place else None
 
 
 def name_for(function: Callable[..., Any], details: Any) -> str | None:

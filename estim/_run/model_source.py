@@ -17,6 +17,7 @@ from uuid import uuid4
 import solver
 import solver.models
 from solver._errors import unknown
+from solver._language.surroundings import warn_if_outdated
 
 from .._data.encoding import locate, read_bytes
 from .._errors import InputError, warn
@@ -143,6 +144,7 @@ class ObjectSource(ModelSource):
 def load_model(model: str | solver.Model, relative_to: Path | str = ".") -> ModelSource:
     """A model itself, the built-in one of that name, or the one that `file.py:name` points to."""
     if isinstance(model, solver.Model):
+        warn_if_outdated(model)
         is_built_in = solver.models.BUILT_IN.get(model.name) is model
         return _built_in(model.name) if is_built_in else ObjectSource.of(model)
     file, colon, name = model.strip().rpartition(":")

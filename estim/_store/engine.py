@@ -59,7 +59,19 @@ class EstimEngine(ZarrBackendEntrypoint):
             dropped = options.get("drop_variables")
             return _restored(groups[path], lambda subgroup: groups[path / subgroup], dropped)
 
-        return {str(named(path)): restored(path) for path in groups if path not in lifted}
+        tree = {str(named(path)): restored(path) for path in groups if path not in lifted}
+        if "/posterior" in tree and "/" in tree:
+            priors = tree["/"].attrs.get("fingerprint", {}).get("priors", ())
+            tree["/posterior"] = _in_order(tree["/posterior"], priors)
+        return tree
+
+
+def _in_order(group: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
+    """Zarr lists arrays in an order that changes, and ArviZ pairs panels and values by position."""
+    known = {name: group.variables[name] for name in names if name in group.data_vars}
+    ordered = group.drop_vars(known).assign(known)
+    ordered.set_close(group.close)
+    return ordered
 
 
 def _local(store: Any) -> Path | None:

@@ -29,7 +29,7 @@ def locked(store: Path) -> Iterator[None]:
     """Hold the lock, or refuse."""
     file = _lock_file(store)
     if file.is_dir() or (file.is_file() and not _looks_like_a_lock(file)):
-        raise InputError(f"{file} is in the way of the lock for {store}; choose another --out.")
+        raise InputError(f"{file} is in the way of the lock for {store}; name another store.")
     with writing(store):
         file.parent.mkdir(parents=True, exist_ok=True)
         lock = _lock(file)
@@ -38,8 +38,8 @@ def locked(store: Path) -> Iterator[None]:
         except Timeout:
             raise InputError(
                 lock_in_doubt(store)
-                or f"{store} is in use by another run. Wait for that one, or choose another "
-                "--out; `estim status` shows how far it is."
+                or f"{store} is in use by another run. Wait for that one, or name another "
+                "store; `estim status` shows how far it is."
             ) from None
     try:
         yield

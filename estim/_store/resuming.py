@@ -89,7 +89,7 @@ class Resumption:
         listed = "".join(f"\n  {reason}" for reason in reasons)
         return InputError(
             f"{self._held.path} holds a different {self._held.kind}:{listed}\n"
-            f"{advice}, or choose another --out."
+            f"{advice}. To start afresh, name another store, or delete this one."
         )
 
 

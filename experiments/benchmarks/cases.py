@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 # One core each, as the command has it. No compiled code is kept, so set-up is that of a first run.
 for library in "PJRT_NPROC", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS":
     os.environ[library] = "1"
+os.environ.setdefault("JAX_ENABLE_COMPILATION_CACHE", "false")
 
 import numpy as np
 from peer import Names, Peer

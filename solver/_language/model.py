@@ -8,6 +8,7 @@ from .._errors import ModelError, unknown
 from .builder import Builder, Declarations
 from .expression import USE_THE_LANGUAGE, Axis, Density, Expression, Value, as_expression
 from .structure import Structure, analyse
+from .surroundings import remember
 
 
 class Model:
@@ -128,4 +129,6 @@ def model(function: Callable[[Builder], object]) -> Model:
         text = inspect.getsource(function)
     except (OSError, TypeError):
         text = ""
-    return Model(function.__name__, inspect.getdoc(function) or "", builder.declared, text)
+    declared = Model(function.__name__, inspect.getdoc(function) or "", builder.declared, text)
+    remember(declared, function)
+    return declared
