@@ -54,6 +54,8 @@ class Files:
 
     def __init__(self, settings: DataSettings, folder: Path) -> None:
         self.settings, self.folder = settings, folder
+        #: How many of its own periods before the sample the series in hand is read from.
+        self.reach = 0
         self._contents: dict[tuple[str | Frame, str | None], Content] = {}
         self._splits: dict[tuple[str, str], list[Sheet]] = defaultdict(list)
         self._trimmed: dict[tuple[Sheet, str], Sheet] = {}

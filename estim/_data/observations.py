@@ -68,7 +68,7 @@ def read_observations(
         kept = ("file", "frequency", "sample", "prepared", "max_memory_gb")
         settings = DataSettings.model_validate({key: getattr(settings, key) for key in kept})
     files, period = Files(settings, folder), MONTHS[settings.frequency]
-    columns, spans = {}, {}
+    columns, spans, grace = {}, {}, {}
     surveys: dict[str, tuple[Survey, pd.Series]] = {}
     for name, observable in observables.items():
         if settings.prepared:
@@ -76,6 +76,8 @@ def read_observations(
         file = observable.file or (settings.file if len(observables) == 1 else None)
         if isinstance(file, Frame) and file.column and observable.column in (None, name):
             observable = observable.model_copy(update={"column": file.column})
+        lost = sum(step.word == "difference" for step in observable.transform)
+        files.reach, grace[name] = (lost, 0) if settings.reach_back else (0, lost)
         survey = read_survey(files, observable, name) if observable.micro else None
         series = (
             survey.series
@@ -91,6 +93,8 @@ def read_observations(
     last = max(column.index[-1] for column in columns.values())
     table = pd.DataFrame(columns).reindex(range(first, last + 1))
     _report_short_sample(settings, first, last, period)
+    for name, column in columns.items() if settings.sample else ():
+        _report_short_series(name, column, spans[name], grace[name], table.index, period)
     sampling = _sampling(surveys, spans, first, len(table)) if surveys else None
     return Observations(
         list(columns),
@@ -128,6 +132,18 @@ def _report_short_sample(settings: DataSettings, first: int, last: int, period: 
         warn(
             f"The data cover only {label(first, period)} to {label(last, period)} of the sample, "
             f"{label(sample[0] // period, period)} to {label(sample[1] // period, period)}."
+        )
+
+
+def _report_short_series(
+    name: str, column: pd.Series, span: int, grace: int, rows: pd.Index, period: int
+) -> None:
+    """Differences may take `grace` of its values, and its own periods need not fit the sample."""
+    first, last = column.index[0] - span + 1, column.index[-1]
+    if first - rows[0] >= (grace + 1) * span or rows[-1] - last >= span:
+        warn(
+            f"{name} covers only {label(first, period)} to {label(last, period)} of the sample. "
+            "The rest is left as a gap."
         )
 
 

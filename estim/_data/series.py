@@ -74,7 +74,7 @@ def within_sample(files: Files, values: pd.Series, span: int, name: str) -> Seri
 
 def _in_sample(files: Files, periods: NDArray, span: int) -> NDArray[np.bool_]:
     first, last = sample_months(files.settings) or (-np.inf, np.inf)
-    return (periods * span >= first) & ((periods + 1) * span - 1 <= last)
+    return ((periods + files.reach) * span >= first) & ((periods + 1) * span - 1 <= last)
 
 
 def _dates(body: Body, which: NDArray, frequency: str | None) -> Dates:

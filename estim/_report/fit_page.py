@@ -1,6 +1,7 @@
 """The page of a fit: whether to believe it, and what the chain says."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -58,7 +59,10 @@ def fit_page(store: FitStore, tree: xr.DataTree, summary: xr.Dataset, said: list
         sections.append(Section("Traces", text, panels=panels))
     sections += [_proposals(summary), *_evidence(groups)]
     sections += target_sections(tree, groups)
-    sections += result_sections(groups, tree["observed_data"].to_dataset())
+    count = tree["results"].attrs.get("draws") if groups else None
+    basis = f" Computed from {count:,} draws of the posterior." if count else ""
+    by_draw = result_sections(groups, tree["observed_data"].to_dataset())
+    sections += [replace(section, text=section.text + basis) for section in by_draw]
     good = notes["converged"] and notes["state"] == "finished"
     return Page(
         f"Fit of {tree.attrs['fingerprint']['model']['name']}",

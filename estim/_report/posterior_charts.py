@@ -126,7 +126,7 @@ def _variance(variance: xr.Dataset) -> Section:
     text = (
         "Percent of the forecast error's variance, measurement errors aside: the posterior mean "
         "and a 90 percent interval. A dash marks a quantity that does not move, or that has a "
-        "unit root and so no long-run variance."
+        "unit root and so no long-run variance. The CSV has every horizon."
     )
     return Section("Variance decomposition", text, tables)
 

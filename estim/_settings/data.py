@@ -144,6 +144,7 @@ class DataSettings(FileSettings):
 
     frequency: Frequency
     sample: tuple[Text, Text] | None = None
+    reach_back: bool = False
     prepared: bool = False
     max_memory_gb: float = Field(MEMORY_GB, gt=0)
 

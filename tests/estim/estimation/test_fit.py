@@ -50,6 +50,7 @@ def test_the_store_has_arviz_groups(project, unbroken):
         "rho",
         "sigma",
     ]
+    assert list(xr.open_datatree(unbroken["fit"])["posterior"].data_vars) == ["rho", "sigma"]
     for prefix in ("", "warmup_"):
         draws, scores = tree[f"{prefix}posterior"], tree[f"{prefix}sample_stats"]
         assert draws.rho.dims == ("chain", "draw") and draws.rho.shape == (8, 20)
