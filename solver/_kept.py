@@ -45,7 +45,7 @@ def folder() -> Path | None:
     on_cpu = (device or jax.default_backend()) == "cpu"
     if not (on_cpu and config["jax_enable_compilation_cache"]) or "://" in (place or ""):
         return None
-    usual = os.getenv("XDG_CACHE_HOME") or (sys.platform == "win32" and os.getenv("LOCALAPPDATA"))
+    usual = os.getenv("XDG_CACHE_HOME") or (os.getenv("LOCALAPPDATA") if os.name == "nt" else None)
     with suppress(RuntimeError):  # There is no home.
         place = place or Path(usual or Path.home() / ".cache", "estim")
     return Path(place, "programs") if place else None

@@ -89,7 +89,9 @@ def _solved_backward(
 
     def add_terms(carry: tuple) -> tuple:
         g, _, count, last = carry
-        last, (X, g_u) = jax.lax.scan(advance, last, count + jnp.arange(TERMS))
+        paths: tuple[dict[str, Array], Array]
+        last, paths = jax.lax.scan(advance, last, count + jnp.arange(TERMS))
+        X, g_u = paths
         terms = {name: jnp.tensordot(X[name], g_u, ((0, 1), (0, 1))) for name in g}
         g, moving = {name: g[name] + terms[name] for name in g}, []
         for name, value in g.items():
