@@ -113,7 +113,8 @@ def _responses(paths: dict[str, xr.DataArray]) -> list[str]:
         else:
             sizes = np.abs(values).reshape(len(periods), -1).max(axis=1)
             functions.append([f"max |{name}|", *(f"{size:.4g}" for size in sizes)])
-    return table(rows + functions)
+    note = ["  A maximum is over the whole grid, also where nobody is."] * bool(functions)
+    return table(rows + functions) + note
 
 
 def models_text(models: xr.Dataset) -> str:

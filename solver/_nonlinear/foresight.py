@@ -23,6 +23,7 @@ from .._language.expression import Expression, Parameter
 from .._language.graph import substitute
 from .._language.model import Model
 from .._linear.system import Balanced, Rule
+from .._progress import report, watched
 from .._state_space import StateSpace, long_run
 from .._steady.search import Point
 from .paths import PathEquations, Setting
@@ -103,7 +104,9 @@ def perfect_foresight(
             new = linear_parts(engine, {**(changes or {}), **levels})
         except SolutionError as error:
             raise SolutionError(f"After the permanent change, {error}") from None
-    return _solve(engine, old, new, innovations)
+    with watched(engine.model.name):
+        report("the nonlinear path: compiling")
+        return _solve(engine, old, new, innovations)
 
 
 def _scalar_shocks(model: Model) -> set[str]:
@@ -289,6 +292,7 @@ def find_root(correction: Map, size: int) -> np.ndarray | None:
         def gap(z: np.ndarray, share: float = share) -> np.ndarray:
             return (correction(scale * z) - (1 - share) * first) / scale
 
+        report(f"the nonlinear path: seeking it for {share:.0%} of the surprise")
         found = _search(gap, x, tolerance if share == 1 else 1e-4)
         if found is None:
             stride, failures = stride / 4, failures + 1
