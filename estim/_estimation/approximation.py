@@ -1,65 +1,46 @@
-"""A density close to the posterior, fitted to its modes and its draws: a skewed Student mixture.
+"""A density q close to the posterior: a `transport` of x to z, and a Student mixture for z."""
 
-Each coordinate x, with mean m and sd s, is first rid of its skew e by Jones and Pewsey's map,
-
-    y = 2 sinh(asinh((x - m) / 2s) - e),
-
-and y then has a mixture of Student distributions.
-"""
-
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from .._types import Floats
-from .mixture import GUARD_SCALE, Mixture, covariance_of, improve, split
+from .draws import Draws
+from .mixture import MOST_POINTS, Mixture, covariance_of, improve, scattered
+from .transport import Transport
 
 #: Points imagined at the modes' own shapes, for each real one. Walkers repeat themselves.
 SHRINKAGES = (4, 0.6, 0.1, 0)
 SPLITS = (2, 4, 8)
-#: The weights of what is there whatever the draws say: every mode, and a wide cover of them all.
-AT_MODES, WIDE = 0.05, 0.04
-
-
-class Skew(NamedTuple):
-    """m, s and e, by coordinate."""
-
-    mean: Floats
-    sd: Floats
-    skew: Floats
-
-    def remove(self, x: Floats) -> tuple[Floats, Floats]:
-        """y, and the derivative of each entry in its x."""
-        angle = np.arcsinh((x - self.mean) / (2 * self.sd))
-        turned = angle - self.skew
-        return 2 * np.sinh(turned), np.cosh(turned) / np.cosh(angle) / self.sd
-
-    def restore(self, y: Floats) -> Floats:
-        """x."""
-        return self.mean + 2 * self.sd * np.sinh(np.arcsinh(y / 2) + self.skew)
+#: The weights of what is there whatever the draws say: every mode, and wider covers of them all.
+AT_MODES, COVERS = 0.04, {1.25: 0.04, 1.8: 0.03}
+#: Draws where the log of posterior over q is this far above its median get components to share.
+NEGLECTED, PATCHES, AT_PATCHES = 2.5, 4, 0.08
+#: Distinct draws for each coordinate: the fewest that can shape a transport, and the most used.
+FEWEST, MOST = 30, 300
+ITERATIONS = 60
 
 
 class Approximation(NamedTuple):
-    """`mixture` is of y."""
+    """`mixture` is of z."""
 
-    skew: Skew
+    transport: Transport
     mixture: Mixture
 
     def sample(self, random: np.random.Generator, count: int) -> Floats:
         """Independent draws, one per row."""
-        return self.skew.restore(self.mixture.sample(random, count))
+        return self.transport.inverse(self.mixture.sample(random, count))
 
     def log_density(self, x: Floats) -> Floats:
         """The normalised log density of each row."""
-        y, slopes = self.skew.remove(x)
-        return self.mixture.log_density(y) + np.log(slopes).sum(axis=1)
+        z, log_slope = self.transport.forward(x)
+        return self.mixture.log_density(z) + log_slope
 
 
 class _Trial(NamedTuple):
     score: float
-    skew: Skew
+    transport: Transport
     start: Mixture
     shrinkage: float
     mixture: Mixture
@@ -71,70 +52,94 @@ def at_modes(modes: Mixture) -> Approximation:
     weights = (modes.weights + 1 / len(modes.weights) / 4) / 1.25
     # Tails that are too heavy waste draws, the more so the more coordinates there are.
     mixture = Mixture(weights, modes.means, modes.roots, max(6, 2 + count / 2))
-    return Approximation(Skew(np.zeros(count), np.ones(count), np.zeros(count)), mixture)
+    return Approximation(Transport.identity(count), mixture)
 
 
-def approximate(draws: Floats, modes: Mixture | None = None) -> Approximation:
-    """Fit draws given by step, walker and coordinate, starting from the modes if they are known.
+def most_draws(count: int) -> int:
+    """That a fit to so many coordinates uses."""
+    return max(MOST * count, MOST_POINTS)
 
-    Each choice is the one that, made with half the walkers, best predicts the other half.
+
+def approximate(draws: Draws, modes: Mixture | None = None) -> Approximation:
+    """Fit the draws, starting from the modes if they are known.
+
+    Each choice is the one that, made with two thirds of the walkers, best predicts the others.
     """
-    points, train, test = split(draws)
-    if modes is None:
-        root = np.linalg.cholesky(covariance_of(points))
-        modes = Mixture(np.ones(1), points.mean(axis=0)[None], root[None].astype(float))
+    count = draws.position.shape[1]
+    draws = draws.thinned(most_draws(count))
+    points, is_test = draws.points(MOST_POINTS), draws.walker % 3 == 0
+    modes = modes or scattered(points, 1)
+    train, test = draws.take(~is_test), draws.take(is_test)
+    if not train.size or not test.size:
+        return at_modes(modes)
+    known = train.points(MOST_POINTS // 2)
 
-    def fit(skew: Skew, start: Mixture, shrinkage: float) -> _Trial:
-        mixture = improve(start, skew.remove(train)[0], _shapes(start), shrinkage * len(train))
-        score = Approximation(skew, mixture).log_density(test).mean()
-        return _Trial(score, skew, start, shrinkage, mixture)
+    def trial(transport: Transport, start: Mixture, shrinkage: float) -> _Trial:
+        mixture = _improved(start, transport.forward(known)[0], start, shrinkage)
+        score = test.weight @ Approximation(transport, mixture).log_density(test.position)
+        return _Trial(np.nan_to_num(score, nan=-np.inf), transport, start, shrinkage, mixture)
 
-    def best_of(trials: Iterable[_Trial]) -> _Trial:
-        return max(trials, key=lambda trial: trial.score)
+    def wholes() -> Iterator[_Trial]:
+        plain = at_modes(modes)
+        yield from (trial(*plain, k) for k in SHRINKAGES)
+        if draws.size >= FEWEST * count:
+            normal = Mixture(np.ones(1), np.zeros((1, count)), np.eye(count)[None], 4 + 2 * count)
+            bent = Transport.whitening(known).fitted(train, normal.degrees, ITERATIONS)
+            yield trial(bent, normal, np.inf)
+            yield trial(bent, _anchors(modes, bent), SHRINKAGES[2])
 
-    tried = _skew(train)
-    skews = tried._replace(skew=0 * tried.skew), tried
-    best = whole = best_of(fit(s, _anchors(modes, s), k) for s in skews for k in SHRINKAGES)
+    best = whole = _best_of(wholes())
     for pieces in SPLITS:
         start = _in_pieces(whole.mixture, pieces)
-        found = best_of(fit(whole.skew, start, k) for k in sorted({0, whole.shrinkage}))
+        shrinkages = sorted({0, min(whole.shrinkage, SHRINKAGES[0])})
+        found = _best_of(trial(whole.transport, start, k) for k in shrinkages)
         if found.score <= best.score:
             break
         best = found
-    skew, anchors = best.skew, _anchors(modes, best.skew)
-    points = skew.remove(points)[0]
-    fitted = improve(best.mixture, points, _shapes(best.start), best.shrinkage * len(train))
-    wide = GUARD_SCALE * np.linalg.cholesky(covariance_of(points))
-    weights = np.r_[(1 - AT_MODES - WIDE) * fitted.weights, AT_MODES * anchors.weights, WIDE]
-    means = np.vstack([fitted.means, anchors.means, points.mean(axis=0)])
-    roots = np.concatenate([fitted.roots, anchors.roots, wide[None]])
-    return Approximation(skew, Mixture(weights, means, roots, anchors.degrees))
+    transport = best.transport
+    if best.shrinkage == np.inf:
+        transport = transport.fitted(draws, best.mixture.degrees, ITERATIONS)
+    z = transport.forward(points)[0]
+    fitted = Approximation(transport, _improved(best.mixture, z, best.start, best.shrinkage / 2))
+    return _guarded(fitted, draws, z, modes)
 
 
-def _anchors(modes: Mixture, skew: Skew) -> Mixture:
-    """The modes in y."""
-    means, slopes = skew.remove(modes.means)
-    return at_modes(Mixture(modes.weights, means, slopes[:, :, None] * modes.roots)).mixture
+def _best_of(trials: Iterable[_Trial]) -> _Trial:
+    return max(trials, key=lambda trial: trial.score)
 
 
-def _shapes(mixture: Mixture) -> Floats:
-    return mixture.roots @ mixture.roots.swapaxes(1, 2)
+def _improved(mixture: Mixture, z: Floats, start: Mixture, shrinkage: float) -> Mixture:
+    if shrinkage == np.inf:
+        return start
+    return improve(mixture, z, start.roots @ start.roots.swapaxes(1, 2), shrinkage * len(z))
 
 
-def _skew(points: Floats) -> Skew:
-    """That under which y is most like a normal. Fitted one by one, skews would bend a ridge."""
-    mean, sd = points.mean(axis=0), np.sqrt(np.diag(covariance_of(points)))
-    angles = np.arcsinh((points - mean) / (2 * sd))
+def _guarded(q: Approximation, draws: Draws, z: Floats, modes: Mixture) -> Approximation:
+    """With components that no score would ask for, since a walker stays long where q is thin."""
+    whole = scattered(z, 1)
+    parts = [(AT_MODES, _anchors(modes, q.transport))]
+    parts += [(weight, whole._replace(roots=k * whole.roots)) for k, weight in COVERS.items()]
+    excess = draws.log_density - q.log_density(draws.position)
+    neglected = draws.take(excess > np.median(excess) + NEGLECTED)
+    if neglected.size >= 2 * PATCHES:
+        points = q.transport.forward(neglected.points(MOST_POINTS // 6))[0]
+        start = scattered(points, PATCHES)._replace(degrees=q.mixture.degrees)
+        patches = improve(start, points, covariance_of(z), 10 * z.shape[1])
+        parts.append((AT_PATCHES, patches))
+    parts.insert(0, (1 - sum(weight for weight, _ in parts), q.mixture))
+    columns = zip(*((weight * part.weights, *part[1:3]) for weight, part in parts), strict=True)
+    weights, means, roots = map(np.concatenate, columns)
+    return Approximation(q.transport, Mixture(weights, means, roots, q.mixture.degrees))
 
-    def misfit(skew: Floats) -> tuple[float, Floats]:
-        y, slopes = 2 * np.sinh(angles - skew), 2 * np.cosh(angles - skew)
-        covariance = covariance_of(y) + 1e-12 * np.eye(len(skew))
-        pull = (y - y.mean(axis=0)) @ np.linalg.inv(covariance)
-        value = np.linalg.slogdet(covariance)[1] / 2 - np.log(slopes).mean(axis=0).sum()
-        return value, (y / slopes).mean(axis=0) - (pull * slopes).sum(axis=0) / (len(y) - 1)
 
-    options = {"jac": True, "method": "L-BFGS-B", "bounds": [(-1, 1)] * len(mean)}
-    return Skew(mean, sd, minimize(misfit, 0 * mean, **options, options={"maxiter": 50}).x)
+def _anchors(modes: Mixture, transport: Transport) -> Mixture:
+    """The modes in z."""
+    means, roots = transport.forward(modes.means)[0], []
+    for mode, mean, root in zip(modes.means, means, modes.roots, strict=True):
+        axes = (transport.forward(mode + 1e-3 * root.T)[0] - mean) / 1e-3
+        upper = np.linalg.qr(axes, mode="r")
+        roots.append(upper.T * np.sign(np.diag(upper)))
+    return at_modes(Mixture(modes.weights, means, np.array(roots))).mixture
 
 
 def _in_pieces(mixture: Mixture, pieces: int) -> Mixture:

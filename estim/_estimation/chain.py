@@ -16,10 +16,12 @@ from .._settings.priors import Prior
 from .._store.arrays import (
     add_array,
     add_datasets,
+    add_group,
     add_values,
     array_at,
     attributes_at,
     concern_attributes,
+    member_at,
     read,
     status_attributes,
 )
@@ -29,6 +31,7 @@ from .._store.names import refuse_merged
 from .._types import Floats
 from .coordinates import Coordinates
 from .densities import Densities
+from .draws import Draws
 from .mixture import Mixture
 
 if TYPE_CHECKING:
@@ -36,7 +39,7 @@ if TYPE_CHECKING:
 
 STEPS_PER_CHUNK = 256
 RESERVED = ("chain", "draw")
-RESULTS = "results"
+RESULTS, CARRIED = "results", "carried"
 MOST_MODES = 6
 MODES = {
     "mode_share": ["mode"],
@@ -189,9 +192,20 @@ class FitStore:
         found = np.isfinite(shares)
         return Mixture(shares[found], positions[found], roots[found]) if found.any() else None
 
-    def save_modes(self, modes: Mixture) -> None:
-        """The shares last, since they vouch for the rest."""
+    def carried(self) -> Draws | None:
+        """What the sampler's proposal takes from an earlier fit, if anything."""
+        if member_at(self.root, CARRIED) is None:
+            return None
+        return Draws(*(read(self.array(f"{CARRIED}/{name}")) for name in Draws._fields))
+
+    def save_start(self, modes: Mixture, carried: Draws | None) -> None:
+        """The modes' shares last, since they vouch for the rest."""
+        discard(self.path, CARRIED)
         with writing(self.path):
+            if carried:
+                group = add_group(self.root, CARRIED)
+                for name, column in carried._asdict().items():
+                    add_values(group, name, column, ["place", "parameter"][: column.ndim])
             for name, values in reversed(list(zip(MODES, modes[:3], strict=True))):
                 self.array(f"sampler/{name}")[: len(values)] = values
 

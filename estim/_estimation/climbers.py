@@ -46,6 +46,11 @@ class Climber:
     #: The last step, and the gradient before it.
     _last: tuple[Floats, Floats] | None = None
 
+    @property
+    def log_mass(self) -> float:
+        """Of the peak that it stands on, by Laplace's approximation and up to a constant."""
+        return self.height + float(np.linalg.slogdet(self.root)[1])
+
     def is_near(self, position: Floats) -> bool:
         """Within the peak that it stands on, as far as it knows that."""
         return bool(np.linalg.norm(np.linalg.solve(self.root, position - self.position)) < NEAR)

@@ -23,11 +23,10 @@ from numpy.typing import NDArray
 from solver import Status
 
 from .._types import Floats
-from .adaptation import Tuning, tuning_at
+from .adaptation import Adaptation, Tuning
 from .approximation import Approximation
 from .chain import Chain
 from .densities import Densities
-from .mixture import Mixture
 from .posterior import Posterior
 from .start import Start
 
@@ -47,18 +46,17 @@ class CrankNicolson:
         posterior: Posterior,
         chain: Chain,
         start: Start | None,
-        modes: Mixture,
+        adaptation: Adaptation,
         seed: int,
-        warmup: int,
     ) -> None:
         self._posterior, self._chain, self._start = posterior, chain, start
-        self._modes, self._seed, self._warmup = modes, seed, warmup
+        self._adaptation, self._seed = adaptation, seed
 
     def steps(self) -> Generator[int]:
         """Fill the chain, yielding the number of steps that all walkers have done."""
         chain = self._chain
         while chain.done < len(chain.position):
-            tuning = tuning_at(chain, self._modes, self._warmup)
+            tuning = self._adaptation.tuning(chain)
             start = chain.last() if chain.done else self._start
             assert start is not None
             stretch = _Stretch(self._posterior, chain, start, tuning, self._seed)
@@ -72,7 +70,7 @@ class _Step:
 
     def __init__(self, seed: int, step: int, tuning: Tuning, walkers: int) -> None:
         q, random = tuning.approximation, np.random.default_rng([seed, 6, step])
-        self.is_leap, count = tuning.leaps_at(step), len(q.skew.mean)
+        self.is_leap, count = tuning.leaps_at(step), len(q.transport.mean)
         self.thresholds = -random.standard_exponential(walkers)
         self.proposed = q.sample(random, walkers)
         self.results, self.arrived = Densities.blank(walkers), np.zeros(walkers, bool)
@@ -82,13 +80,13 @@ class _Step:
 
     def local(self, approximation: Approximation, x: Floats) -> Floats:
         """Proposals from x. Always for all walkers, since last digits can depend on a shape."""
-        (skew, q), h = approximation, self._h
-        y = skew.remove(x)[0]
+        (transport, q), h = approximation, self._h
+        y = transport.forward(x)[0]
         shares, distances = q.memberships(y)
         which = np.minimum((shares.cumsum(axis=0) < self._choice).sum(axis=0), len(shares) - 1)
         u = self._chi_squared / (q.degrees + distances[which, np.arange(len(y))])
         m, Lz = q.means[which], np.einsum("nij,nj->ni", q.roots[which], self._z)
-        return skew.restore(m + np.sqrt(1 - h**2) * (y - m) + h * Lz / np.sqrt(u[:, None]))
+        return transport.inverse(m + np.sqrt(1 - h**2) * (y - m) + h * Lz / np.sqrt(u[:, None]))
 
 
 class _Stretch:
@@ -98,7 +96,7 @@ class _Stretch:
         self, posterior: Posterior, chain: Chain, start: Start, tuning: Tuning, seed: int
     ) -> None:
         self._posterior, self._chain, self._tuning, self._seed = posterior, chain, tuning, seed
-        self._end = int(min(tuning.stop, len(chain.position)))
+        self._end = min(tuning.stop, len(chain.position))
         self._position, self._densities = start[0].copy(), copy.deepcopy(start[1])
         self._next = np.full(len(self._position), chain.done)
         self._open: dict[int, _Step] = {}

@@ -22,6 +22,7 @@ from .._types import Floats
 from .approximation import approximate
 from .chain import Chain
 from .convergence import effective_size, standard_error
+from .draws import Draws
 from .mixture import Mixture
 from .posterior import Posterior
 
@@ -63,7 +64,8 @@ def bridge(
     steps, walkers, _ = kept.position.shape
     if steps < 2 * BATCHES:
         return np.nan, np.nan
-    q, rest = approximate(kept.position[: steps // 3], modes), slice(steps // 3, None)
+    first, rest = slice(steps // 3), slice(steps // 3, None)
+    q = approximate(Draws.of(kept.position[first], kept.log_density[first]), modes)
     size = int(np.clip(FRESH * steps * walkers, FEWEST, MOST))
     fresh = q.sample(np.random.default_rng([seed, 8]), size)
     of_fresh = log_density(fresh) - q.log_density(fresh)

@@ -25,8 +25,13 @@ PROBES = 4.0 ** np.arange(-2, 4)
 WAY, VALLEY = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85]), 0.5
 
 
-def from_prior(posterior: Posterior, parameters: Mapping[str, float], seed: int) -> list[Climber]:
-    """At the run's parameters, the priors' medians and draws, wherever there is a density."""
+def from_prior(
+    posterior: Posterior, parameters: Mapping[str, float], seed: int, needed: bool = True
+) -> list[Climber]:
+    """At the run's parameters, the priors' medians and draws, wherever there is a density.
+
+    To find none is an error if they are `needed`.
+    """
     coordinates, count = posterior.coordinates, len(posterior.coordinates.names)
     cube = qmc.LatinHypercube(count, seed=np.random.default_rng([seed, 4])).random(CLIMBERS)
     cube = np.vstack([np.full(count, 0.5), 0.02 + 0.96 * cube])
@@ -36,7 +41,8 @@ def from_prior(posterior: Posterior, parameters: Mapping[str, float], seed: int)
     heights = posterior(starts).log_density
     starts, heights = starts[np.isfinite(heights)], heights[np.isfinite(heights)]
     if (missing := CLIMBERS - len(starts)) > 0:
-        more, densities = first_positions(posterior, missing, seed, fewest=0 if len(starts) else 1)
+        fewest = int(needed and not len(starts))
+        more, densities = first_positions(posterior, missing, seed, fewest=fewest)
         starts, heights = np.vstack([starts, more]), np.append(heights, densities.log_density)
     root = np.diag(coordinates.spread()) / 10
     return [Climber(*start, root) for start in zip(starts, heights, strict=True)]
@@ -60,22 +66,18 @@ def other_hills(posterior: Posterior, ends: list[Climber]) -> list[Climber]:
 def find_modes(posterior: Posterior, climbers: list[Climber], progress: bool = False) -> Mixture:
     """A component at each mode that matters, with the mode's curvature and share of the mass."""
     ends = climb(posterior, climbers, progress)
-    ends = sorted((_probed(posterior, end) for end in ends), key=_log_mass, reverse=True)
+    ends = sorted((_probed(posterior, end) for end in ends), key=lambda end: -end.log_mass)
     # Widths along a few directions can misjudge a mass, the more so in many dimensions.
-    least = _log_mass(ends[0]) + np.log(LEAST_SHARE) - len(ends[0].position) / 8
+    least = ends[0].log_mass + np.log(LEAST_SHARE) - len(ends[0].position) / 8
     modes: list[Climber] = []
     for end in ends:
         is_new = not any(mode.is_near(end.position) for mode in modes)
-        if is_new and _log_mass(end) > least and len(modes) < MOST_MODES:
+        if is_new and end.log_mass > least and len(modes) < MOST_MODES:
             modes.append(replace(end, root=_root(posterior, end)))
-    shares = softmax([_log_mass(mode) for mode in modes])
+    shares = softmax([mode.log_mass for mode in modes])
     means, roots = np.array([m.position for m in modes]), np.array([m.root for m in modes])
     kept = shares > LEAST_SHARE
     return Mixture(shares[kept] / shares[kept].sum(), means[kept], roots[kept])
-
-
-def _log_mass(mode: Climber) -> float:
-    return mode.height + float(np.linalg.slogdet(mode.root)[1])
 
 
 def _probed(posterior: Posterior, end: Climber) -> Climber:

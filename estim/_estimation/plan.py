@@ -21,7 +21,9 @@ from .earlier_fit import EarlierFit
 START_SECONDS, DISPATCH_SECONDS = 10.0, 0.015
 # For the default sampler. R-hat needs long chains more than many.
 MOST_WALKERS, LONGEST_WARMUP = 40, 500
-FROM_EARLIER, GROWTH, MOST_STEPS = 200, 1.25, 8000
+FIRST_STEPS, GROWTH, MOST_STEPS = 1000, 1.25, 8000
+# The first steps from an earlier fit, and those for each parameter if the posterior has moved far.
+FROM_EARLIER, WHEN_FAR = 200, 30
 
 
 def check_run(run: Run) -> None:
@@ -89,12 +91,17 @@ def fit_fingerprint(run: Run, store: FitStore | None) -> dict[str, Any]:
     return fingerprint(run, True, sampler={"walkers": walker_count(run, store), **chosen})
 
 
-def total_steps(run: Run, store: FitStore | None, from_earlier: bool = False) -> int:
+def total_steps(
+    run: Run, store: FitStore | None, from_earlier: bool = False, is_far: bool = False
+) -> int:
     """What a chain is to reach. Unless that is given, the default sampler goes on to converge."""
     sampler = run.settings.sampler
     is_open, least = "steps" not in sampler.model_fields_set, sampler.steps
     if is_open and (store.earlier if store else from_earlier):
-        least = FROM_EARLIER + (sampler.warmup or 0)
+        far = min(WHEN_FAR * len(run.settings.priors), FIRST_STEPS) if is_far else 0
+        least = max(FROM_EARLIER + (sampler.warmup or 0), far)
+    elif is_open and method_of(run, store) == "crank_nicolson":
+        least = min(least, max(FIRST_STEPS, 2 * (sampler.warmup or 0)))
     if store is None:
         return least
     if sampler.warmup not in (None, store.warmup):

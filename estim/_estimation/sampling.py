@@ -15,15 +15,17 @@ from .._store.resuming import POINTS, Resumption
 from .._store.root import Claim
 from .._workers.pool import Pool
 from .._workers.progress import progress_bar
+from .adaptation import Adaptation
 from .chain import RESULTS, FitStore, discard, lay_out_fit
 from .climbers import Climber
+from .convergence import MAX_MISSED
 from .coordinates import Coordinates
 from .crank_nicolson import CrankNicolson
 from .earlier_fit import EarlierFit
 from .ensemble import Ensemble
 from .mixture import Mixture
 from .mode import is_stated, near_mode
-from .peaks import find_modes, from_prior
+from .peaks import find_modes, from_prior, missed_share
 from .plan import fit_fingerprint, method_of, total_steps, walker_count, warmup_steps
 from .posterior import Posterior
 from .search_log import SEARCH, SearchLog
@@ -50,6 +52,8 @@ def sample(
         start = _start(run, posterior, walkers)
     elif store is None:
         _climbers(run, posterior.on(log), earlier)  # If there are none, no store is made.
+        if earlier and not earlier.is_near(posterior.on(log)):
+            steps = total_steps(run, None, from_earlier=True, is_far=True)
     if store is None:
         lay_out = partial(
             lay_out_fit,
@@ -65,14 +69,16 @@ def sample(
         store = FitStore(held.create(run.portable(), identity, lay_out), held.path)
     discard(store.path, RESULTS)
     modes = None if method == "emcee" else _modes(run, posterior, log, store, earlier, progress)
+    carried = store.carried()
+    adaptation = Adaptation(modes, store.warmup, carried) if modes else None
     if modes and not store.done:
-        start = from_modes(posterior, modes, walkers, settings.seed)
+        start = from_modes(posterior, modes, walkers, settings.seed, carried)
     while store.done < steps:
         store.make_room(steps)
         chain = store.read(steps)
         sampler: CrankNicolson | Ensemble
-        if modes:
-            sampler = CrankNicolson(posterior, chain, start, modes, settings.seed, store.warmup)
+        if adaptation:
+            sampler = CrankNicolson(posterior, chain, start, adaptation, settings.seed)
         else:
             sampler = Ensemble(posterior, chain, start, settings.move, settings.seed, store.warmup)
         with (
@@ -107,16 +113,19 @@ def _modes(
         logged, settings = posterior.on(log), run.settings.sampler
         log.keep_in(store)
         with checkpoints(store.path, log.commit, settings.checkpoint_seconds) as log.tick:
-            modes = find_modes(logged, _climbers(run, logged, earlier), progress)
-        store.save_modes(modes)
+            modes = earlier.modes(logged) if earlier else None
+            modes = modes or find_modes(logged, _climbers(run, logged, earlier), progress)
+            carried = earlier.carried(logged) if earlier and earlier.is_near(logged) else None
+        # Draws that lack a mode would keep the proposal from it.
+        is_whole = carried and missed_share(modes, carried.position) < MAX_MISSED
+        store.save_start(modes, carried if is_whole else None)
     discard(store.path, SEARCH)
     return modes
 
 
 def _climbers(run: Run, posterior: Posterior, earlier: EarlierFit | None) -> list[Climber]:
-    if earlier:
-        return earlier.climbers(posterior)
-    return from_prior(posterior, run.parameters, run.settings.sampler.seed)
+    known = earlier.climbers(posterior) if earlier else []
+    return known + from_prior(posterior, run.parameters, run.settings.sampler.seed, not known)
 
 
 def check_chain(run: Run, pool: Pool, store: FitStore, resumption: Resumption) -> None:

@@ -13,6 +13,7 @@ from .._types import Floats
 from .approximation import at_modes
 from .coordinates import Coordinates
 from .densities import Densities
+from .draws import Draws
 from .mixture import Mixture
 from .posterior import Posterior
 
@@ -71,11 +72,16 @@ def first_positions(
     )
 
 
-def from_modes(posterior: Posterior, modes: Mixture, walkers: int, seed: int) -> Start:
-    """Draws that have a likelihood, from ever nearer the modes where few have."""
+def from_modes(
+    posterior: Posterior, modes: Mixture, walkers: int, seed: int, carried: Draws | None = None
+) -> Start:
+    """Draws that have a likelihood: `carried` ones, or from ever nearer the modes."""
     random, mixture, kept = np.random.default_rng([seed, 7]), at_modes(modes).mixture, []
     for shrinking in [*0.7 ** np.arange(ROUNDS // 4), 0]:
         positions = mixture._replace(roots=shrinking * mixture.roots).sample(random, walkers)
+        if carried and not kept:
+            chances = carried.weight / carried.weight.sum()
+            positions = random.choice(carried.position, walkers, p=chances)
         densities = posterior(positions)
         ok = densities.status == Status.OK
         kept.append((positions[ok], densities.take(ok)))

@@ -88,9 +88,9 @@ class Pool(ABC):
         `batches` may run dry, and have more once a result has come back.
         """
 
-    def map(self, job: Job, points: Sequence[Any], batches_per_worker: int = 1) -> list[Any]:
+    def map(self, job: Job, points: Sequence[Any]) -> list[Any]:
         """One result, or `Crash`, per point, in order."""
-        count = min(len(points), self.size * batches_per_worker)
+        count = min(len(points), self.size)
         results: list[Any] = [None] * len(points)
         # Dealt like cards, since neighbouring points tend to be slow together.
         for first, done in self.stream(job, ((i, points[i::count]) for i in range(count))):

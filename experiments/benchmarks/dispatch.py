@@ -38,7 +38,7 @@ def scheduler_costs(run: estim.Run, tasks: int) -> tuple[float, float, float]:
     """Seconds for one round trip, and CPU seconds of client and scheduler per batch and point."""
     job = Job(lambda _, point: bytes(10))
     with Placement(workers=2).open(run) as pool:
-        pool.map(job, range(100), batches_per_worker=20)
+        list(pool.stream(job, ((i, [i]) for i in range(40))))
         trips = []
         for _ in range(tasks // 10):
             started = time.perf_counter()

@@ -24,6 +24,7 @@ from dime_sampler import DIMEMove
 
 import estim
 from estim._estimation import convergence
+from estim._estimation.adaptation import Adaptation
 from estim._estimation.chain import Chain
 from estim._estimation.coordinates import Coordinates
 from estim._estimation.crank_nicolson import CrankNicolson
@@ -86,7 +87,7 @@ def sample(posterior: Posterior, move: str, walkers: int, steps: int, seed: int)
         modes = find_modes(posterior, from_prior(posterior, dict.fromkeys(names, np.nan), seed))
         chain = Chain.empty(steps, walkers, len(names), len(Status))
         start, warmup = from_modes(posterior, modes, walkers, seed), min(steps // 2, LONGEST_WARMUP)
-        for _ in CrankNicolson(posterior, chain, start, modes, seed, warmup).steps():
+        for _ in CrankNicolson(posterior, chain, start, Adaptation(modes, warmup), seed).steps():
             pass
         return chain.position[warmup:]
     positions, densities = first_positions(posterior, walkers, seed)

@@ -12,6 +12,7 @@ from scipy.signal import lfilter
 import estim
 from estim import NoSolutionError, Run
 from estim._estimation import convergence, sampling
+from estim._estimation.adaptation import Adaptation
 from estim._estimation.chain import Chain
 from estim._estimation.coordinates import Coordinates
 from estim._estimation.crank_nicolson import CrankNicolson
@@ -60,7 +61,7 @@ def sampler_of(posterior, chain, move, warmup):
         posterior, from_prior(posterior, dict.fromkeys(posterior.coordinates.names, 0.5), 1)
     )
     start = from_modes(posterior, modes, walkers, 1)
-    return CrankNicolson(posterior, chain, start, modes, 1, warmup)
+    return CrankNicolson(posterior, chain, start, Adaptation(modes, warmup), 1)
 
 
 @pytest.fixture(params=["crank_nicolson", "independence"])
