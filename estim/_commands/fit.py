@@ -45,7 +45,7 @@ def fit(
 
     The work is done by `workers` local processes (0 is this one), by the workers of a
     `scheduler` or of a Dask `client`, or by default wherever on this machine it is fastest.
-    `start_from` is the store of an earlier fit, with less data say, whose modes save the search.
+    `start_from` is the store of an earlier fit, with less data say, whose shape saves the warm-up.
     Once the chain is done, what [results] asks for is added to the store.
     Returns the store's groups, and the posterior table as the group `summary`.
     """

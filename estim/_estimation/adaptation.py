@@ -1,8 +1,8 @@
 """What the default sampler learns as it goes: q, the length of a step, and how often to leap.
 
 All follow from the modes and the stored draws, so a resumed chain learns the same. They change ever
-more rarely, which keeps the posterior as the chain's limit (Chimisov, Latuszynski and Roberts 2018).
-To stop with the warm-up would leave a walker for good in any tail that the warm-up had not seen.
+more rarely, so the posterior remains the chain's limit. To stop with the warm-up would leave a
+walker for very long in any tail that the warm-up had not seen.
 """
 
 import math

@@ -77,7 +77,7 @@ def approximate(draws: Draws, modes: Mixture | None = None) -> Approximation:
     def trial(transport: Transport, start: Mixture, shrinkage: float) -> _Trial:
         mixture = _improved(start, transport.forward(known)[0], start, shrinkage)
         score = test.weight @ Approximation(transport, mixture).log_density(test.position)
-        return _Trial(np.nan_to_num(score, nan=-np.inf), transport, start, shrinkage, mixture)
+        return _Trial(np.fmax(score, -np.inf), transport, start, shrinkage, mixture)
 
     def wholes() -> Iterator[_Trial]:
         plain = at_modes(modes)
@@ -123,9 +123,9 @@ def _guarded(q: Approximation, draws: Draws, z: Floats, modes: Mixture) -> Appro
     neglected = draws.take(excess > np.median(excess) + NEGLECTED)
     if neglected.size >= 2 * PATCHES:
         points = q.transport.forward(neglected.points(MOST_POINTS // 6))[0]
-        start = scattered(points, PATCHES)._replace(degrees=q.mixture.degrees)
-        patches = improve(start, points, covariance_of(z), 10 * z.shape[1])
-        parts.append((AT_PATCHES, patches))
+        roots = np.repeat(whole.roots, PATCHES, axis=0)
+        start = scattered(points, PATCHES)._replace(roots=roots, degrees=q.mixture.degrees)
+        parts.append((AT_PATCHES, improve(start, points, covariance_of(z), 10 * z.shape[1])))
     parts.insert(0, (1 - sum(weight for weight, _ in parts), q.mixture))
     columns = zip(*((weight * part.weights, *part[1:3]) for weight, part in parts), strict=True)
     weights, means, roots = map(np.concatenate, columns)
@@ -137,7 +137,7 @@ def _anchors(modes: Mixture, transport: Transport) -> Mixture:
     means, roots = transport.forward(modes.means)[0], []
     for mode, mean, root in zip(modes.means, means, modes.roots, strict=True):
         axes = (transport.forward(mode + 1e-3 * root.T)[0] - mean) / 1e-3
-        upper = np.linalg.qr(axes, mode="r")
+        upper = np.linalg.qr(axes).R
         roots.append(upper.T * np.sign(np.diag(upper)))
     return at_modes(Mixture(modes.weights, means, np.array(roots))).mixture
 

@@ -35,7 +35,7 @@ class Draws(NamedTuple):
 
     def joined(self, others: "Draws") -> "Draws":
         """These, and then the others."""
-        return Draws(*map(np.concatenate, zip(self, others, strict=True)))
+        return Draws._make(map(np.concatenate, zip(self, others, strict=True)))
 
     def rows(self, count: int) -> NDArray[np.int64]:
         """So many evenly spaced rows, each as often as its weight asks."""

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import softmax
 
 from .._errors import InputError
+from .._settings.priors import Prior
 from .._store.root import open_root
 from .._types import Floats
 from .approximation import most_draws
@@ -125,5 +126,5 @@ class EarlierFit:
         return Mixture(shares / shares.sum(), means, roots)
 
 
-def _priors_of(posterior: Posterior) -> dict:
+def _priors_of(posterior: Posterior) -> dict[str, Prior]:
     return dict(zip(posterior.coordinates.names, posterior.coordinates.priors, strict=True))

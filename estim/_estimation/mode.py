@@ -53,9 +53,14 @@ def mode_from_parameters(
     def log_posterior(end: Climber) -> float:
         return float(end.height - coordinates.log_jacobian(end.position))
 
-    starts = from_prior(posterior, parameters, seed)
-    ends = sorted(climb(posterior, starts, progress), key=log_posterior, reverse=True)
-    if stated and (own := _stood_on(posterior, starts[0], parameters)):
+    first, *starts = from_prior(posterior, parameters, seed)
+    own, given = first, [parameters[name] for name in coordinates.names]
+    # Parameters that have no density are no start.
+    if stated := stated and np.allclose(coordinates.natural(first.position), given):
+        (own,) = climb(posterior, [first], False)  # Alone, lest it be merged into a higher climb.
+    ends = sorted(climb(posterior, [own, *starts], progress), key=log_posterior, reverse=True)
+    # They stand on their hill's top if they are no further below it than a usual draw.
+    if stated and own.height - first.height < 1 + len(given) / 2:
         ends = [own, *ends] if other_hills(posterior, [own, ends[0]]) else ends
     mode, others = (
         _mode(posterior, ends[0].position, ends[0].root, gradient),
@@ -69,17 +74,6 @@ def mode_from_parameters(
             f"{', '.join(f'{name} = {x:.4g}' for name, x in values)}. Start there to get that one."
         )
     return mode
-
-
-def _stood_on(
-    posterior: Posterior, start: Climber, parameters: Mapping[str, float]
-) -> Climber | None:
-    """The top of the parameters' own hill, if they are no further below it than a usual draw."""
-    given = [parameters[name] for name in posterior.coordinates.names]
-    if not np.allclose(posterior.coordinates.natural(start.position), given):
-        return None  # They have no density, so the first climb is another.
-    (end,) = climb(posterior, [start], False)
-    return end if end.height - start.height < 1 + len(given) / 2 else None
 
 
 def is_stated(run: Run) -> bool:

@@ -76,7 +76,8 @@ def from_modes(
     posterior: Posterior, modes: Mixture, walkers: int, seed: int, carried: Draws | None = None
 ) -> Start:
     """Draws that have a likelihood: `carried` ones, or from ever nearer the modes."""
-    random, mixture, kept = np.random.default_rng([seed, 7]), at_modes(modes).mixture, []
+    random, mixture = np.random.default_rng([seed, 7]), at_modes(modes).mixture
+    kept: list[Start] = []
     for shrinking in [*0.7 ** np.arange(ROUNDS // 4), 0]:
         positions = mixture._replace(roots=shrinking * mixture.roots).sample(random, walkers)
         if carried and not kept:

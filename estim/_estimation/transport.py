@@ -1,4 +1,4 @@
-"""A triangular map that makes a posterior nearly normal (after Parno and Marzouk 2018).
+"""A triangular map that makes a posterior nearly normal.
 
 Coordinates are standardised, and ordered so that those which bend the others come first. Then
 
@@ -160,7 +160,8 @@ class Misfit:
 
     def __init__(self, start: Transport, draws: Draws, degrees: float) -> None:
         # Single precision is three times as fast, and any map is a valid one.
-        self._start, self._x = start, start.standardised(draws.position).astype(np.float32)
+        self._x: np.ndarray = start.standardised(draws.position).astype(np.float32)
+        self._start = start
         self._heights, self._degrees = draws.log_density - draws.log_density.max(), degrees
         # A long stay marks a place that q neglects, but tells its density only once.
         self._weights = np.sqrt(draws.weight) / np.sqrt(draws.weight).sum()

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.stats import kstest
 
 import estim
+from estim._estimation.adaptation import Adaptation
 from estim._estimation.chain import Chain
 from estim._estimation.coordinates import Coordinates
 from estim._estimation.crank_nicolson import CrankNicolson
@@ -41,7 +42,7 @@ def ranks_of_truth(run: estim.Run, seed: int) -> np.ndarray:
         from_modes(posterior, modes, sampler.walkers, seed),
         sampler.steps // 2,
     )
-    for _ in CrankNicolson(posterior, chain, start, modes, seed, warmup).steps():
+    for _ in CrankNicolson(posterior, chain, start, Adaptation(modes, warmup), seed).steps():
         pass
     return np.mean(coordinates.natural(chain.position[warmup:]) < truth, axis=(0, 1))
 

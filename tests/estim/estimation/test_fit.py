@@ -114,8 +114,9 @@ def test_a_fit_from_an_earlier_one_is_the_new_posterior(project, cli):
     for start, message in [(project.out, "both"), (project.run, "not an estim store")]:
         assert message in cli(*arguments, "--from", start).err
     project.edit("lower = 0, upper = 1.2", "lower = -0.9, upper = -0.8")
-    refused = cli(*arguments[:3], project.folder / "other.zarr", "--from", earlier, "--workers", 0)
-    assert refused.code == 2 and "priors exclude that point" in refused.err
+    project.edit("walkers = 16", "walkers = 8\nsteps = 10")
+    outside = project.call("fit", project.folder / "other.zarr", start_from=earlier)
+    assert outside["posterior/rho"].max() < -0.8
 
 
 def test_a_store_goes_on_with_the_method_that_began_it(project):

@@ -18,7 +18,7 @@ from estim._estimation.coordinates import Coordinates
 from estim._estimation.crank_nicolson import CrankNicolson
 from estim._estimation.ensemble import Ensemble
 from estim._estimation.marginal_likelihood import bridge
-from estim._estimation.mixture import DEGREES, fit_mixture
+from estim._estimation.mixture import DEGREES, Mixture, fit_mixture
 from estim._estimation.peaks import find_modes, from_prior, missed_share
 from estim._estimation.posterior import Posterior
 from estim._estimation.start import first_positions, from_modes
@@ -216,6 +216,24 @@ def test_a_narrow_mode_keeps_its_mass_and_counts_in_the_marginal_likelihood():
     assert missed_share(modes, positions) == 0
     lost = missed_share(modes, positions[positions[:, 0] < 0])
     assert lost == pytest.approx(masses[0] / masses.sum(), abs=0.01)
+
+
+@pytest.mark.parametrize("sd", [1, 1e-3])
+def test_a_mode_that_one_walker_finds_after_warm_up_gets_its_mass_or_is_seen_to_lack_it(sd):
+    def loglik(p):
+        x = np.array(list(vars(p).values()))
+        return np.logaddexp(-x @ x / 2, -((x - 9) ** 2).sum() / 2 / sd**2 - 4 * np.log(sd))
+
+    posterior = target_of(dict.fromkeys("abcd", Prior(dist="normal", mean=4.5, sd=30)), loglik)
+    known = Mixture(np.ones(1), np.zeros((1, 4)), np.eye(4)[None])
+    chain, start = Chain.empty(700, 16, 4, len(Status)), from_modes(posterior, known, 16, 0)
+    list(islice(CrankNicolson(posterior, chain, start, Adaptation(known, 50), 0).steps(), 60))
+    chain.position[59, 1] = 9 + sd
+    chain.log_density[59, 1] = posterior(chain.position[59, 1:2]).log_density[0]
+    list(CrankNicolson(posterior, chain, None, Adaptation(known, 50), 0).steps())
+    if sd == 1:
+        assert_mean(1.0 * (chain.position[400:, :, 0].T > 4.5), 0.5)
+    assert convergence.r_hat(chain.position[50:, :, 0].T) > convergence.MAX_R_HAT
 
 
 def test_a_prior_without_solutions_is_explained():
