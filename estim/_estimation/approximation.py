@@ -77,7 +77,7 @@ def approximate(draws: Draws, modes: Mixture | None = None) -> Approximation:
     def trial(transport: Transport, start: Mixture, shrinkage: float) -> _Trial:
         mixture = _improved(start, transport.forward(known)[0], start, shrinkage)
         score = test.weight @ Approximation(transport, mixture).log_density(test.position)
-        return _Trial(np.fmax(score, -np.inf), transport, start, shrinkage, mixture)
+        return _Trial(max(-np.inf, float(score)), transport, start, shrinkage, mixture)
 
     def wholes() -> Iterator[_Trial]:
         plain = at_modes(modes)

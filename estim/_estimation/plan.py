@@ -22,8 +22,8 @@ START_SECONDS, DISPATCH_SECONDS = 10.0, 0.015
 # For the default sampler. R-hat needs long chains more than many.
 MOST_WALKERS, LONGEST_WARMUP = 40, 500
 FIRST_STEPS, GROWTH, MOST_STEPS = 1000, 1.25, 8000
-# The first steps from an earlier fit, and those for each parameter if the posterior has moved far.
-FROM_EARLIER, WHEN_FAR = 200, 30
+# The first steps from an earlier fit, and more for each parameter if the posterior has moved far.
+FROM_EARLIER, WHEN_FAR = 150, 25
 
 
 def check_run(run: Run) -> None:
@@ -98,8 +98,8 @@ def total_steps(
     sampler = run.settings.sampler
     is_open, least = "steps" not in sampler.model_fields_set, sampler.steps
     if is_open and (store.earlier if store else from_earlier):
-        far = min(WHEN_FAR * len(run.settings.priors), FIRST_STEPS) if is_far else 0
-        least = max(FROM_EARLIER + (sampler.warmup or 0), far)
+        more = WHEN_FAR * len(run.settings.priors) if is_far else 0
+        least = min(FROM_EARLIER + more, FIRST_STEPS) + (sampler.warmup or 0)
     elif is_open and method_of(run, store) == "crank_nicolson":
         least = min(least, max(FIRST_STEPS, 2 * (sampler.warmup or 0)))
     if store is None:

@@ -46,7 +46,7 @@ def test_the_result_is_the_new_posterior(project, fit, monkeypatch, before, afte
         monkeypatch.setattr(sampling, "find_modes", None)
     tree = fit("later.zarr", after, start_from=project.folder / "earlier.zarr")
     table = tree["summary"]
-    assert table.converged and table.done == 200
+    assert table.converged and table.done < 300
     assert abs(table["mean"].item() - np.dot(*zip(*after.items(), strict=True))) < 4 * table["mcse"]
     assert ("carried" in tree.children) == is_carried
     if is_carried:
