@@ -15,13 +15,15 @@ from .._store.fingerprint import fingerprint
 from .._workers.placement import local_capacity
 from .chain import RESERVED, FitStore
 from .convergence import posterior_table
-from .earlier_fit import EarlierFit
+from .earlier_fit import FEW, EarlierFit
 
 # What starting local workers costs, and what each step pays to reach them.
 START_SECONDS, DISPATCH_SECONDS = 10.0, 0.015
 # For the default sampler. R-hat needs long chains more than many.
 MOST_WALKERS, LONGEST_WARMUP = 40, 500
-FIRST_STEPS, GROWTH, MOST_STEPS = 1000, 1.25, 8000
+GROWTH, MOST_STEPS = 1.25, 8000
+# With many parameters the climbs cost as much as these steps, so the chain is judged sooner.
+FIRST_STEPS = 1000
 # The first steps from an earlier fit, and more for each parameter if the posterior has moved far.
 FROM_EARLIER, WHEN_FAR = 150, 25
 
@@ -100,7 +102,7 @@ def total_steps(
     if is_open and (store.earlier if store else from_earlier):
         more = WHEN_FAR * len(run.settings.priors) if is_far else 0
         least = min(FROM_EARLIER + more, FIRST_STEPS) + (sampler.warmup or 0)
-    elif is_open and method_of(run, store) == "crank_nicolson":
+    elif is_open and method_of(run, store) == "crank_nicolson" and len(run.settings.priors) > FEW:
         least = min(least, max(FIRST_STEPS, 2 * (sampler.warmup or 0)))
     if store is None:
         return least
