@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 # One core each, as the command has it. No compiled code is kept, so set-up is that of a first run.
 for library in "PJRT_NPROC", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS":
     os.environ[library] = "1"
-os.environ["JAX_CPU_ENABLE_ASYNC_DISPATCH"] = "0"
 
 import numpy as np
 from peer import Names, Peer
@@ -133,6 +132,17 @@ def make_run(
         run = estim.load(Path(folder, "run.toml"))
         assert run.observations is not None
     return run
+
+
+def by_stages(run: Any, point: dict[str, float], stage: Callable[[str], Any]) -> None:
+    """A likelihood whose steady state moves, each stage within the context that `stage` gives."""
+    engine, errors = run.engine, np.full(len(run.observables), ERROR)
+    with stage("steady state"):
+        steady = engine.steady_point(engine._vector(point))
+    with stage("Jacobians to linear solution"):
+        space = engine._attempt(steady, engine._draw(steady)).solved.space
+    with stage("filter"):
+        run.exact(space, errors)
 
 
 def make_peer(name: str, tuned: bool = True, **grid: int) -> Peer:

@@ -7,6 +7,7 @@ From the guess, the functions u are solved for given scalars s, and s takes damp
 with the Schur complement S of `elimination`. A step must shrink |S^-1 F_s| (Deuflhard 2004).
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain, count, islice, product
@@ -15,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from .._arrays import on_host
-from .._compile import Compiled
+from .._arrays import Packed, on_host
+from .._compile import done_once
 from .._jacobian.economy import Economy
 from .._language.graph import moving_leaves
 from .._progress import report
@@ -26,8 +27,12 @@ from .inverse import Inverse
 from .newton import TOLERANCE, Progress, converged, improve, units
 from .shortfall import Shortfall, Steps
 from .time_iteration import PERIODS, time_iteration
+from .two_grid import TERMS, is_fine
 
 OTHER_GUESSES = 8
+#: With the anchor's factors, so many terms of the functions' own iteration halve the steps of a
+#: small model with one continuous axis. In others they cost more than they save.
+FEW_TERMS = 6
 #: Work is counted in Jacobians and in batches of time iteration. Moving the scalars, or the
 #: parameters, may take `WORK`; a small model's is cheap, so it may take `CHEAP_WORK` over its size.
 WORK, CHEAP_WORK = 150, 600_000
@@ -65,12 +70,14 @@ class Search:
 
     def __init__(self, economy: Economy, loose: float) -> None:
         self.loose = max(loose, TOLERANCE)
-        self.economy, self.sparse = economy, is_sparse(economy)
-        self.residual = Compiled(economy.residual)
-        self.chain_faults = Compiled(economy.chain_faults)
-        self._in_xla, self._anderson = Compiled(self._dense_round), Anderson(economy)
-        self._guess = Compiled(economy.guess)
-        self._iterate = Compiled(partial(time_iteration, economy), static=2)
+        self.economy, self.sparse, self.fine = economy, is_sparse(economy), is_fine(economy)
+        continuous = sum(axis.continuous for axis in economy.model.axes.values())
+        self._simple = economy.is_light and continuous == 1
+        self.residual = economy.compiled(economy.residual)
+        self.chain_faults = economy.compiled(economy.chain_faults)
+        self._in_xla, self._anderson = economy.compiled(self._dense_round), Anderson(economy)
+        self._guess = economy.compiled(economy.guess)
+        self._iterate = economy.compiled(partial(time_iteration, economy), static=1)
         self.everything = np.ones(len(economy.groups) + 1, bool)
         self._slopes: dict[tuple[bytes, int], np.ndarray] = {}
         self._anchored: tuple[Point, Factorisation] | None = None
@@ -84,10 +91,10 @@ class Search:
             return Inverse(economy, {}, sizes, active, economy.taped_jacobian(x, theta))
         return Inverse(economy, economy.steady_circuit(x, theta, False).flatten(), sizes, active)
 
-    def _dense_round(self, x: Array, theta: Array, guess: Array, active: Array) -> _Round:
+    def _dense_round(self, x: Array, theta: Array, guess: Array, active: Array) -> Packed:
         inverse = self.inverse(x, theta, guess, active)
         progress = improve(self.economy, x, theta, guess, inverse)
-        return _Round(progress, inverse.S, inverse.units[:, 0])
+        return Packed.of(_Round(progress, inverse.S, inverse.units[:, 0]))
 
     def _round(
         self,
@@ -98,10 +105,12 @@ class Search:
     ) -> _Round:
         theta, x, guess, *_ = at
         if not self.sparse:
-            return on_host(self._in_xla(x, theta, guess, active))
+            return self._in_xla(x, theta, guess, active).opened()
         fresh = factors is None
         factors = factors or self._anderson.factor(x, theta, guess, active)
-        progress = self._anderson(x, theta, guess, factors, tolerance, fresh)
+        anchored = self._anchored is not None and factors is self._anchored[1]
+        terms = TERMS if self.fine else FEW_TERMS * (anchored and self._simple)
+        progress = self._anderson(x, theta, guess, factors, tolerance, fresh, terms)
         return _Round(progress, factors.S, factors.units[self._scalars], factors)
 
     def _newton(
@@ -118,7 +127,7 @@ class Search:
         for _ in rounds:
             progress = self._round(at, active, old, tolerance).progress
             at = at._replace(x=progress.x, found=bool(converged(progress, tolerance)))
-            if at.found or not np.isfinite(progress.error) or not (progress.moved or old):
+            if at.found or not math.isfinite(progress.error) or not (progress.moved or old):
                 break
             old = None
         return at
@@ -126,16 +135,19 @@ class Search:
     def factors(self, anchor: Point) -> Factorisation | None:
         """One factorisation serves a whole run."""
         if self.sparse and (self._anchored is None or self._anchored[0] is not anchor):
-            factors = self._anderson.factor(anchor.x, anchor.theta, anchor.guess, self.everything)
+            with done_once(self.economy.is_light):
+                theta, x, guess, *_ = anchor
+                factors = self._anderson.factor(x, theta, guess, self.everything)
             self._anchored = anchor, factors
         return self._anchored[1] if self._anchored else None
 
     def near(self, anchor: Point, theta: np.ndarray) -> Point:
         """Newton from a linear prediction; else from the guess; else by continuation."""
         report("steady state, from a nearby one")
-        start, moved = anchor.x.copy(), np.flatnonzero(theta != anchor.theta)
-        for index in moved:
-            start += (theta[index] - anchor.theta[index]) * self._slope(anchor, int(index))
+        start, moves = anchor.x.copy(), (theta - anchor.theta).tolist()
+        for index, move in enumerate(moves):
+            if move:
+                start += move * self._slope(anchor, index)
         at, rounds = Point(theta, start, anchor.guess, False), range(3 if self.sparse else 8)
         at = self._newton(at, self.everything, rounds, self.factors(anchor), self.loose)
         if not at.found and not self.sparse:  # Jacobians are cheap enough for a second try.
@@ -151,7 +163,9 @@ class Search:
             step = 1e-4 * (abs(anchor.theta[index]) or 1.0)
             theta = anchor.theta + step * (np.arange(len(anchor.theta)) == index)
             at = anchor._replace(theta=theta)
-            at = self._newton(at, self.everything, range(4), self.factors(anchor), self.loose / 100)
+            factors = self.factors(anchor)
+            with done_once(False):  # Whoever asks first.
+                at = self._newton(at, self.everything, range(4), factors, self.loose / 100)
             self._slopes[key] = (at.x - anchor.x) / step if at.found else np.zeros_like(at.x)
         return self._slopes[key]
 
@@ -233,7 +247,7 @@ class Search:
         x, label = at.x, self.economy.structure.labels[group[0]]
         report(f"steady state, time iteration on '{label}'")
         for _, done in zip(work, count(PERIODS, PERIODS), strict=False):
-            x, change = on_host(self._iterate(x, at.theta, group))
+            x, change = on_host(self._iterate(group, x, at.theta))
             report(f"steady state, time iteration on '{label}': period {done}, change {change:.0e}")
             if not change > enough:
                 break
