@@ -15,13 +15,17 @@ from .._store.fingerprint import fingerprint
 from .._workers.placement import local_capacity
 from .chain import RESERVED, FitStore
 from .convergence import posterior_table
-from .earlier_fit import EarlierFit
+from .earlier_fit import FEW, EarlierFit
 
 # What starting local workers costs, and what each step pays to reach them.
 START_SECONDS, DISPATCH_SECONDS = 10.0, 0.015
 # For the default sampler. R-hat needs long chains more than many.
 MOST_WALKERS, LONGEST_WARMUP = 40, 500
-FROM_EARLIER, GROWTH, MOST_STEPS = 200, 1.25, 8000
+GROWTH, MOST_STEPS = 1.25, 8000
+# With many parameters the climbs cost as much as these steps, so the chain is judged sooner.
+FIRST_STEPS = 1000
+# The first steps from an earlier fit, and more for each parameter if the posterior has moved far.
+FROM_EARLIER, WHEN_FAR = 150, 25
 
 
 def check_run(run: Run) -> None:
@@ -89,12 +93,17 @@ def fit_fingerprint(run: Run, store: FitStore | None) -> dict[str, Any]:
     return fingerprint(run, True, sampler={"walkers": walker_count(run, store), **chosen})
 
 
-def total_steps(run: Run, store: FitStore | None, from_earlier: bool = False) -> int:
+def total_steps(
+    run: Run, store: FitStore | None, from_earlier: bool = False, is_far: bool = False
+) -> int:
     """What a chain is to reach. Unless that is given, the default sampler goes on to converge."""
     sampler = run.settings.sampler
     is_open, least = "steps" not in sampler.model_fields_set, sampler.steps
     if is_open and (store.earlier if store else from_earlier):
-        least = FROM_EARLIER + (sampler.warmup or 0)
+        more = WHEN_FAR * len(run.settings.priors) if is_far else 0
+        least = min(FROM_EARLIER + more, FIRST_STEPS) + (sampler.warmup or 0)
+    elif is_open and method_of(run, store) == "crank_nicolson" and len(run.settings.priors) > FEW:
+        least = min(least, max(FIRST_STEPS, 2 * (sampler.warmup or 0)))
     if store is None:
         return least
     if sampler.warmup not in (None, store.warmup):
