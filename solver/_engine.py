@@ -24,6 +24,7 @@ from ._language.surroundings import warn_if_outdated
 from ._linear.back_substitution import back_substitute
 from ._linear.draw import Draw, Draws
 from ._linear.dynamics import Dynamics, Linearised
+from ._linear.exogenous import Processes
 from ._linear.fake_news import Irreducible
 from ._linear.reduced import SLOW_IN_FULL, Reduced
 from ._linear.reuse import Reuse
@@ -205,6 +206,17 @@ class Engine:
         search = self._pinned.search if self._pinned else self.search
         return Draws(self.dynamics, at, self.tuned.tuned, Reuse(search.economy, self.anchor.theta))
 
+    @cached_property
+    def _processes(self) -> Processes | None:
+        """For draws that move only exogenous processes, unless the anchor gives any concern."""
+        at, reduced = self._at_anchor, self.tuned
+        if not (at and reduced and reduced.tuned and reduced.accepts_the_anchor):
+            return None
+        if not all_fine(self.economy, np.asarray(at.monitors)):
+            return None
+        economy = self._pinned.search.economy if self._pinned else self.economy
+        return Processes(self.dynamics, economy, at.inputs, reduced.tuned.realisation)
+
     def steady_point(self, theta: np.ndarray) -> Point:
         """The steady state at a vector of all the parameters."""
         anchor = self.anchor
@@ -278,7 +290,10 @@ class Engine:
 
     def state_space(self, values: Mapping[str, float] | None = None) -> Outcome:
         """The linear process of the scalars, which is all that a likelihood needs."""
-        point, draw = self._start(self._vector(values))
+        theta = self._vector(values)
+        if self._processes and (space := self._processes.space(theta)):
+            return Outcome(space, Status.OK, Concern.NONE)
+        point, draw = self._start(theta)
         accepted = draw and self.tuned and self.tuned.accepts(draw)
         if draw and accepted and all_fine(self.economy, draw.monitors):
             return Outcome(draw.space, Status.OK, Concern.NONE)  # As for nearly every draw.

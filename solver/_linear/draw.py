@@ -38,7 +38,6 @@ class Draws:
         self._dynamics, self._tuned, self._reuse = dynamics, tuned, reuse
         self._monitors = np.asarray(anchor.monitors)
         self._anchor = jax.device_put(Packed.of(on_host((anchor.inputs, tuned.realisation))))
-        self._anchor_fits = bool((tuned.realisation.errors <= tuned.limits).all())
         self._moved = dynamics.compiled(self._with_new_functions, static=1, sweeps=True)
         self._held = reuse.economy.compiled(self._with_old_functions, dynamics.innovations.columns)
 
@@ -55,7 +54,7 @@ class Draws:
             return None
         space, signs, details = self._held(self._anchor, theta)
         certain, plain, settled = map(bool, np.asarray(signs).tolist())
-        draw = Draw(self._anchor_fits, certain, plain, space, self._monitors, details)
+        draw = Draw(self._tuned.fits, certain, plain, space, self._monitors, details)
         return draw if settled else None
 
     def _with_new_functions(self, plan: Plan, x: Array, theta: Array) -> tuple:

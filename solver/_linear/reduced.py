@@ -79,6 +79,11 @@ class Reduced:
         """False if every draw is better solved in full."""
         return not (self._small and self.doubtful)
 
+    @property
+    def accepts_the_anchor(self) -> bool:
+        """Whether the plan's realisation of the anchor's functions leaves no doubt."""
+        return bool(self.tuned and self.tuned.fits) and not (self.unread or self.doubtful)
+
     def accepts(self, draw: Draw) -> bool:
         """Whether `solve` would only hand its state space on."""
         return draw.fits and draw.plain and not (self.unread or self.doubtful)

@@ -195,6 +195,11 @@ class Tuned(NamedTuple):
     #: The anchor's.
     realisation: Realisation
 
+    @property
+    def fits(self) -> bool:
+        """Whether the anchor's own errors are within the limits."""
+        return bool((self.realisation.errors <= self.limits).all())
+
 
 def tune(dynamics: Dynamics, at: Linearised, ref: Reference, tolerance: float) -> Tuned:
     """The smallest plan whose responses agree with those of the reference.
