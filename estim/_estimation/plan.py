@@ -109,7 +109,7 @@ def total_steps(
     if sampler.warmup not in (None, store.warmup):
         raise InputError(
             f"{store.path} holds a different fit: sampler.warmup was {store.warmup} and is now "
-            f"{sampler.warmup}. Undo the change to resume it, or choose another --out."
+            f"{sampler.warmup}. Undo the change to resume it, or name another store."
         )
     if is_open and store.method == "crank_nicolson":
         steps = max(least, store.steps)

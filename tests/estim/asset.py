@@ -4,6 +4,7 @@ Tests copy this file beside their run files. Two parameters do harm on request: 
 kills its worker where rho equals `deadly`, and never returns where rho equals `endless`.
 """
 
+import functools
 import itertools
 import os
 import signal
@@ -27,6 +28,7 @@ def asset(m):
 def trapped(evaluate):
     calls = itertools.count()
 
+    @functools.wraps(evaluate)
     def evaluate_or_fail(run, values=None, solution=None):
         if run.model.name == "asset":
             at = run.parameters | dict(values or {})
@@ -42,5 +44,5 @@ def trapped(evaluate):
     return evaluate_or_fail
 
 
-if Run.evaluate.__module__ == Run.__module__:  # This file is run again at each load.
+if not hasattr(Run.evaluate, "__wrapped__"):  # This file is run again at each load.
     Run.evaluate = trapped(Run.evaluate)
