@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 # One core each, as the command has it. No compiled code is kept, so set-up is that of a first run.
 for library in "PJRT_NPROC", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS":
     os.environ[library] = "1"
+if hasattr(os, "sched_setaffinity"):  # XLA has a second thread, whatever it is told.
+    os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
 os.environ.setdefault("JAX_ENABLE_COMPILATION_CACHE", "false")
 
 import numpy as np

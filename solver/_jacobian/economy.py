@@ -162,7 +162,10 @@ class Economy:
     def residual(self, x: Array, theta: Array) -> Array:
         if self.taped:
             return Tape.values(*self._run([self.conditions[name] for name in self.order], x, theta))
-        value = self.evaluation(x, theta)
+        return self.gaps(self.evaluation(x, theta))
+
+    def gaps(self, value: Evaluation) -> Array:
+        """The `residual` of an evaluation."""
         return self.pack({name: value(each) for name, each in self.conditions.items()})
 
     def chain_faults(self, x: Array, theta: Array) -> Array:
@@ -174,9 +177,9 @@ class Economy:
             faults.append([jnp.abs(sums - 1).max(), -matrix.min()])
         return jnp.array(faults).reshape(-1, 2)
 
-    def steady_circuit(self, x: Array, theta: Array, cells: bool) -> Circuit:
+    def steady_circuit(self, value: Evaluation, cells: bool) -> Circuit:
         """The derivative of `residual`. Without `cells`, each cell's range at a kink is held."""
-        derivative = Linearisation(self.evaluation(x, theta), self.unknowns.values(), False, cells)
+        derivative = Linearisation(value, self.unknowns.values(), False, cells)
         return derivative.circuit(self.conditions, self._port)
 
     def circuit(self, value: Evaluation, rows: Mapping[str, Expression]) -> Circuit:

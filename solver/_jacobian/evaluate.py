@@ -40,6 +40,7 @@ class Evaluation:
         self.grid = grid
         self.values = values
         self._known = {(node, 0): value for node, value in (known or {}).items()}
+        self._stencils: dict[Expression, Sparse] = {}
 
     def __call__(self, node: Expression, date: int = 0) -> Array:
         if (node, date) not in self._known:
@@ -101,6 +102,12 @@ class Evaluation:
         """Interpolate or spread a value."""
         moved = self.stencil(node, positions) @ self.widen(node, value).reshape(-1, 1)
         return moved.reshape(self.grid.shape(node.axes))
+
+    def own_stencil(self, node: Interpolate | Spread) -> Sparse:
+        """That at its positions' values, worked out once."""
+        if node not in self._stencils:
+            self._stencils[node] = self.stencil(node, [self(a) for a in node.arguments[1:]])
+        return self._stencils[node]
 
     def widen(self, node: Interpolate | Spread, value: Array) -> Array:
         """The first argument on the axes that the stencil reads."""

@@ -53,7 +53,7 @@ class Linearisation:
         self.unknowns, self.dated = set(unknowns), dated
         self.moves = cache(self._moves)
         self.local = cache(self._local)
-        self._stencil = cache(lambda n: value.stencil(n, [value(a) for a in n.arguments[1:]]))
+        self._stencil = value.own_stencil
 
     def circuit(
         self,
@@ -141,6 +141,8 @@ class Linearisation:
                 return multiplier(values[1 - index], space(other.axes), output, inputs)
             case Pointwise() if node.function is jnp.divide and index == 0:
                 return multiplier(1 / values[1], space(node.arguments[1].axes), output, inputs)
+            case Pointwise() if node.function is jnp.power and not node.arguments[1].axes and inputs:
+                return multiplier(_slope_of_power(self.value(node), *values), output, output, inputs)
             case Pointwise():
                 slope = _slope(self.value.function(node), values, index)
                 return multiplier(slope, output, output, inputs)
@@ -177,6 +179,12 @@ class Linearisation:
         shifts = _slope(lambda *at: value.stencil(node, at).weights, p, index - 1)
         mass = multiplier(value.widen(node, a), readers, readers, inputs)
         return Block(((replace(self._stencil(node), weights=shifts), mass),))
+
+
+def _slope_of_power(power: Array, x: Array, y: Array) -> Array:
+    """In x, from the power itself: another would cost as much as all other operations together."""
+    at_zero = jax.lax.stop_gradient(_slope(jnp.power, [jnp.zeros(()), y], 0))
+    return jnp.where(x == 0, at_zero, y * power / jnp.where(x == 0, 1.0, x))
 
 
 def _slope(function: Callable[..., Array], values: list[Array], index: int) -> Array:

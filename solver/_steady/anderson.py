@@ -22,12 +22,13 @@ from .._arrays import on_host
 from .._jacobian.block import accumulate
 from .._jacobian.chain_rule import Circuit, Port
 from .._jacobian.economy import Economy
+from .._jacobian.evaluate import Evaluation
 from .._jacobian.within_period import Present
 from .._language.graph import walk
 from .factorisation import Factorisation, Slopes
 from .inverse import DENSE_LIMIT
 from .newton import Progress, rounded, shares, units
-from .two_grid import is_fine
+from .two_grid import TERMS, is_fine
 
 MEMORY = 24
 STEPS = 80
@@ -49,9 +50,9 @@ def is_sparse(economy: Economy) -> bool:
     return not kernel and max(sizes, default=0) > DENSE_LIMIT
 
 
-def local_inverses(economy: Economy, x: Array, theta: Array) -> Local:
+def local_inverses(economy: Economy, value: Evaluation) -> Local:
     """P^-1, by (unknown, equation). Where a point's own block is singular, it is the identity."""
-    value, found = economy.evaluation(x, theta), {}
+    found = {}
     rows = {name: economy.conditions[name] for group in economy.groups for name in group}
     circuit = economy.circuit(value, rows)
     for group in economy.groups:
@@ -72,49 +73,51 @@ def divide(economy: Economy, local: Local, F: Array, transposed: bool = False) -
     return economy.pack(gaps | divided)
 
 
-def smoothed(
-    economy: Economy, terms: int, x: Array, theta: Array, active: Array
-) -> tuple[Array, Array, Array]:
-    """F, z and P^-1 (F - J z), where z is so many `terms` of the functions' own iteration at x.
+def smoothed(economy: Economy, x: Array, theta: Array, active: Array) -> tuple[Array, Array, Array]:
+    """F, z and P^-1 (F - J z). On a fine grid z is some terms of the functions' iteration at x.
 
     An old J errs most where a constraint starts to bind, which P knows, and from one cell to the
     next, which z takes out. What is left to it is smooth.
     """
-    F, local = economy.residual(x, theta), local_inverses(economy, x, theta)
-    if not terms:
+    value = economy.evaluation(x, theta)
+    F, local = economy.gaps(value), local_inverses(economy, value)
+    if not is_fine(economy):
         return F, jnp.zeros_like(F), divide(economy, local, F)
-    circuit = economy.steady_circuit(x, theta, cells=False)
+    circuit = economy.steady_circuit(value, cells=False)
     gaps = {name: gap.reshape(-1, 1) for name, gap in economy.unpack(F).items()}
     z: dict[Port, Array] = {}
     for group, moving in zip(economy.groups, active, strict=False):
-        if own := {key: entry[:, None] for key, entry in local.items() if key[0] in group}:
+        if any(name in group for name, _ in local):
             known = circuit.apply(group, z)
             right = {row: jnp.where(moving, gaps[row] - known.get(row, 0), 0) for row in group}
-            z |= _iterated(circuit, own, right, terms)
+            z |= iterated(circuit, local, right, TERMS)[0]
     zero = jax.tree.map(jnp.zeros_like, gaps)
     rest = F - economy.pack(zero | circuit.apply(economy.order, z))
     return F, economy.pack(zero | {n: z[n, 0] for n, _ in z}), divide(economy, local, rest)
 
 
-def _iterated(circuit: Circuit, local: Local, right: dict[str, Array], terms: int) -> dict:
-    """z <- z + P^-1 (right - J z), for one group."""
+def iterated(circuit: Circuit, local: Local, right: dict[str, Array], terms: int) -> tuple:
+    """z <- z + P^-1 (right - J z), for one group: z, and the last of its terms."""
 
-    def plus(z: dict[Port, Array], gaps: dict[str, Array]) -> dict[Port, Array]:
-        z = dict(z)
+    def divided(gaps: dict[str, Array]) -> dict[Port, Array]:
+        term: dict[Port, Array] = {}
         for (name, row), entry in local.items():
-            accumulate(z, (name, 0), entry * gaps[row])
-        return z
+            if row in right:
+                accumulate(term, (name, 0), entry[:, None] * gaps[row])
+        return term
 
-    def step(_: int, z: dict[Port, Array]) -> dict[Port, Array]:
-        moved = circuit.apply(right, z)
-        return plus(z, {row: right[row] - moved[row] for row in right})
+    def step(_: int, carry: tuple) -> tuple:
+        moved = circuit.apply(right, z := carry[0])
+        term = divided({row: right[row] - moved[row] for row in right})
+        return jax.tree.map(jnp.add, z, term), term
 
-    return jax.lax.fori_loop(1, terms, step, plus({}, right))
+    return jax.lax.fori_loop(1, terms, step, (divided(right),) * 2)
 
 
 def slopes(economy: Economy, x: Array, theta: Array, guess: Array) -> Slopes:
-    parts: Any = local_inverses(economy, x, theta), units(economy, x, guess)
-    return Slopes(economy.steady_circuit(x, theta, cells=True), *parts)
+    value = economy.evaluation(x, theta)
+    parts: Any = local_inverses(economy, value), units(economy, x, guess)
+    return Slopes(economy.steady_circuit(value, cells=True), *parts)
 
 
 class Anderson:
@@ -123,10 +126,10 @@ class Anderson:
     def __init__(self, economy: Economy) -> None:
         self.economy, self._shares = economy, shares(economy)
         self._slopes = economy.compiled(partial(slopes, economy))
-        self._gaps = economy.compiled(self._stacked, static=1, hot=is_fine(economy))
+        self._gaps = economy.compiled(self._stacked, hot=is_fine(economy))
 
-    def _stacked(self, terms: int, x: Array, theta: Array, active: Array) -> Array:
-        return jnp.stack(smoothed(self.economy, terms, x, theta, active))
+    def _stacked(self, x: Array, theta: Array, active: Array) -> Array:
+        return jnp.stack(smoothed(self.economy, x, theta, active))
 
     def factor(self, x: Any, theta: Any, guess: Any, active: np.ndarray) -> Factorisation:
         with np.errstate(all="ignore"):
@@ -140,16 +143,15 @@ class Anderson:
         factors: Factorisation,
         tolerance: float,
         fresh: bool,
-        terms: int,
     ) -> Progress:
         """Take steps for as long as the factorisation serves, and return the best point.
 
-        The factors are `fresh` if they are those of x itself. `terms` are those of `smoothed`.
+        The factors are `fresh` if they are those of x itself.
         """
         scale, rough = factors.units / self._shares, factors.roughly()
 
         def correction(point: np.ndarray) -> tuple[np.ndarray, float]:
-            raw, z, divided = np.asarray(self._gaps(terms, point, theta, factors.active))
+            raw, z, divided = np.asarray(self._gaps(point, theta, factors.active))
             with np.errstate(all="ignore"):
                 found = (factors.solve(raw) if far else z + rough.correction(divided)) / scale
                 size = math.sqrt(found @ found)
@@ -201,7 +203,12 @@ class _History:
 
 
 def traced_root(
-    correction: Callable[[Array, Any], tuple[Array, Any]], x: Array, kept: Any, relative: bool
+    correction: Callable[[Array, Any], tuple[Array, Any]],
+    x: Array,
+    kept: Any,
+    relative: bool,
+    tolerance: Any = TRACED_TOLERANCE,
+    memory: int = MEMORY,
 ) -> tuple[Array, Any]:
     """The same steps under a trace, undamped: a root of g, and whether it is one.
 
@@ -211,13 +218,13 @@ def traced_root(
     def step(state: tuple) -> tuple:
         x, dx, last, dG, dX_dG, gram, errors, done, _, kept = state
         g, kept = correction(x, kept)
-        dg, row, error = g - last, done % MEMORY, jnp.linalg.norm(g)
+        dg, row, error = g - last, done % memory, jnp.linalg.norm(g)
         size = jnp.where((done > 0) & dg.any(), jnp.linalg.norm(dg), jnp.inf)
         dG, dX_dG = dG.at[row].set(dg / size), dX_dG.at[row].set((dx - dg) / size)
         overlaps = dG @ dG[row]
         gram = gram.at[row].set(overlaps).at[:, row].set(overlaps)
-        dx = -g - jnp.linalg.solve(gram + 1e-10 * jnp.eye(MEMORY), dG @ g) @ dX_dG
-        found = error <= TRACED_TOLERANCE * (jnp.linalg.norm(x) if relative else 1.0)
+        dx = -g - jnp.linalg.solve(gram + 1e-10 * jnp.eye(memory), dG @ g) @ dX_dG
+        found = error <= tolerance * (jnp.linalg.norm(x) if relative else 1.0)
         errors = jnp.append(errors[1:], jnp.minimum(error, errors[-1]))
         return x + dx, dx, g, dG, dX_dG, gram, errors, done + 1, found, kept
 
@@ -225,7 +232,7 @@ def traced_root(
         *_, errors, done, found, _ = state
         return ~found & (done < STEPS) & (errors[-1] <= errors[0] / 2)
 
-    zero, none = jnp.zeros_like(x), jnp.zeros((MEMORY, len(x)))
-    history = none, none, jnp.zeros((MEMORY, MEMORY)), jnp.full(PATIENCE + 1, jnp.inf)
+    zero, none = jnp.zeros_like(x), jnp.zeros((memory, len(x)))
+    history = none, none, jnp.zeros((memory, memory)), jnp.full(PATIENCE + 1, jnp.inf)
     x, *_, found, _ = jax.lax.while_loop(going, step, (x, zero, zero, *history, 0, False, kept))
     return x, found

@@ -100,6 +100,12 @@ class Factorisation:
         if active[-1] and economy.scalars:
             self._complete(matrix)
 
+    @property
+    def is_pointwise(self) -> bool:
+        """Whether every group has a block of P."""
+        solved = {name for name, _ in self._slopes.local}
+        return all(solved.issuperset(group) for group in self.economy.groups)
+
     @cached_property
     def _P_inverse(self) -> sparse.csr_array:
         slices, local = self.economy.slices, self._slopes.local
@@ -164,6 +170,12 @@ class Factorisation:
         if transposed:
             return self._scaled_solve(divided * self.units, True) / self.units
         return self._scaled_solve(divided / self.units, False) * self.units
+
+    def within(self, group: tuple[str, ...], right: np.ndarray) -> np.ndarray:
+        """The inverse of one group's own block of U^-1 P^-1 J U, times some columns."""
+        every, own = np.zeros((self._length, right.shape[1])), self.economy.span(group)
+        every[own] = right
+        return self._A(every, False)[own]
 
     def roughly(self) -> "Factorisation":
         """The same factors, for what `smoothed` leaves."""

@@ -25,14 +25,12 @@ from .anderson import Anderson, is_sparse
 from .factorisation import Factorisation
 from .inverse import Inverse
 from .newton import TOLERANCE, Progress, converged, improve, units
+from .shortcut import Shortcut, has_shortcut
 from .shortfall import Shortfall, Steps
 from .time_iteration import PERIODS, time_iteration
-from .two_grid import TERMS, is_fine
+from .two_grid import is_fine
 
 OTHER_GUESSES = 8
-#: With the anchor's factors, so many terms of the functions' own iteration halve the steps of a
-#: small model with one continuous axis. In others they cost more than they save.
-FEW_TERMS = 6
 #: Work is counted in Jacobians and in batches of time iteration. Moving the scalars, or the
 #: parameters, may take `WORK`; a small model's is cheap, so it may take `CHEAP_WORK` over its size.
 WORK, CHEAP_WORK = 150, 600_000
@@ -71,8 +69,6 @@ class Search:
     def __init__(self, economy: Economy, loose: float) -> None:
         self.loose = max(loose, TOLERANCE)
         self.economy, self.sparse, self.fine = economy, is_sparse(economy), is_fine(economy)
-        continuous = sum(axis.continuous for axis in economy.model.axes.values())
-        self._simple = economy.is_light and continuous == 1
         self.residual = economy.compiled(economy.residual)
         self.chain_faults = economy.compiled(economy.chain_faults)
         self._in_xla, self._anderson = economy.compiled(self._dense_round), Anderson(economy)
@@ -81,6 +77,7 @@ class Search:
         self.everything = np.ones(len(economy.groups) + 1, bool)
         self._slopes: dict[tuple[bytes, int], np.ndarray] = {}
         self._anchored: tuple[Point, Factorisation] | None = None
+        self._short: tuple[Point, Shortcut | None] | None = None
         self._scalars = economy.span(economy.scalars)
         self._work = range(max(WORK, min(CHEAP_WORK // economy.length, 10 * WORK)))
 
@@ -89,7 +86,8 @@ class Search:
         economy, sizes = self.economy, units(self.economy, x, guess)
         if economy.taped:
             return Inverse(economy, {}, sizes, active, economy.taped_jacobian(x, theta))
-        return Inverse(economy, economy.steady_circuit(x, theta, False).flatten(), sizes, active)
+        circuit = economy.steady_circuit(economy.evaluation(x, theta), cells=False)
+        return Inverse(economy, circuit.flatten(), sizes, active)
 
     def _dense_round(self, x: Array, theta: Array, guess: Array, active: Array) -> Packed:
         inverse = self.inverse(x, theta, guess, active)
@@ -108,9 +106,7 @@ class Search:
             return self._in_xla(x, theta, guess, active).opened()
         fresh = factors is None
         factors = factors or self._anderson.factor(x, theta, guess, active)
-        anchored = self._anchored is not None and factors is self._anchored[1]
-        terms = TERMS if self.fine else FEW_TERMS * (anchored and self._simple)
-        progress = self._anderson(x, theta, guess, factors, tolerance, fresh, terms)
+        progress = self._anderson(x, theta, guess, factors, tolerance, fresh)
         return _Round(progress, factors.S, factors.units[self._scalars], factors)
 
     def _newton(
@@ -135,11 +131,32 @@ class Search:
     def factors(self, anchor: Point) -> Factorisation | None:
         """One factorisation serves a whole run."""
         if self.sparse and (self._anchored is None or self._anchored[0] is not anchor):
-            with done_once(self.economy.is_light):
-                theta, x, guess, *_ = anchor
-                factors = self._anderson.factor(x, theta, guess, self.everything)
-            self._anchored = anchor, factors
+            self._anchored = anchor, self._factor(anchor)
         return self._anchored[1] if self._anchored else None
+
+    def _factor(self, anchor: Point) -> Factorisation:
+        with done_once(self.economy.is_light):
+            return self._anderson.factor(anchor.x, anchor.theta, anchor.guess, self.everything)
+
+    def _shortcut(self, anchor: Point) -> Shortcut | None:
+        """If the model is small, and it leads back to the anchor from a little way off."""
+        if self._short is None or self._short[0] is not anchor:
+            factors = shortcut = None
+            if has_shortcut(self.economy, self.sparse):
+                factors = self.factors(anchor) or self._factor(anchor)
+            if factors and (factors.is_pointwise or not self.sparse):
+                shortcut = Shortcut(factors, anchor.guess, whole=not self.sparse)
+            leads = shortcut and shortcut(1.0001 * anchor.x, anchor.theta, self.loose) is not None
+            self._short = anchor, shortcut if leads else None
+        return self._short[1]
+
+    def _beside(self, anchor: Point, at: Point, rounds: int, tolerance: float) -> Point:
+        """With the anchor's Jacobian for as long as that serves."""
+        with done_once(False):  # Whoever asks first.
+            shortcut = self._shortcut(anchor)
+            if shortcut and (x := shortcut(at.x, at.theta, max(tolerance, TOLERANCE))) is not None:
+                return at._replace(x=x, found=True)
+            return self._newton(at, self.everything, range(rounds), self.factors(anchor), tolerance)
 
     def near(self, anchor: Point, theta: np.ndarray) -> Point:
         """Newton from a linear prediction; else from the guess; else by continuation."""
@@ -148,10 +165,10 @@ class Search:
         for index, move in enumerate(moves):
             if move:
                 start += move * self._slope(anchor, index)
-        at, rounds = Point(theta, start, anchor.guess, False), range(3 if self.sparse else 8)
-        at = self._newton(at, self.everything, rounds, self.factors(anchor), self.loose)
+        at = Point(theta, start, anchor.guess, False)
+        at = self._beside(anchor, at, 3 if self.sparse else 8, self.loose)
         if not at.found and not self.sparse:  # Jacobians are cheap enough for a second try.
-            at = self._newton(at._replace(x=anchor.x), self.everything, rounds)
+            at = self._newton(at._replace(x=anchor.x), self.everything, range(8))
         point = at if at.found else self.from_guess(theta)
         hopeless = bool(point.shortfall and point.shortfall.receding)
         return point if point.found else self.walk(anchor, theta, hopeless) or point
@@ -162,10 +179,7 @@ class Search:
         if key not in self._slopes:
             step = 1e-4 * (abs(anchor.theta[index]) or 1.0)
             theta = anchor.theta + step * (np.arange(len(anchor.theta)) == index)
-            at = anchor._replace(theta=theta)
-            factors = self.factors(anchor)
-            with done_once(False):  # Whoever asks first.
-                at = self._newton(at, self.everything, range(4), factors, self.loose / 100)
+            at = self._beside(anchor, anchor._replace(theta=theta), 4, self.loose / 100)
             self._slopes[key] = (at.x - anchor.x) / step if at.found else np.zeros_like(at.x)
         return self._slopes[key]
 

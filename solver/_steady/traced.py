@@ -21,7 +21,6 @@ from .factorisation import Factorisation
 from .inverse import Inverse
 from .newton import converged, improve, rounded, shares
 from .search import Point, Search
-from .two_grid import TERMS
 
 
 def traced_steady_state(search: Search, anchor: Point, theta: Array) -> tuple[Array, Array]:
@@ -58,11 +57,11 @@ def _inverse(search: Search, x: Array, theta: Array, guess: Array) -> "Inverse |
 
 def _near(search: Search, anchor: Point, anchored: Factorisation, theta: Array) -> tuple:
     """Steps with the anchor's factors alone: where they end, and whether that is a root."""
-    economy, terms = search.economy, TERMS * search.fine
+    economy = search.economy
     scale, rough = anchored.units / shares(economy), anchored.roughly().correction
 
     def correction(y: Array, _: None) -> tuple[Array, None]:
-        z, rest = smoothed(economy, terms, y * scale, theta, jnp.asarray(search.everything))[1:]
+        z, rest = smoothed(economy, y * scale, theta, jnp.asarray(search.everything))[1:]
         return (z + _outside(rough, rest, False)) / scale, None
 
     y, found = traced_root(correction, jnp.asarray(anchor.x / scale), None, relative=False)

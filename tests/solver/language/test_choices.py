@@ -85,7 +85,7 @@ def test_the_jacobian_and_its_gradient_match_differences_where_an_option_is_infe
     x, direction = np.asarray(economy.guess(theta)), np.cos(np.arange(9.0))
 
     def slope(theta):
-        circuit = economy.steady_circuit(x, theta, cells=False)
+        circuit = economy.steady_circuit(economy.evaluation(x, theta), cells=False)
         return circuit.apply(["later"], {("later", 0): direction[:, None]})["later"].sum()
 
     both, residual = jax.jit(jax.value_and_grad(slope)), jax.jit(economy.residual)
