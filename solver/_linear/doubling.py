@@ -64,37 +64,40 @@ def _factor(system: System) -> tuple[Array, Any]:
 
 @jax.custom_jvp
 def _limit(E: Array, F: Array, X: Array, Y: Array) -> tuple[Array, Array]:
-    states = len(E)
+    n = len(E)
 
-    def sizes(carry: tuple) -> Array:
-        return jnp.array([jnp.max(jnp.abs(matrix), initial=0.0) for matrix in carry[:2]])
+    def sizes(span: Array) -> tuple[Array, ...]:
+        return tuple(jnp.max(jnp.abs(part), initial=0.0) for part in (span[:n, :n], span[n:, n:]))
 
     def double(carry: tuple) -> tuple:
-        E, F, X, Y, count = carry
-        solved = jnp.linalg.solve(jnp.eye(states) - Y @ X, jnp.hstack([E, Y @ F]))  # M (E, Y F)
-        early, late = E @ solved, (F @ X) @ solved
-        E, Y = early[:, :states], Y + early[:, states:]
-        X, F = X + late[:, :states], F @ F + late[:, states:]
-        return E, F, X, Y, count + 1
+        span, count = carry  # In one matrix, since each operation has its cost.
+        products = span[:, n:] @ span[n:]  # (Y; F) (X, F)
+        left = jnp.vstack([span[:n, :n], products[n:, :n]])
+        right = jnp.hstack([span[:n, :n], products[:n, n:]])
+        kept = jnp.where(of_states[:, None] == of_states, jnp.where(of_states, 0.0, products), span)
+        return kept + left @ jnp.linalg.solve(jnp.eye(n) - products[:n, :n], right), count + 1
 
-    def lasting(carry: tuple) -> Array:
-        return (carry[4] >= PATIENCE) & (sizes(carry).prod() <= 1e-16) & (sizes(carry)[1] <= 1e-8)
+    def lasting(span: Array, count: Array) -> Array:
+        E, F = sizes(span)
+        return (count >= PATIENCE) & (E * F <= 1e-16) & (F <= 1e-8)
 
     def unsettled(carry: tuple) -> Array:
         # X changes by F X E, so this leaves it an error of 1e-16.
-        size = sizes(carry).max()
-        return (size > 1e-8) & (size < 1e100) & (carry[4] < DOUBLINGS) & ~lasting(carry)
+        size = jnp.maximum(*sizes(carry[0]))
+        return (size > 1e-8) & (size < 1e100) & (carry[1] < DOUBLINGS) & ~lasting(*carry)
 
-    end = jax.lax.while_loop(unsettled, double, (E, F, X, Y, 0))
+    of_states = np.arange(n + len(F)) < n
+    end = jax.lax.while_loop(unsettled, double, (jnp.block([[E, Y], [X, F]]), 0))
+    limit = end[0][n:, :n]
 
     def by_roots() -> Array:
         ahead, behind = (
-            jnp.max(jnp.abs(jnp.linalg.eigvals(law)), initial=0.0) for law in _laws(E, F, end[2], Y)
+            jnp.max(jnp.abs(jnp.linalg.eigvals(law)), initial=0.0) for law in _laws(E, F, limit, Y)
         )
         return (behind < 1 + UNIT_BAND) & (ahead * (1 + UNIT_BAND) < 1)
 
-    settled = jax.lax.cond(lasting(end), by_roots, lambda: sizes(end).max() <= 1e-8)
-    return end[2], settled.astype(float)
+    settled = jax.lax.cond(lasting(*end), by_roots, lambda: jnp.maximum(*sizes(end[0])) <= 1e-8)
+    return limit, settled.astype(float)
 
 
 def _laws(E: Array, F: Array, X: Array, Y: Array) -> tuple[Array, Array]:

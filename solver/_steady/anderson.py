@@ -16,6 +16,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.linalg import cho_solve
 from scipy.linalg.lapack import dgesv
 
 from .._arrays import on_host
@@ -223,7 +224,8 @@ def traced_root(
         dG, dX_dG = dG.at[row].set(dg / size), dX_dG.at[row].set((dx - dg) / size)
         overlaps = dG @ dG[row]
         gram = gram.at[row].set(overlaps).at[:, row].set(overlaps)
-        dx = -g - jnp.linalg.solve(gram + 1e-10 * jnp.eye(memory), dG @ g) @ dX_dG
+        root = jax.lax.linalg.cholesky(gram + 1e-10 * jnp.eye(memory), symmetrize_input=False)
+        dx = -g - cho_solve((root, True), dG @ g) @ dX_dG
         found = error <= tolerance * (jnp.linalg.norm(x) if relative else 1.0)
         errors = jnp.append(errors[1:], jnp.minimum(error, errors[-1]))
         return x + dx, dx, g, dG, dX_dG, gram, errors, done + 1, found, kept

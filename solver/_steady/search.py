@@ -25,7 +25,8 @@ from .anderson import Anderson, is_sparse
 from .factorisation import Factorisation
 from .inverse import Inverse
 from .newton import TOLERANCE, Progress, converged, improve, units
-from .shortcut import Shortcut, has_shortcut
+from .prediction import Prediction
+from .shortcut import Shortcut, has_shortcut, shortcut_at
 from .shortfall import Shortfall, Steps
 from .time_iteration import PERIODS, time_iteration
 from .two_grid import is_fine
@@ -60,6 +61,14 @@ class _Round(NamedTuple):
     factors: Factorisation | None = None
 
 
+class _Around(NamedTuple):
+    """What is kept for searches near an anchor."""
+
+    anchor: Point
+    shortcut: Shortcut | None
+    prediction: Prediction
+
+
 class Search:
     """Plain Python around compiled routines. Results depend on the arguments alone.
 
@@ -75,9 +84,8 @@ class Search:
         self._guess = economy.compiled(economy.guess)
         self._iterate = economy.compiled(partial(time_iteration, economy), static=1)
         self.everything = np.ones(len(economy.groups) + 1, bool)
-        self._slopes: dict[tuple[bytes, int], np.ndarray] = {}
         self._anchored: tuple[Point, Factorisation] | None = None
-        self._short: tuple[Point, Shortcut | None] | None = None
+        self._near: _Around | None = None
         self._scalars = economy.span(economy.scalars)
         self._work = range(max(WORK, min(CHEAP_WORK // economy.length, 10 * WORK)))
 
@@ -138,50 +146,41 @@ class Search:
         with done_once(self.economy.is_light):
             return self._anderson.factor(anchor.x, anchor.theta, anchor.guess, self.everything)
 
-    def _shortcut(self, anchor: Point) -> Shortcut | None:
-        """If the model is small, and it leads back to the anchor from a little way off."""
-        if self._short is None or self._short[0] is not anchor:
-            factors = shortcut = None
-            if has_shortcut(self.economy, self.sparse):
-                factors = self.factors(anchor) or self._factor(anchor)
-            if factors and (factors.is_pointwise or not self.sparse):
-                shortcut = Shortcut(factors, anchor.guess, whole=not self.sparse)
-            leads = shortcut and shortcut(1.0001 * anchor.x, anchor.theta, self.loose) is not None
-            self._short = anchor, shortcut if leads else None
-        return self._short[1]
+    def _around(self, anchor: Point) -> _Around:
+        if self._near and self._near.anchor is anchor:
+            return self._near
+        shortcut = None
+        if has_shortcut(self.economy, self.sparse):
+            factors = self.factors(anchor) or self._factor(anchor)
+            shortcut = shortcut_at(*anchor[:3], factors, not self.sparse, self.loose)
 
-    def _beside(self, anchor: Point, at: Point, rounds: int, tolerance: float) -> Point:
+        def solve(theta: np.ndarray, start: np.ndarray) -> np.ndarray | None:
+            at = self._beside(anchor._replace(theta=theta, x=start), 4, self.loose / 100)
+            return at.x if at.found else None
+
+        prediction = Prediction(anchor.theta, anchor.x, solve, shortcut and shortcut.scale)
+        self._near = _Around(anchor, shortcut, prediction)
+        return self._near
+
+    def _beside(self, at: Point, rounds: int, tolerance: float) -> Point:
         """With the anchor's Jacobian for as long as that serves."""
-        with done_once(False):  # Whoever asks first.
-            shortcut = self._shortcut(anchor)
-            if shortcut and (x := shortcut(at.x, at.theta, max(tolerance, TOLERANCE))) is not None:
-                return at._replace(x=x, found=True)
-            return self._newton(at, self.everything, range(rounds), self.factors(anchor), tolerance)
+        assert self._near
+        anchor, shortcut, _ = self._near
+        if shortcut and (x := shortcut(at.x, at.theta, max(tolerance, TOLERANCE))) is not None:
+            return Point(at.theta, x, at.guess, True)
+        return self._newton(at, self.everything, range(rounds), self.factors(anchor), tolerance)
 
     def near(self, anchor: Point, theta: np.ndarray) -> Point:
-        """Newton from a linear prediction; else from the guess; else by continuation."""
+        """Newton from a prediction; else from the guess; else by continuation."""
         report("steady state, from a nearby one")
-        start, moves = anchor.x.copy(), (theta - anchor.theta).tolist()
-        for index, move in enumerate(moves):
-            if move:
-                start += move * self._slope(anchor, index)
-        at = Point(theta, start, anchor.guess, False)
-        at = self._beside(anchor, at, 3 if self.sparse else 8, self.loose)
+        with done_once(False):  # What is kept must not depend on who asked first.
+            at = Point(theta, self._around(anchor).prediction(theta), anchor.guess, False)
+            at = self._beside(at, 3 if self.sparse else 8, self.loose)
         if not at.found and not self.sparse:  # Jacobians are cheap enough for a second try.
             at = self._newton(at._replace(x=anchor.x), self.everything, range(8))
         point = at if at.found else self.from_guess(theta)
         hopeless = bool(point.shortfall and point.shortfall.receding)
         return point if point.found else self.walk(anchor, theta, hopeless) or point
-
-    def _slope(self, anchor: Point, index: int) -> np.ndarray:
-        """How the steady state moves with one parameter, by a difference that is kept."""
-        key = anchor.theta.tobytes(), index
-        if key not in self._slopes:
-            step = 1e-4 * (abs(anchor.theta[index]) or 1.0)
-            theta = anchor.theta + step * (np.arange(len(anchor.theta)) == index)
-            at = self._beside(anchor, anchor._replace(theta=theta), 4, self.loose / 100)
-            self._slopes[key] = (at.x - anchor.x) / step if at.found else np.zeros_like(at.x)
-        return self._slopes[key]
 
     def walk(self, anchor: Point, theta: np.ndarray, brief: bool = False) -> Point | None:
         """Move the parameters from the anchor's to theta by steps. If `brief`, by few."""

@@ -59,13 +59,13 @@ class Shortcut:
 
     def __init__(self, factors: Factorisation, guess: np.ndarray, whole: bool) -> None:
         economy = self._economy = factors.economy
-        scale = factors.units / shares(economy)
+        scale = self.scale = factors.units / shares(economy)
         rows = np.arange(economy.length)[slice(None) if whole else economy.span(economy.scalars)]
         columns = [factors.solve((np.arange(economy.length) == row) * 1.0) for row in rows]
         inverse = np.reshape(columns, (-1, economy.length)).T
         coarse = [] if whole else [_coarse(factors, group) for group in economy.groups]
         self._parts = jax.device_put(Packed.of(_Parts(scale, guess, inverse, coarse)))
-        self._root = economy.compiled(self._search)
+        self._root = economy.compiled(self._search, hot=not whole)
 
     def __call__(self, x: np.ndarray, theta: np.ndarray, tolerance: float) -> np.ndarray | None:
         """The root near x, if the steps find one."""
@@ -84,6 +84,17 @@ class Shortcut:
         # These steps are not damped, so a root far from the start may be a false one.
         found &= jnp.linalg.norm(y - x / scale) < 1
         return jnp.append(found, rounded(economy, y * scale, parts.guess))
+
+
+def shortcut_at(
+    theta: Any, x: Any, guess: Any, factors: Factorisation, whole: bool, tolerance: float
+) -> Shortcut | None:
+    """That of an anchor, if it leads back there from a little way off."""
+    if not (whole or factors.is_pointwise):
+        return None
+    with np.errstate(all="ignore"):
+        shortcut = Shortcut(factors, guess, whole)
+    return None if shortcut(1.0001 * x, theta, tolerance) is None else shortcut
 
 
 def _spreads(economy: Economy, name: str) -> list[np.ndarray]:
