@@ -26,7 +26,7 @@ from solver.models import BUILT_IN
 
 REFERENCE = Path(__file__).parents[2] / "tests" / "reference"
 ERROR = 0.01
-WARM_UP = 2
+WARM_UP, TURN = 2, 20
 
 
 class Case(NamedTuple):
@@ -201,10 +201,11 @@ def interleaved(
     for function in functions.values():
         for point in points[:WARM_UP]:
             function(point)
-    # A few draws at a turn, since a sampler does not evict its own caches between draws.
-    for first in range(WARM_UP, len(points), 5):
+    # Many draws at a turn: a processor takes ten to warm to a program, and a sampler keeps it so.
+    turn = TURN if len(points) > 2 * TURN else 5
+    for first in range(WARM_UP, len(points), turn):
         for name, function in functions.items():
-            for point in points[first : first + 5]:
+            for point in points[first : first + turn]:
                 start = time.process_time()
                 value = function(point)
                 times[name].append(time.process_time() - start)

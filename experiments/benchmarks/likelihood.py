@@ -22,7 +22,7 @@ import numpy as np
 import peak
 from peer import Peer
 
-DRAWS, LARGE_DRAWS = 40, 10
+DRAWS, LARGE_DRAWS = 120, 10
 
 
 def our_stages(run: Any, points: list[dict]) -> dict[str, float]:

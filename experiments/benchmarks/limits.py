@@ -90,7 +90,8 @@ def main(name: str, bandwidth: float, arithmetic: float) -> None:
     for _ in range(11):
         cases.by_stages(run, point, timed)
     search, known = run.engine.search, {}
-    for compiled in search._in_xla, search._anderson._gaps, run.engine._draws._moved, _log_density:
+    steady = shortcut._root if (shortcut := search._near.shortcut) else search._anderson._gaps
+    for compiled in steady, run.engine._draws._moved, _log_density:
         for text in (p.as_text() for (once, *_), p in compiled._latest.items() if not once):
             known |= {(text.split()[1][:-1], op): cost for op, cost in costs(text).items()}
     for stage, ran in counts.items():

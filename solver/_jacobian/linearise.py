@@ -141,8 +141,12 @@ class Linearisation:
                 return multiplier(values[1 - index], space(other.axes), output, inputs)
             case Pointwise() if node.function is jnp.divide and index == 0:
                 return multiplier(1 / values[1], space(node.arguments[1].axes), output, inputs)
-            case Pointwise() if node.function is jnp.power and not node.arguments[1].axes and inputs:
-                return multiplier(_slope_of_power(self.value(node), *values), output, output, inputs)
+            case Pointwise() if (
+                node.function is jnp.power and not node.arguments[1].axes and inputs
+            ):
+                return multiplier(
+                    _slope_of_power(self.value(node), *values), output, output, inputs
+                )
             case Pointwise():
                 slope = _slope(self.value.function(node), values, index)
                 return multiplier(slope, output, output, inputs)

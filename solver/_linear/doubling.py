@@ -77,7 +77,7 @@ def _limit(E: Array, F: Array, X: Array, Y: Array) -> tuple[Array, Array]:
         kept = jnp.where(of_states[:, None] == of_states, jnp.where(of_states, 0.0, products), span)
         return kept + left @ jnp.linalg.solve(jnp.eye(n) - products[:n, :n], right), count + 1
 
-    def lasting(span: Array, count: Array) -> Array:
+    def lasting(span: Array, count: Any) -> Array:
         E, F = sizes(span)
         return (count >= PATIENCE) & (E * F <= 1e-16) & (F <= 1e-8)
 

@@ -108,7 +108,7 @@ class Processes:
         with done_once(self._economy.is_light):
             slopes, mean = on_host(dynamics.scalar_rows(self._anchor))
         balanced = on_host(dynamics.join(slopes, on_host(self._functions)))
-        (B, A, J, C, K, D), scales = balanced.system, balanced.scales
+        B, A, J, C, K, D, scales = map(np.asarray, (*balanced.system, balanced.scales))
         if len(J) + len(K) > schur.LIMIT or not all(np.isfinite(m).all() for m in balanced.system):
             return None
         own = [balanced.places[name].start for name in self.names]

@@ -226,7 +226,10 @@ def traced_root(
         gram = gram.at[row].set(overlaps).at[:, row].set(overlaps)
         root = jax.lax.linalg.cholesky(gram + 1e-10 * jnp.eye(memory), symmetrize_input=False)
         dx = -g - cho_solve((root, True), dG @ g) @ dX_dG
-        found = error <= tolerance * (jnp.linalg.norm(x) if relative else 1.0)
+        if relative:
+            found = error <= tolerance * jnp.linalg.norm(x)
+        else:  # Where J is far nearer to singular than the old one, only the step shows it.
+            found = (error <= tolerance) & (jnp.linalg.norm(dx) <= 10 * tolerance)
         errors = jnp.append(errors[1:], jnp.minimum(error, errors[-1]))
         return x + dx, dx, g, dG, dX_dG, gram, errors, done + 1, found, kept
 

@@ -158,7 +158,7 @@ class Search:
             at = self._beside(anchor._replace(theta=theta, x=start), 4, self.loose / 100)
             return at.x if at.found else None
 
-        prediction = Prediction(anchor.theta, anchor.x, solve, shortcut and shortcut.scale)
+        prediction = Prediction(anchor.theta, anchor.x, solve, shortcut.scale if shortcut else None)
         self._near = _Around(anchor, shortcut, prediction)
         return self._near
 

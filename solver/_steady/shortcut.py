@@ -35,12 +35,12 @@ MEMORY = 10
 
 
 class _Parts(NamedTuple):
-    scale: Array
-    guess: Array
+    scale: Any
+    guess: Any
     #: J^-1, or its columns for the scalars' equations.
-    inverse: Array
+    inverse: Any
     #: M, by group; none if the inverse is whole.
-    coarse: list[Array]
+    coarse: list[Any]
 
 
 def has_shortcut(economy: Economy, sparse: bool) -> bool:
@@ -73,9 +73,10 @@ class Shortcut:
         return found[1:] if found[0] else None
 
     def _search(self, packed: Packed, given: Array) -> Array:
-        """Whether it is found, and then x. One array goes in and one out, since each has its cost."""
+        """Whether it is found, and then x. Each array that goes in or out has its cost."""
         economy, parts = self._economy, packed.opened()
-        (x, theta, tolerance), scale = jnp.split(given, [economy.length, len(given) - 1]), parts.scale
+        x, theta, tolerance = jnp.split(given, [economy.length, len(given) - 1])
+        scale = parts.scale
 
         def correction(y: Array, _: None) -> tuple[Array, None]:
             return _correction(economy, parts, y * scale, theta) / scale, None
@@ -110,9 +111,9 @@ def _spreads(economy: Economy, name: str) -> list[np.ndarray]:
 
 def _coarse(factors: Factorisation, group: tuple[str, ...]) -> np.ndarray:
     """M, for the unknowns over their units."""
-    each = [_spreads(factors.economy, name) for name in group]
+    each: list[list[Any]] = [_spreads(factors.economy, name) for name in group]
     E = block_diag(*(reduce(np.kron, spreads) for spreads in each))
-    R = block_diag(*(reduce(np.kron, map(np.linalg.pinv, spreads)) for spreads in each))
+    R = np.linalg.solve(E.T @ E, E.T)
     return R @ (factors.within(group, E) - E)
 
 
