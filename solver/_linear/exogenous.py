@@ -10,7 +10,7 @@ in expectation, where g is the part of the jumps that z causes. So g[t+1] = W z[
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -59,8 +59,8 @@ def read_elsewhere(economy: Economy, names: list[str]) -> np.ndarray:
     structure = economy.structure
     own = {id(structure.equations[name]) for name in names}
     rows = *economy.conditions.values(), *economy.scalar_rows.values(), *structure.targets.values()
-    read = {leaf.name for row in rows if id(row) not in own for leaf, _ in row.leaves
-            if isinstance(leaf, Parameter)}  # fmt: skip
+    leaves = (leaf for row in rows if id(row) not in own for leaf, _ in row.leaves)
+    read = {leaf.name for leaf in leaves if isinstance(leaf, Parameter)}
     return np.isin(economy.parameters, [*read, *reaching_functions(economy)])
 
 
@@ -108,7 +108,7 @@ class Processes:
         with done_once(self._economy.is_light):
             slopes, mean = on_host(dynamics.scalar_rows(self._anchor))
         balanced = on_host(dynamics.join(slopes, on_host(self._functions)))
-        B, A, J, C, K, D, scales = map(np.asarray, (*balanced.system, balanced.scales))
+        (B, A, J, C, K, D), scales = cast(Any, balanced.system), np.asarray(balanced.scales)
         if len(J) + len(K) > schur.LIMIT or not all(np.isfinite(m).all() for m in balanced.system):
             return None
         own = [balanced.places[name].start for name in self.names]
