@@ -24,7 +24,7 @@ from .._progress import report
 from .anderson import Anderson, is_sparse
 from .factorisation import Factorisation
 from .inverse import Inverse
-from .newton import TOLERANCE, Progress, converged, improve, units
+from .newton import TOLERANCE, Progress, converged, improve, shares, units
 from .prediction import Prediction
 from .shortcut import Shortcut, has_shortcut, shortcut_at
 from .shortfall import Shortfall, Steps
@@ -149,17 +149,17 @@ class Search:
     def _around(self, anchor: Point) -> _Around:
         if self._near and self._near.anchor is anchor:
             return self._near
-        shortcut = None
+        factors, shortcut = self.factors(anchor), None
         if has_shortcut(self.economy, self.sparse):
-            factors = self.factors(anchor) or self._factor(anchor)
+            factors = factors or self._factor(anchor)
             shortcut = shortcut_at(*anchor[:3], factors, not self.sparse, self.loose)
 
         def solve(theta: np.ndarray, start: np.ndarray) -> np.ndarray | None:
             at = self._beside(anchor._replace(theta=theta, x=start), 4, self.loose / 100)
             return at.x if at.found else None
 
-        prediction = Prediction(anchor.theta, anchor.x, solve, shortcut.scale if shortcut else None)
-        self._near = _Around(anchor, shortcut, prediction)
+        scale = factors.units / shares(self.economy) if factors else None
+        self._near = _Around(anchor, shortcut, Prediction(anchor.theta, anchor.x, solve, scale))
         return self._near
 
     def _beside(self, at: Point, rounds: int, tolerance: float) -> Point:

@@ -59,7 +59,7 @@ class Shortcut:
 
     def __init__(self, factors: Factorisation, guess: np.ndarray, whole: bool) -> None:
         economy = self._economy = factors.economy
-        scale = self.scale = factors.units / shares(economy)
+        scale = factors.units / shares(economy)
         rows = np.arange(economy.length)[slice(None) if whole else economy.span(economy.scalars)]
         columns = [factors.solve((np.arange(economy.length) == row) * 1.0) for row in rows]
         inverse = np.reshape(columns, (-1, economy.length)).T
