@@ -22,7 +22,7 @@ import numpy as np
 import peak
 from peer import Peer
 
-DRAWS, LARGE_DRAWS = 120, 10
+DRAWS, LARGE_DRAWS = 200, 30
 
 
 def our_stages(run: Any, points: list[dict]) -> dict[str, float]:
@@ -130,7 +130,7 @@ def beside_aiyagari(name: str) -> None:
     def moved(run: Any) -> Callable[[dict], float]:
         return lambda by: run.log_likelihood({key: run.parameters[key] + by[key] for key in by})
 
-    defaults, points = runs[name].parameters, cases.draws(name, "steady state", 2 * LARGE_DRAWS)
+    defaults, points = runs[name].parameters, cases.draws(name, "steady state", LARGE_DRAWS)
     moves = [{key: point[key] - defaults[key] for key in point} for point in points]
     large, small = cases.interleaved({k: moved(run) for k, run in runs.items()}, moves).values()
     print(f"\n{name}: default grids, the steady state re-solved")
