@@ -1,4 +1,4 @@
-"""Time and memory against the grid's size, and the time a command takes to start.
+"""Time and memory on a fine grid, and the time a command takes to start.
 
 Usage: python experiments/benchmarks/scaling.py
 """
@@ -12,23 +12,26 @@ from statistics import median
 
 import peak
 
+FINE = 2000
 
-def measure(side: str, size: int) -> None:
-    """In a process of its own, so that the peak memory is this case's."""
+
+def measure(*sides: str) -> None:
+    """In a process of its own, so that the peak memory is that of these sides."""
     import cases
 
-    start = time.perf_counter()
-    if side == "estim":
-        function = cases.make_run("aiyagari", {"assets": size}, default=True).log_likelihood
-    else:
-        peer = cases.make_peer("aiyagari", points=size, horizon=100)
-        function = cases.peer_likelihood("aiyagari", peer)
-    points = cases.draws("aiyagari", "steady state", 10)
-    function(points[0])
+    start, functions = time.perf_counter(), {}
+    if "estim" in sides:
+        run = cases.make_run("aiyagari", {"assets": FINE}, default=True)
+        functions["estim"] = run.log_likelihood
+    if "peer" in sides:
+        peer = cases.make_peer("aiyagari", points=FINE, horizon=100)
+        functions["peer"] = cases.peer_likelihood("aiyagari", peer)
+    points = cases.draws("aiyagari", "steady state", 15 * len(sides))
+    for function in functions.values():
+        function(points[0])
     first = time.perf_counter() - start
-    ms = cases.interleaved({side: function}, points)[side]
-    most = peak.so_far()
-    print(f"aiyagari, 7 x {size}, {side}: {ms:.0f} ms, first {first:.1f} s, peak {most:.2f} GB")
+    times = ", ".join(f"{k} {ms:.0f} ms" for k, ms in cases.interleaved(functions, points).items())
+    print(f"  {times}; first {first:.1f} s, peak {peak.so_far():.2f} GB")
 
 
 def seconds(arguments: list[str], cache: str) -> float:
@@ -53,13 +56,15 @@ def main() -> None:
     os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])  # One core, for compiling too.
     for model in "hank", "two_asset":
         start_up(model)
-    for size in "200", "2000":
-        for side in "estim", "peer":
-            subprocess.run([sys.executable, __file__, side, size], check=True)
+    print(f"aiyagari on 7 x {FINE}: an empty cache, a full one, the peer, and both", flush=True)
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"XDG_CACHE_HOME": cache, "JAX_ENABLE_COMPILATION_CACHE": "true"}
+        for sides in ["estim"], ["estim"], ["peer"], ["estim", "peer"]:
+            subprocess.run([sys.executable, __file__, *sides], check=True, env=environment)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) == 3:
-        measure(sys.argv[1], int(sys.argv[2]))
+    if sys.argv[1:]:
+        measure(*sys.argv[1:])
     else:
         main()

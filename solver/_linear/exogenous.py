@@ -115,7 +115,7 @@ class Processes:
         picks, count = np.eye(len(B))[own], dynamics.innovations.columns.independent
         B, A, C, D = (matrix * (1 - picks.sum(axis=0))[:, None] for matrix in (B, A, C, D))
         B, D = B + picks.T @ picks, np.hstack([D[:, :count], -picks.T / scales[own]])
-        rule, _ = schur.schur(System(B, A, J, C, K, D))
+        rule, _ = schur.schur(System._make((B, A, J, C, K, D)))
         if rule is None or not dies_out(rule.transition):
             return None
         P, (H, G) = rule.on_state, np.split(rule.on_shocks, [count], axis=1)

@@ -11,19 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from .._jacobian.chain_rule import Circuit
 from .._jacobian.economy import Economy
 from .elimination import Solve, dense_lu, eliminate
 from .matrices import bordered_matrix
+from .sparse_lu import sparse_lu, thinned
 from .two_grid import TwoGrid, blocks
 
 #: A border's rows are dense. Made this small, they become pivots only where nothing else can.
 BORDER = 1e-7
-#: With no more unknowns than this in any cycle of dependence, substitution leaves little fill.
-CYCLE = 64
 
 
 class Slopes(NamedTuple):
@@ -35,39 +32,10 @@ class Slopes(NamedTuple):
     units: np.ndarray
 
 
-def _sparse_lu(matrix: sparse.csr_array, pivoting: float) -> Solve:
-    """An LU solve, in an order that keeps the factors sparse.
-
-    Where the unknowns hardly depend on each other in a circle, as with ages, that order is
-    triangular: one pass through the ages, and no fill.
-    """
-    count = matrix.shape[0]
-    if not np.isfinite(matrix.data).all():
-        return lambda right, _: np.nan * right
-    if matrix.nnz > 0.2 * count**2:
-        return dense_lu(matrix.toarray())
-    cycles = connected_components(matrix, connection="strong")[1]
-    triangular = np.bincount(cycles).max() <= CYCLE
-    order = np.argsort(-cycles, kind="stable") if triangular else np.arange(count)
-    # SuperLU cannot be trusted with an empty row or column, as a unit root leaves.
-    matrix = matrix + sparse.diags_array(1e-12 * (matrix.diagonal() == 0))
-    ordered = matrix[order][:, order] if triangular else matrix
-    settings = "NATURAL" if triangular else "MMD_AT_PLUS_A", pivoting
-    try:
-        lu = splu(ordered.tocsc(), *settings, options={"SymmetricMode": True})
-    except RuntimeError:  # Exactly singular, as at a unit root.
-        ordered = ordered + 1e-9 * sparse.eye_array(count)
-        lu = splu(ordered.tocsc(), *settings, options={"SymmetricMode": True})
-    if not triangular:
-        return lambda right, transposed: lu.solve(right, "T" if transposed else "N")
-    back = np.argsort(order)
-    return lambda right, transposed: lu.solve(right[order], "T" if transposed else "N")[back]
-
-
 class _Group(NamedTuple):
     places: np.ndarray
     solve: Solve
-    #: The same, unless the grid is fine.
+    #: The same, unless the grid is fine or the factors have been thinned.
     roughly: Solve
     #: Its rows and its columns, without its own block.
     rows: sparse.csr_array
@@ -130,7 +98,7 @@ class Factorisation:
         pointwise = any(key[0] in names for key in self._slopes.local)
         rows, others = matrix[places], sparse.diags_array((member != index).astype(float))
         links = rows @ others, sparse.csr_array(matrix[:, places].T @ others)
-        factor = partial(_sparse_lu, pivoting=1e-4 if pointwise else 0.1)
+        factor = partial(sparse_lu, pivoting=1e-4 if pointwise else 0.1)
         if not pointwise or (block := blocks(economy, names)) is None:
             return _Group(places, solve := factor(rows[:, places]), solve, *links)
         border = block[-1] + 1 + np.arange(len(places) - len(block))
@@ -176,6 +144,15 @@ class Factorisation:
         every, own = np.zeros((self._length, right.shape[1])), self.economy.span(group)
         every[own] = right
         return self._A(every, False)[own]
+
+    def thin(self) -> None:
+        """Prepare for many rough solves. A border's rows are small on purpose, and must stay."""
+        self._groups = [
+            group._replace(roughly=thinned(group.roughly))
+            if group.places.max() < self.economy.length
+            else group
+            for group in self._groups
+        ]
 
     def roughly(self) -> "Factorisation":
         """The same factors, for what `smoothed` leaves."""

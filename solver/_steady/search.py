@@ -140,6 +140,7 @@ class Search:
         """One factorisation serves a whole run."""
         if self.sparse and (self._anchored is None or self._anchored[0] is not anchor):
             self._anchored = anchor, self._factor(anchor)
+            self._anchored[1].thin()
         return self._anchored[1] if self._anchored else None
 
     def _factor(self, anchor: Point) -> Factorisation:

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from solver import Engine, Markov, Transition, exp, integrate, model
+from solver._steady import shortcut, sparse_lu
 from solver._steady.prediction import Prediction
 
 
@@ -71,9 +73,28 @@ def constrained(m):
     m.equation("capital", K, integrate((cash - c) * mu))
 
 
-def test_a_few_knots_stand_for_the_anchors_factors(monkeypatch):
+@pytest.mark.parametrize("by", ["knots", "thinned factors"])
+def test_the_anchors_factors_serve_in_short(monkeypatch, by):
+    if by != "knots":
+        monkeypatch.setattr(shortcut, "COARSE", 0)
+        monkeypatch.setattr(sparse_lu, "HEAVY", 0)
     engine, theta = Engine(constrained), np.array([0.947, 1.7])
     expected = engine.search.from_guess(theta)
     assert engine.search.sparse and engine.anchor.found and expected.found
-    monkeypatch.setattr(engine.search, "_round", None)
+    assert engine.search.factors(engine.anchor)
+    monkeypatch.setattr(engine.search._anderson, "factor", None)
     np.testing.assert_allclose(engine.steady_point(theta).x, expected.x, rtol=1e-6, atol=1e-7)
+    assert bool(engine.search._near.shortcut) == (by == "knots")
+
+
+def test_factors_without_their_small_entries_solve_nearly_as_well(monkeypatch):
+    monkeypatch.setattr(sparse_lu, "HEAVY", 0)
+    steps = np.roll(np.eye(20), 1, axis=0)
+    steps = 0.7 * steps + 0.3 * steps.T
+    matrix = np.eye(400) - 0.8 * (np.kron(steps, np.eye(20)) + np.kron(np.eye(20), steps)) / 2
+    exact = sparse_lu.sparse_lu(sparse.csr_array(matrix), 0.1)
+    solve, right = sparse_lu.thinned(exact), np.random.default_rng(0).normal(size=(400, 1))
+    assert solve is not exact
+    for transposed in False, True:
+        expected = np.linalg.solve(matrix.T if transposed else matrix, right)
+        assert np.linalg.norm(solve(right, transposed) - expected) < 0.02 * np.linalg.norm(expected)
