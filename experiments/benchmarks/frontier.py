@@ -37,7 +37,7 @@ def main(picture: str) -> None:
             for grid in grids:
                 print(f"{name}, {label}, {grid}: error {errors[grid]:.1e}, {times[grid]:.1f} ms")
         panel.axhline(case.accuracy, color="grey", linewidth=0.8)
-        panel.set(title=name, xlabel="ms per likelihood", ylabel="error over peak", xlim=(1, 1000))
+        panel.set(title=name, xlabel="ms per likelihood", ylabel="error over peak", xlim=(0.5, 500))
     figure.legend(*panel.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     figure.savefig(picture, dpi=80)
 
