@@ -44,5 +44,6 @@ def trapped(evaluate):
     return evaluate_or_fail
 
 
-if not hasattr(Run.evaluate, "__wrapped__"):  # This file is run again at each load.
+# This file is run again at each load, and a test may have put in an evaluation of its own.
+if Run.evaluate.__module__ == Run.__module__ and not hasattr(Run.evaluate, "__wrapped__"):
     Run.evaluate = trapped(Run.evaluate)
