@@ -220,6 +220,7 @@ def test_damaged_code_is_rebuilt_once_and_quietly(cache, damage):
             entry.write_bytes(DAMAGE[damage](entry.read_bytes()))
             assert [cache.compile(), cache.compile(), cache.compile(5)] == [False, True, True]
         warnings.simplefilter("always")
+        warnings.simplefilter("ignore", ResourceWarning)  # Of other tests, when collected.
         warnings.warn("something else", stacklevel=1)
     assert [str(warning.message) for warning in shown] == ["something else"]
 

@@ -27,6 +27,7 @@ def read(tmp_path):
         settings = validate(tables, "run.toml")
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
+            warnings.simplefilter("ignore", ResourceWarning)  # Of other tests, when collected.
             run.data = read_observations(settings.data, spelled_out(settings.observables), tmp_path)
         assert [w for w in caught if w.category is not EstimWarning] == []
         run.said = "\n".join(str(w.message) for w in caught)

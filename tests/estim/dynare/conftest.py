@@ -27,6 +27,7 @@ def convert(tmp_path):
         out = next(outs)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
+            warnings.simplefilter("ignore", ResourceWarning)  # Of other tests, when collected.
             try:
                 paths = estim.convert(tmp_path / name, out, defines)
             except estim.InputError:

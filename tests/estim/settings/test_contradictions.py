@@ -20,6 +20,7 @@ def economy(m):
 def said(action):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.simplefilter("ignore", ResourceWarning)  # Of other tests, when collected.
         action()
     return "\n".join(str(warning.message) for warning in caught)
 
