@@ -9,6 +9,9 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.linalg import solve_triangular
+from scipy.linalg.blas import dtrsm
+from scipy.linalg.lapack import dpotrf
 
 Carry = TypeVar("Carry")
 
@@ -42,6 +45,32 @@ def loop(
     while going(carry):
         carry = step(carry)
     return carry
+
+
+def scan(xp: Any, step: Callable[[Carry, Any], tuple], carry: Carry, rows: tuple) -> tuple:
+    """What each step puts out, stacked, in either namespace. It gets a row of each that has any."""
+    if xp is jnp:
+        return jax.lax.scan(step, carry, rows)[1]
+    outputs = []
+    for index in range(len(rows[0])):
+        carry, output = step(carry, tuple(None if each is None else each[index] for each in rows))
+        outputs.append(output)
+    return tuple(map(np.stack, zip(*outputs, strict=True)))
+
+
+def cholesky(matrix: Any) -> Any:
+    """The lower factor, which is NaN if there is none."""
+    if isinstance(matrix, jax.Array):
+        return jnp.linalg.cholesky(matrix)
+    root, failed = dpotrf(matrix, lower=True)
+    return np.nan * root if failed else root
+
+
+def solve_lower(root: Any, right: Any, transposed: bool = False) -> Any:
+    """With a lower triangular matrix, or its transpose, for the columns of a matrix."""
+    if isinstance(root, jax.Array):
+        return solve_triangular(root, right, trans=int(transposed), lower=True)
+    return dtrsm(1.0, root, right, lower=True, trans_a=transposed)
 
 
 @jax.tree_util.register_dataclass

@@ -1,28 +1,28 @@
 """Draws from the process that the exact likelihood describes."""
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from solver import Perturbation, StateSpace
+from solver._arrays import on_host
 from solver._state_space import long_run
 
 from .._data.observations import span_in_periods
 from .._data.periods import MONTHS
 from .._errors import InputError, NoSolutionError, warn
-from .._likelihood import kalman
 from .._likelihood.measurement import Row, observed_space
 from .._run.run import Run
+from .smoother import deviations
 
 
 def draw(space: StateSpace, periods: int, generator: np.random.Generator) -> NDArray:
     """y for each period, from a stationary start. A trend starts at the steady state."""
-    roots, vectors = np.linalg.eigh(jax.jit(long_run)(space).covariance)
+    roots, vectors = np.linalg.eigh(long_run(space := on_host(space)).covariance)
     # The symmetric root does not depend on the signs that LAPACK gives to the eigenvectors.
     root = vectors * np.sqrt(np.maximum(roots, 0)) @ vectors.T
     first = root @ generator.standard_normal(len(roots))
     innovations = generator.standard_normal((periods, space.impact.shape[1]))
-    return np.array(jax.jit(kalman.path)(space, first, innovations)[1])
+    return deviations(space, first[:, None], innovations[..., None])[..., 0] + space.mean
 
 
 def _from_rule(
@@ -57,7 +57,7 @@ def draw_observables(
     run.counterparts.check(space, rows)
     errors = np.array(run.counterparts.errors(run.parameters))
     if rule is None:
-        values = draw(jax.jit(observed_space, static_argnums=1)(space, rows), periods, generator)
+        values = draw(observed_space(on_host(space), rows), periods, generator)
     else:
         values = _from_rule(rule, rows, periods, generator)
     values += errors * generator.standard_normal(values.shape)

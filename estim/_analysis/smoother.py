@@ -5,20 +5,14 @@ data (Durbin and Koopman 2002). Dates before and after the sample are simply gap
 trend starts at the steady state; under a diffuse start, its level is one of the causes.
 """
 
-from functools import partial
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from solver import StateSpace, Status
+from solver import StateSpace
 from solver._arrays import on_host
-from solver._compile import Compiled, self_contained
 from solver._state_space import backwards, long_run, slowest_decay
 
-from .._errors import NoSolutionError
 from .._likelihood import kalman
 from .._likelihood.exact import ExactLikelihood
 from .._likelihood.measurement import Row, observed_space
@@ -48,7 +42,7 @@ def joint_space(space: StateSpace, rows: tuple[Row, ...]) -> StateSpace:
     """The process, in NumPy, whose y is the observables and then the model's scalars."""
     if not rows:
         return on_host(space)
-    T, R, Z, D, mean = map(np.asarray, _observed(rows, space))
+    T, R, Z, D, mean = map(np.asarray, observed_space(on_host(space), rows))
     loading = np.pad(np.asarray(space.loading), ((0, 0), (0, len(T) - len(space.transition))))
     parts = np.vstack([Z, loading]), np.vstack([D, space.direct]), np.hstack([mean, space.mean])
     return StateSpace(T, R, *parts)  # type: ignore[arg-type]
@@ -56,11 +50,7 @@ def joint_space(space: StateSpace, rows: tuple[Row, ...]) -> StateSpace:
 
 def deviations(space: StateSpace, first: Floats, innovations: Floats) -> Floats:
     """y less its mean, [period, row, path], after the state `first`."""
-    T, R, Z, D, _ = map(np.asarray, space)
-    pushes, states = R @ innovations, np.empty((len(innovations), *first.shape))
-    for t, push in enumerate(pushes):
-        states[t], first = first, T @ first + push
-    return Z @ states + D @ innovations
+    return kalman.path(space, first, innovations)[1]
 
 
 def run_up(space: StateSpace) -> tuple[int, bool]:
@@ -108,13 +98,9 @@ def given_data(
     if data.sampling is not None:
         drawn += _root(data.sampling) @ noise(periods, series)
 
-    weights, levels = _weights(observed, errors, likelihood.blocks, drawn)
-    on_state, pull = Z[:series].T @ weights, np.zeros(first.shape)
-    innovations[:periods] += D[:series].T @ weights
-    for t in reversed(range(periods)):
-        innovations[t] += R.T @ pull
-        pull = T.T @ pull + on_state[t]
-    first += covariance @ pull + levels
+    moved, pull, caused = likelihood.causes(observed, errors, drawn)
+    innovations[:periods] += caused
+    first += moved
     pull, level, back = pull - trend.T @ pull, trend @ first, backwards(joint.transition, trend)
     for t in reversed(range(before)):
         earlier[t] += R.T @ pull
@@ -126,33 +112,3 @@ def _root(covariance: Floats) -> Floats:
     """The symmetric root, which does not depend on the signs of eigenvectors."""
     roots, vectors = np.linalg.eigh(covariance)
     return vectors * np.sqrt(np.maximum(roots, 0))[..., None, :] @ vectors.mT
-
-
-def _weights(
-    observed: StateSpace, errors: Floats, blocks: kalman.Blocks, drawn: Floats
-) -> tuple[Floats, Floats]:
-    """The data's gap to each drawn path, times their inverse covariance; and the gap's trend."""
-    count, length, series = blocks.values.shape
-    padded = np.pad(drawn, ((0, count * length - len(drawn)), (0, 0), (0, 0)))
-    slopes, (status, levels) = _slopes(
-        observed, errors, blocks, padded.reshape(count, length, series, -1)
-    )
-    if (code := int(np.max(status))) != Status.OK:
-        raise NoSolutionError(f"Nothing to smooth at these parameters: {Status(code)}.")
-    return np.asarray(slopes).reshape(padded.shape)[: len(drawn)], np.asarray(levels).T
-
-
-@partial(Compiled, static=1, identity=self_contained)
-def _observed(rows: tuple[Row, ...], space: StateSpace) -> StateSpace:
-    return observed_space(space, rows)
-
-
-@partial(Compiled, identity=self_contained)
-def _slopes(
-    space: StateSpace, errors: Array, blocks: kalman.Blocks, drawn: Array
-) -> tuple[Array, kalman.Filtered]:
-    def density(path: Array) -> tuple[Array, kalman.Filtered]:
-        values = jnp.where(blocks.seen, blocks.values - path, 0)
-        return kalman.run_filter(space, errors, blocks._replace(values=values, presample=None))
-
-    return jax.vmap(jax.grad(density, has_aux=True), -1, (-1, 0))(drawn)

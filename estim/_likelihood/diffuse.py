@@ -7,11 +7,11 @@ the first observations that reveal it. Up to 2 pi, the likelihood is then condit
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from solver import StateSpace
+from solver._arrays import cholesky, constant, loop, namespace, scan, solve_lower
 
 #: A loading on the trend below this share of the observation's other loadings is rounding error.
 _ROUNDING = 1e-7
@@ -29,51 +29,54 @@ class Levels(NamedTuple):
 
 def unknown_levels(space: StateSpace, trend: Array, seen: Array, lags: Array) -> Levels:
     """`space` steps by blocks, as `seen` does. Its last `lags` states are past observables."""
-    T, R, Z, D, _ = space
+    xp, (T, R, Z, D, _) = namespace(space), space
     states, cells = len(T), seen.size
 
-    def step(moved: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
-        return T @ moved, (Z @ moved, jnp.max(jnp.abs(moved) * own[:, None]))
+    def step(moved: Array, block: tuple) -> tuple[Array, tuple[Array, Array]]:
+        loadings = xp.where(block[0][:, None], Z @ moved, 0)
+        return T @ moved, (loadings, xp.max(xp.abs(moved) * own[:, None]))
 
-    own = jnp.arange(states) < states - lags  # The solver gives these like sizes.
-    X, growth = jax.lax.scan(step, trend, length=len(seen))[1]
-    X = jnp.where(seen[..., None], X, 0).reshape(cells, states)
-    pushes = jnp.linalg.norm(R * own[:, None])
-    sizes = jnp.linalg.norm(Z * own, axis=1)
-    sizes += jnp.linalg.norm(D, axis=1) / jnp.where(pushes > 0, pushes, jnp.inf)
+    own = xp.arange(states) < states - lags  # The solver gives these like sizes.
+    X, growth = scan(xp, step, trend, (seen,))
+    X = X.reshape(cells, states)
+    pushes = xp.linalg.norm(R * own[:, None])
+    sizes = xp.linalg.norm(Z * own, axis=1)
+    sizes += xp.linalg.norm(D, axis=1) / xp.where(pushes > 0, pushes, np.inf)
     floor = _ROUNDING * (growth[:, None] * sizes).ravel()
 
-    directions, revealed_by = _first_independent(*jax.lax.stop_gradient((X, floor)))
-    first = X.at[revealed_by].get(mode="fill", fill_value=0)
-    square = first @ directions + jnp.diag(revealed_by == cells)
-    return Levels(jnp.linalg.solve(square.T, (trend @ directions).T).T, revealed_by)
+    directions, revealed_by = _first_independent(*constant((X, floor)))
+    first = xp.pad(X, ((0, 1), (0, 0)))[revealed_by]
+    square = first @ directions + xp.diag(revealed_by == cells)
+    return Levels(xp.linalg.solve(square.T, (trend @ directions).T).T, revealed_by)
 
 
 def _first_independent(X: Array, floor: Array) -> tuple[Array, Array]:
     """By Gram-Schmidt: what is new in each row that adds to those above it, and its number."""
-    cells, states = X.shape
+    xp, (cells, states) = namespace(X), X.shape
 
     def new(rest: Array) -> Array:
-        return jnp.linalg.norm(rest, axis=1) > floor
+        return xp.linalg.norm(rest, axis=1) > floor
 
     def take(carry: tuple) -> tuple:
         rest, directions, rows, count = carry
-        row = jnp.argmax(new(rest))
-        unit = rest[row] / jnp.linalg.norm(rest[row])
-        rest -= jnp.outer(rest @ unit, unit)
-        return rest, directions.at[:, count].set(unit), rows.at[count].set(row), count + 1
+        row, here = xp.argmax(new(rest)), xp.arange(states) == count
+        unit = rest[row] / xp.linalg.norm(rest[row])
+        directions, rows = xp.where(here, unit[:, None], directions), xp.where(here, row, rows)
+        return rest - xp.outer(rest @ unit, unit), directions, rows, count + 1
 
-    start = X, jnp.zeros((states, states)), jnp.full(states, cells), 0
-    return jax.lax.while_loop(lambda c: new(c[0]).any() & (c[3] < states), take, start)[1:3]
+    start = X, xp.zeros((states, states)), xp.full(states, cells), 0
+    return loop(xp, lambda c: new(c[0]).any() & (c[3] < states), take, start)[1:3]
 
 
 def integrated(surprises: Array, used: Array) -> tuple[Array, Array]:
     """Minus the log of the integral of exp(-|w + W d|^2 / 2) over d, but for 2 pi; and the best d.
 
-    `surprises` is (w, W), whitened by the filter. Entries of d that are not `used` stay at zero.
+    `surprises` is (w, W), whitened by the filter, and w has a column for each set of data. Entries
+    of d that are not `used` stay at zero.
     """
-    w, W = surprises[:, 0], jnp.where(used, surprises[:, 1:], 0)
-    root = jnp.linalg.cholesky(W.T @ W + jnp.diag(~used))
-    best = -jax.scipy.linalg.cho_solve((root, True), W.T @ w)
+    xp = namespace(surprises)
+    w, W = surprises[:, : -len(used)], xp.where(used, surprises[:, -len(used) :], 0)
+    root = cholesky(W.T @ W + xp.diag(~used))
+    best = -solve_lower(root, solve_lower(root, W.T @ w), True)
     # The residual itself, since a difference of two sums of squares is lost if levels are large.
-    return jnp.sum((w + W @ best) ** 2) / 2 + jnp.sum(jnp.log(jnp.diag(root))), best
+    return xp.sum((w + W @ best) ** 2, axis=0) / 2 + xp.sum(xp.log(xp.diag(root))), best

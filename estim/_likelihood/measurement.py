@@ -1,14 +1,12 @@
 """From the process of a model's scalars to the process of what is observed."""
 
-from functools import partial
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from solver import StateSpace
-from solver._compile import Compiled, self_contained
+from solver._arrays import namespace, on_host
 from solver._state_space import long_run
 
 from .._settings.observable import Observable
@@ -43,7 +41,7 @@ def row_of(observable: Observable, scalar: int, span: int) -> Row:
 
 def has_log(space: StateSpace, scalars: np.ndarray | int) -> Array:
     """Whether the steady state is positive by more than rounding error."""
-    moves = jnp.max(jnp.abs(space.direct[scalars]), axis=-1, initial=0.0)
+    moves = abs(space.direct[scalars]).max(axis=-1, initial=0.0)
     return space.mean[scalars] > 1e-9 * moves
 
 
@@ -54,10 +52,10 @@ def count_lags(rows: tuple[Row, ...]) -> int:
 
 def observed_space(space: StateSpace, rows: tuple[Row, ...]) -> StateSpace:
     """The same process with the observables as y. The lags that they need follow the state."""
-    scalars = np.array([row.scalar for row in rows])
+    xp, scalars = namespace(space), np.array([row.scalar for row in rows])
     relative = np.array([row.relative for row in rows])
     steady = space.mean[scalars]
-    scale = jnp.where(relative, jnp.where(has_log(space, scalars), steady, jnp.nan), 1.0)[:, None]
+    scale = xp.where(relative, xp.where(has_log(space, scalars), steady, np.nan), 1.0)[:, None]
     loading, direct = space.loading[scalars] / scale, space.direct[scalars] / scale
 
     count = count_lags(rows)
@@ -71,15 +69,17 @@ def observed_space(space: StateSpace, rows: tuple[Row, ...]) -> StateSpace:
     now = np.array([row.weights[0] for row in rows])[:, None]
     padding = np.zeros((len(space.transition), count))
     return StateSpace(
-        jnp.vstack([jnp.hstack([space.transition, padding]), jnp.hstack([feed @ loading, shift])]),
-        jnp.vstack([space.impact, feed @ direct]),
-        jnp.hstack([now * loading, past]),
+        xp.vstack([xp.hstack([space.transition, padding]), xp.hstack([feed @ loading, shift])]),
+        xp.vstack([space.impact, feed @ direct]),
+        xp.hstack([now * loading, past]),
         now * direct,
         np.array([row.level for row in rows]) * steady,
     )
 
 
-@partial(Compiled, static=1, identity=self_contained)
-def wandering(rows: tuple[Row, ...], space: StateSpace) -> Array:
+def wandering(rows: tuple[Row, ...], space: StateSpace) -> np.ndarray:
     """Which observables are not stationary."""
-    return long_run(observed_space(space, rows)).wanders
+    observed = observed_space(on_host(space), rows)
+    if not np.isfinite(observed.transition).all():
+        return np.zeros(len(rows), bool)
+    return long_run(observed).wanders

@@ -4,12 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from solver import StateSpace, Status
-from solver._compile import Compiled, self_contained
+from solver._arrays import on_host
 from solver._state_space import long_run
 
 from .._errors import warn
@@ -33,7 +32,7 @@ def warn_of_misfit(
 
     If the run uses the `exact` likelihood, also name a series that makes it singular.
     """
-    data = likelihood.data
+    data, space = likelihood.data, on_host(space)
     means, covariances = autocovariances(space, likelihood.rows, len(data.values))
     for i, name in enumerate(data.names):
         own = covariances[:, i].copy()  # NaN if it has a trend, and then it has no usual range.
@@ -50,7 +49,7 @@ def warn_of_misfit(
                 f"{name} is far from the model at its starting values: {'; '.join(faults)}. "
                 "Check its transform, its measure and its units."
             )
-    if exact and likelihood(space, errors)[1] == Status.SINGULAR_LIKELIHOOD:
+    if exact and likelihood.in_numpy(space, errors)[1] == Status.SINGULAR_LIKELIHOOD:
         warn(explain_singularity(likelihood, space, errors))
 
 
@@ -112,7 +111,7 @@ def explain_singularity(likelihood: ExactLikelihood, space: StateSpace, errors: 
         fewer = ExactLikelihood(
             likelihood.rows, replace(data, values=values), diffuse=likelihood.diffuse
         )
-        if fewer(space, errors)[1] == Status.SINGULAR_LIKELIHOOD:
+        if fewer.in_numpy(space, errors)[1] == Status.SINGULAR_LIKELIHOOD:
             break
     others = f" and {', '.join(data.names[:last])}" if last else ""
     return (
@@ -121,24 +120,16 @@ def explain_singularity(likelihood: ExactLikelihood, space: StateSpace, errors: 
     )
 
 
-@partial(Compiled, static=2, identity=self_contained)
-def _autocovariances(rows: tuple[Row, ...], lags: int, space: StateSpace) -> tuple:
-    T, R, Z, D, mean = observed = observed_space(space, rows)
-    trend, P, wanders = long_run(observed)
-    R -= trend @ R
-    variance = (Z @ P * Z).sum(axis=1) + (D * D).sum(axis=1)
-    _, later = jax.lax.scan(
-        lambda cross, _: (cross @ T.T, (cross * Z).sum(axis=1)),
-        Z @ P @ T.T + D @ R.T,
-        length=lags - 1,
-    )
-    return mean, jax.numpy.where(wanders, np.nan, variance), later
-
-
 def autocovariances(space: StateSpace, rows: tuple[Row, ...], lags: int) -> tuple[NDArray, NDArray]:
     """Each observable's mean, and its covariance with itself at lags 0 to `lags` - 1."""
-    mean, variance, later = _autocovariances(rows, lags, space)
-    return np.asarray(mean), np.vstack([variance, later])
+    observed = observed_space(on_host(space), rows)
+    (T, R, Z, D, mean), (trend, P, wanders) = map(np.asarray, observed), long_run(observed)
+    found = [np.where(wanders, np.nan, (Z @ P * Z).sum(axis=1) + (D * D).sum(axis=1))]
+    cross = Z @ P @ T.T + D @ (R - trend @ R).T
+    for _ in range(1, lags):
+        found.append((cross * Z).sum(axis=1))
+        cross = cross @ T.T
+    return mean, np.array(found)
 
 
 def _variance(weights: NDArray, covariances: NDArray) -> float:

@@ -116,7 +116,8 @@ class Run:
             self.observables, data, self.engine.dynamics.innovations.columns.independent
         )
         rows = self.counterparts.rows(data.spans)
-        return ExactLikelihood(rows, data, settings.presample, settings.start == "diffuse")
+        diffuse, reduced = settings.start == "diffuse", self.engine.method == "reduced"
+        return ExactLikelihood(rows, data, settings.presample, diffuse, sizes_vary=reduced)
 
     @cached_property
     def joint(self) -> JointLikelihood:
@@ -193,12 +194,12 @@ class Run:
         full = self._floats(values)
         space, status, _ = self._state_space(full)
         if space is not None and status == Status.OK:
-            smoothed, code = self.exact.smooth(space, np.array(self.counterparts.errors(full)))
-            if (status := Status(int(code))) == Status.UNIT_ROOT:
+            errors = np.array(self.counterparts.errors(full))
+            if (status := self.exact.in_numpy(space, errors)[1]) == Status.OK:
+                return self.exact.smooth(space, errors)
+            if status == Status.UNIT_ROOT:
                 self._require_stationary(space)
-        if status != Status.OK:
-            raise NoSolutionError(f"Nothing to smooth at these parameters: {status}.")
-        return smoothed
+        raise NoSolutionError(f"Nothing to smooth at these parameters: {status}.")
 
     def check_data(self) -> None:
         """Refuse data and targets that can have no likelihood; warn of those far from the model."""
@@ -216,8 +217,7 @@ class Run:
             warn_of_misfit(exact, self.observables, space, errors, is_exact)
 
     def _require_stationary(self, space: solver.StateSpace) -> None:
-        wanders = np.asarray(wandering(self.likelihood.rows, space))
-        refuse_wandering(self.data, wanders, not self._simulates)
+        refuse_wandering(self.data, wandering(self.likelihood.rows, space), not self._simulates)
 
     def with_grids(self, grids: Mapping[str, Mapping[str, Any]]) -> "Run":
         """This run with some keys of [grids] changed, and anchored anew."""

@@ -93,25 +93,30 @@ def brute_force(space, errors, data):
     return multivariate_normal(mean, covariance).logpdf(values), causes
 
 
-def test_mixed_frequencies_gaps_and_sampling_errors(space, likelihood):
-    value, status = likelihood(space, ERRORS)
+each_way = pytest.mark.parametrize("call", [ExactLikelihood.__call__, ExactLikelihood.in_numpy])
+
+
+@each_way
+def test_mixed_frequencies_gaps_and_sampling_errors(space, likelihood, call):
+    value, status = call(likelihood, space, ERRORS)
     assert status == Status.OK
     assert value == pytest.approx(brute_force(space, ERRORS, likelihood.data)[0], rel=1e-10)
 
 
-def test_a_presample_is_conditioned_on_and_still_smoothed(space, likelihood):
+@each_way
+def test_a_presample_is_conditioned_on_and_still_smoothed(space, likelihood, call):
     data = likelihood.data
     early = replace(data, values=np.where(np.arange(PERIODS)[:, None] < 6, data.values, np.nan))
     whole, first = (brute_force(space, ERRORS, part)[0] for part in (data, early))
     later = ExactLikelihood(likelihood.rows, data, presample=6)
-    assert later(space, ERRORS)[0] == pytest.approx(whole - first, rel=1e-10)
-    assert_allclose(*(each.smooth(space, ERRORS)[0].states for each in (later, likelihood)))
+    assert call(later, space, ERRORS)[0] == pytest.approx(whole - first, rel=1e-10)
+    assert_allclose(*(each.smooth(space, ERRORS).states for each in (later, likelihood)))
 
 
 def test_smoother(space, likelihood):
     causes = brute_force(space, ERRORS, likelihood.data)[1]
     states, scalars, observed = run_forward(space, causes)
-    smoothed, _ = likelihood.smooth(space, ERRORS)
+    smoothed = likelihood.smooth(space, ERRORS)
     assert_allclose(smoothed.innovations, causes[STATES:].reshape(-1, SHOCKS)[BEFORE:], atol=1e-9)
     assert_allclose(smoothed.initial_state, states[BEFORE - 1], atol=1e-9)
     assert_allclose(smoothed.states, states[BEFORE:], atol=1e-9)
@@ -133,11 +138,12 @@ def test_simulated_paths_are_measured_alike(space):
     assert_allclose(np.transpose(measure(y))[BEFORE:], observed, atol=1e-12)
 
 
-def test_failure_is_a_status(space, likelihood):
+@each_way
+def test_failure_is_a_status(space, likelihood, call):
     negative = space._replace(mean=-space.mean)
     broken = space._replace(impact=space.impact * np.nan)
     for arguments in ((negative, ERRORS), (broken, ERRORS), (space, -ERRORS)):
-        assert likelihood(*arguments) == (-np.inf, Status.NONFINITE)
+        assert call(likelihood, *arguments) == (-np.inf, Status.NONFINITE)
 
 
 def autoregression(rho, sd, second):
@@ -146,11 +152,14 @@ def autoregression(rho, sd, second):
     return StateSpace(np.array([[rho]]), np.array([[sd]]), rho * loading, sd * loading, np.zeros(2))
 
 
-log_density = jax.jit(kalman.log_density)
+@pytest.fixture(scope="module", params=["jax", "numpy"])
+def log_density(request):
+    in_numpy = np.errstate(all="ignore")(kalman.log_density)
+    return jax.jit(kalman.log_density) if request.param == "jax" else in_numpy
 
 
 @pytest.mark.parametrize(("rho", "sd"), [(0.5, 1.0), (0.99999, 1e-9), (-0.9, 1e9), (0.0, 1.0)])
-def test_autoregression_in_closed_form_at_any_scale(rho, sd):
+def test_autoregression_in_closed_form_at_any_scale(log_density, rho, sd):
     x = sd * np.random.default_rng(2).normal(size=1000).cumsum()
     blocks = kalman.in_blocks(np.column_stack([x, x * np.nan]), None)
     squares = (1 - rho**2) * x[0] ** 2 + np.sum((x[1:] - rho * x[:-1]) ** 2)
@@ -161,8 +170,15 @@ def test_autoregression_in_closed_form_at_any_scale(rho, sd):
 
 
 @pytest.mark.parametrize("second", [0.0, 1 / 3, 0.7, -1e6])
-def test_an_exact_relation_is_singular_and_gets_no_jitter(second):
+def test_an_exact_relation_is_singular_and_gets_no_jitter(log_density, second):
     blocks = kalman.in_blocks(np.random.default_rng(3).normal(size=(1000, 2)), None)
     space = autoregression(0.9, 0.1, second)
     assert log_density(space, np.zeros(2), blocks) == (-np.inf, Status.SINGULAR_LIKELIHOOD)
     assert log_density(space, np.array([0, 1e-4 * (abs(second) or 1)]), blocks)[1] == Status.OK
+
+
+def test_a_fall_backs_size_is_not_compiled(space, likelihood, monkeypatch):
+    monkeypatch.setattr("estim._likelihood.exact._log_density", None)
+    varying = ExactLikelihood(likelihood.rows, likelihood.data, sizes_vary=True)
+    expected = brute_force(space, ERRORS, likelihood.data)[0]
+    assert varying(space, ERRORS) == (pytest.approx(expected, rel=1e-10), Status.OK)

@@ -86,7 +86,8 @@ def test_the_diffuse_likelihood_and_smoother_are_statsmodels(cases, name, model)
     space, errors = run.solve().state_space, np.array(run.counterparts.errors(run.parameters))
     for presample in 1, 4:  # One period does not reveal both a level and a slope.
         later = ExactLikelihood(run.likelihood.rows, run.data, presample, diffuse=True)
-        assert later(space, errors)[0] == pytest.approx(case[f"loglik_after_{presample}"], abs=1e-8)
+        found = later(space, errors)[0], later.in_numpy(space, errors)[0]
+        assert_allclose(found, case[f"loglik_after_{presample}"], atol=1e-8, rtol=0)
 
 
 @pytest.mark.parametrize("first", ["y", "other"])
