@@ -1,5 +1,6 @@
 """jax.jit, with settings that suit many small operations, and programs that outlive the process."""
 
+import ctypes
 import os
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
@@ -8,6 +9,7 @@ from functools import cache
 from typing import Any
 
 import jax
+from jax.experimental.xla_metadata import set_xla_metadata
 from jax.stages import Compiled as Program
 
 from . import _kept
@@ -22,13 +24,16 @@ SERIAL: Options = (
     ("xla_cpu_multi_thread_eigen", False),
     ("xla_cpu_enable_concurrency_optimized_scheduler", False),
     ("xla_cpu_parallel_codegen_split_count", 1),
+    ("xla_cpu_prefer_vector_width", 512),
 )
-#: Only long loops over a large grid run slower for these. The first halves the time to compile.
-#: The second keeps small sums and products out of a library whose calls cost more than they do.
+#: For many small operations. The first halves the time to compile. The second keeps sums and
+#: products out of a library whose calls cost more than they do.
 SMALL: Options = (
     ("xla_cpu_use_fusion_emitters", False),
     ("xla_cpu_experimental_ynn_fusion_type", ""),
 )
+#: For work on a grid. That library is the faster at matrix products, and at nothing else.
+HOT: Options = (("xla_cpu_experimental_ynn_fusion_type", "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"),)
 #: Compiles five times as fast, and runs up to four times as slowly.
 UNOPTIMISED: Options = (("xla_backend_optimization_level", 0),)
 
@@ -68,6 +73,17 @@ def done_once(so: bool = True) -> Iterator[None]:
         _once.reset(token)
 
 
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Under a trace, a pass of its own. Otherwise XLA redoes it within each that reads it."""
+    return set_xla_metadata(jax.jit(function)(*arguments), inlineable="false")
+
+
+def _release_memory() -> None:
+    """Compiling takes hundreds of megabytes for a while, which glibc would then keep."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 @cache
 def _known(options: Options) -> Options:
     """XLA's options change between versions, so use those of ours that this one knows."""
@@ -81,7 +97,7 @@ class Compiled:
     """A jitted function, whose first `static` arguments are no arrays.
 
     Its programs are kept on disk. With an `identity`, a later process does not even trace it.
-    One that is `hot` has long loops over a large grid.
+    One that is `hot` works on a grid, and is run often.
     """
 
     def __init__(
@@ -92,7 +108,7 @@ class Compiled:
         identity: Identity | None = None,
     ) -> None:
         self._function, self._static, self._identity = function, static, identity
-        self._options = SERIAL if hot else SERIAL + SMALL
+        self._options = SERIAL + (HOT if hot else SMALL)
         self._traced = jax.jit(function, static_argnums=range(static), keep_unused=True)
         self._programs: dict[Hashable, Program] = {}
         self._latest: dict[Hashable, Program] = {}
@@ -131,6 +147,7 @@ class Compiled:
         lowered = self._traced.trace(*arguments).lower()
         program, place = _kept.program_of(lowered, dict(_known(options)))
         _kept.save(place and name and self._name(arguments, options, again=True), place)
+        _release_memory()
         return program
 
     def _name(self, arguments: tuple, purpose: Any, again: bool = False) -> str | None:

@@ -18,6 +18,11 @@ from numpy.polynomial.legendre import leggauss
 from .._compile import Compiled
 
 
+def terms(parts: list[Array]) -> Array:
+    """Stacked along a last dimension, by a transposition that cancels against the engine's."""
+    return jnp.moveaxis(jnp.stack(parts), 0, -1)
+
+
 @dataclass(frozen=True)
 class Basis(ABC):
     """A space of functions on an interval, each held as its values at `points`."""
@@ -105,8 +110,8 @@ class Basis(ABC):
         x = jnp.where(x > knots[-1] + slack, knots[-1], x)
         left = jnp.clip(self._knot_below(x), 0, len(knots) - 2)
         share = (x - jnp.asarray(knots)[left]) * jnp.asarray(1 / np.diff(knots))[left]
-        indices = jnp.stack([left, (left + 1) % self.size], axis=-1)
-        return indices, jnp.stack([1 - share, share], axis=-1)
+        right = (left + 1) % self.size if self.periodic else left + 1
+        return terms([left, right]), terms([1 - share, share])
 
     def _knot_below(self, x: Array) -> Array:
         return jnp.searchsorted(self.points, x, side="right") - 1

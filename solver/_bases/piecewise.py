@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .basis import Basis
+from .basis import Basis, terms
 
 
 class _Crowded(Basis):
@@ -130,7 +130,7 @@ class Cubic(Linear):
             a, b, c = (other for other in range(4) if other != own)
             scale = 1 / np.prod(knots[own] - knots[[a, b, c]], axis=0)
             weights.append(jnp.asarray(scale)[first] * gaps[a] * gaps[b] * gaps[c])
-        return first[..., None] + np.arange(4), jnp.stack(weights, axis=-1)
+        return first[..., None] + np.arange(4), terms(weights)
 
 
 class Spline(Linear):

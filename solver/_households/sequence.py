@@ -24,7 +24,6 @@ from .._compile import Compiled
 from .._errors import ModelError, SolutionError, require_memory
 from .._jacobian.block import accumulate
 from .._jacobian.chain_rule import Circuit
-from .._linear.dynamics import LARGE
 from .._linear.fake_news import AHEAD, BEHIND, FakeNews, Irreducible, Sweeps, recursions
 from .._linear.lag_basis import Lags
 from .._progress import report
@@ -82,7 +81,7 @@ class SequenceSpace:
             return sweeps.fake_news(lags, False, circuit, x, {})
 
         report(f"responses to prices, over {periods:,} periods")
-        news = on_host(Compiled(sweep, hot=economy.length > LARGE)(self._circuit, self._x))
+        news = on_host(Compiled(sweep, hot=not economy.is_light)(self._circuit, self._x))
         links: Links = {}
         for (row, column, date), matrix in news.matrices.items():
             readers = sweeps.readers if row == BEHIND else {row: 0}

@@ -7,8 +7,8 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.experimental.xla_metadata import set_xla_metadata
 
+from .._compile import apart
 from .factors import Factor, Space, Sparse, Tensor, column, merge, size
 
 Chain = tuple[Factor, ...]
@@ -79,7 +79,7 @@ class Block:
         """
         if not any(isinstance(factor, Sparse) for chain in self.chains for factor in chain):
             return self @ columns
-        return set_xla_metadata(jax.jit(Block.__matmul__)(self, columns), inlineable="false")
+        return apart(Block.__matmul__, self, columns)
 
     def dense(self) -> Array:
         terms = [_apply(chain[:-1], chain[-1].dense()) for chain in self.chains]

@@ -1,12 +1,15 @@
 """The values of expressions on a grid."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
 
+from .._compile import apart
 from .._language.derivatives import Slope
 from .._language.envelope import rounded
 from .._language.expression import (
@@ -23,6 +26,7 @@ from .._language.expression import (
     Steady,
     ordered,
 )
+from .._language.kinks import mean_minimum
 from .._language.nodes import Contract, Functional, Held, Rounded, Spread, Weights
 from .factors import Sparse, product
 from .grid import Grid
@@ -57,6 +61,8 @@ class Evaluation:
     def _compute(self, node: Expression, values: list[Array]) -> Array:
         grid = self.grid
         match node:
+            case Pointwise() if node.function is mean_minimum and node.axes and _traced(values):
+                return apart(self.function(node), *values)  # Nearly all else reads a constraint.
             case Pointwise() | Functional():
                 return self.function(node)(*values)
             case Shift() | Steady():
@@ -94,6 +100,8 @@ class Evaluation:
             aligned = [grid.align(value, argument.axes, axes) for value, argument in pairs]
             if isinstance(node, Functional):
                 return jnp.reshape(node.function(*jnp.broadcast_arrays(*aligned)), ())
+            if node.function is jnp.power and axes and not node.arguments[1].axes:
+                return _power(*aligned)
             return jnp.broadcast_to(node.bind(grid)(*aligned), grid.shape(axes))
 
         return apply
@@ -169,6 +177,27 @@ class DatedEvaluation(Evaluation):
             return self._path(node, date)
         date += node.periods if isinstance(node, Shift) else 0
         return self._compute(node, [self(argument, date) for argument in node.arguments])
+
+
+def _traced(values: list[Array]) -> bool:
+    return any(isinstance(value, jax.core.Tracer) for value in values)
+
+
+@jax.custom_jvp
+def _power(x: Array, y: Array) -> Array:
+    """For one exponent. XLA vectorises exp and not pow, which takes three times as long."""
+    size = jnp.exp(y * jnp.log(jnp.abs(x)))
+    return jnp.where(y == 0, 1.0, jnp.where(x < 0, (-1.0) ** y * size, size))
+
+
+@partial(_power.defjvp, symbolic_zeros=True)
+def _differentiate(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    (x, y), (dx, dy) = primals, tangents
+    if isinstance(dy, SymbolicZero):  # The slope in y is NaN below zero.
+        return jax.jvp(lambda x: x**y, (x,), (dx,))
+    if isinstance(dx, SymbolicZero):
+        return jax.jvp(lambda y: x**y, (y,), (dy,))
+    return jax.jvp(jnp.power, primals, tangents)
 
 
 def _cell_slopes(grid: Grid, axes: Sequence[Axis], gap: Array) -> dict[int, Array]:

@@ -27,9 +27,6 @@ from .innovations import Innovations
 from .lag_basis import Lags
 from .system import Balanced, Matrices, Rule, balance, full_sizes, full_system, reduced_system
 
-#: With more unknowns than this, faster sweeps are worth a slower compilation.
-LARGE = 1000
-
 
 class ScalarInputs(NamedTuple):
     """All that the scalar rows read at a steady state."""
@@ -79,7 +76,7 @@ class Dynamics:
         self, function: Callable[..., Any], static: int = 0, sweeps: bool = False
     ) -> Compiled:
         """For a function of the economy and its shocks' expansions, which perhaps `sweeps`."""
-        hot = sweeps and self.economy.length > LARGE
+        hot = sweeps and bool(self.economy.groups)
         return self.economy.compiled(function, self.innovations.columns, static, hot)
 
     @cached_property

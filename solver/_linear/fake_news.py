@@ -16,6 +16,7 @@ d or y reads a scalar, a shock, or v at another date, that has its own W or D.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -33,8 +34,8 @@ from .lag_basis import Lags
 #: The coordinates of X and of E, as a column and as a row.
 AHEAD, BEHIND = "prices ahead", "aggregates behind"
 
-#: With more points, paths outgrow the processor's cache, and each E(t) is used as it comes.
-HUGE = 3000
+#: Paths of more numbers outgrow the processor's cache, and each E(t) is used as it comes.
+ROOM = 1_000_000
 
 
 class Recursion(NamedTuple):
@@ -133,7 +134,8 @@ class Sweeps:
         X: Columns = {}
         if needed and self.prices:
             step, B = self.backward_step(circuit), self.B(circuit)
-            X = sweep(step, B, lags[0].dates, lambda now: {n: now[n].T for n in needed}, taped)
+            link = partial(self._link, circuit, self.rules, 1)
+            X = sweep(step, link, B, lags[0].dates, lambda X: {n: X[n].T for n in needed}, taped)
             X = {n: _fit(weights[0], paths).reshape(-1, paths.shape[2]) for n, paths in X.items()}
         direct = {
             (column, date): loadings.get(column, jnp.ones((1, 1)))
@@ -149,12 +151,13 @@ class Sweeps:
         }
         if self.readers:
             step, C = self._forward_step(circuit), self._C(slopes)
+            link = partial(self._link, circuit, self.densities, -1)
             product = self._product(circuit, X, direct)
-            if not taped and sum(map(self.economy.size, self.densities)) > HUGE:
-                F = sweep(step, C, lags[1].dates, product, taped)
+            if not taped and sum(seed[0].size for seed in C.values()) * len(lags[1].dates) > ROOM:
+                F = sweep(step, link, C, lags[1].dates, product, taped)
                 found[BEHIND] = {port: _fit(weights[1], F[port]).swapaxes(1, 2) for port in F}
             else:
-                E = sweep(step, C, lags[1].dates, dict, taped)
+                E = sweep(step, link, C, lags[1].dates, dict, taped)
                 F = product({name: _side_by_side(_fit(weights[1], E[name])) for name in E})
                 found[BEHIND] = {port: F[port].T for port in F}
         matrices = {}
@@ -192,6 +195,18 @@ class Sweeps:
                 unit += jnp.abs(slope[:, 0]) @ jnp.where(size.any(), size, 1.0)
         return jnp.where(unit > 0, unit, 1.0)
 
+    def _link(self, circuit: Circuit, names: list[str], date: int) -> Columns:
+        """A, or T', as a matrix."""
+        blocks, size = circuit.flatten(names, {(name, date) for name in names}), self.economy.size
+
+        def part(row: str, column: str) -> Array:
+            block = blocks.get((row, column, date) if date > 0 else (column, row, date))
+            if block is None:
+                return jnp.zeros((size(row), size(column)))
+            return (block if date > 0 else block.T).dense()
+
+        return {row: jnp.hstack([part(row, column) for column in names]) for row in names}
+
     def backward_step(self, circuit: Circuit) -> Step:
         """From X(s-1) and B(s) to X(s). P is triangular in the groups."""
         groups = [group.names for group in self.recursions if not group.density]
@@ -202,7 +217,7 @@ class Sweeps:
             for group, P in zip(groups, Ps, strict=True):
                 right = _sum(B, circuit.apply(group, known, len(group) > 1), group)
                 known |= {(name, 0): -value for name, value in P.solve(right).items()}
-            return {name: known[name, 0] for name in X}
+            return {name: known[name, 0] for name in B}
 
         return step
 
@@ -235,7 +250,7 @@ class Sweeps:
                 found = circuit.pull(rows, [(name, date) for name in names])
                 return {name: value for (name, _), value in found.items()}
 
-            known = _sum(C, pull(E, E, -1), E)
+            known = _sum(C, pull(E, E, -1), C)
             now: Columns = {}
             for group, Q in zip(groups, Qs, strict=True):
                 right = _sum(known, pull(now, group, 0), group)

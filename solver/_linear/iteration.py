@@ -6,7 +6,7 @@ Both sweeps of `fake_news` are of this form.
 """
 
 from collections.abc import Callable
-from itertools import groupby
+from itertools import takewhile
 from typing import Any
 
 import jax
@@ -19,17 +19,23 @@ from .._jacobian.stacked import offsets
 
 #: With no more unknowns than this, squaring a sweep's step costs less than repeating it.
 SQUARING_LIMIT = 160
+#: A power that leaps further saves fewer products than its squaring costs.
+LEAP = 16
 
 Columns = dict[str, Array]
 Step = Callable[[Columns, Columns], Columns]
+#: The matrix that makes x(s-1) a part of the seed. A step may be given that part, and no x.
+Link = Callable[[], Columns]
 Advance = Callable[[Columns, Array], Columns]
 Read = Callable[[Columns], dict[Any, Array]]
 
 
-def sweep(step: Step, seeds: Columns, dates: np.ndarray, read: Read, taped: bool) -> dict:
+def sweep(
+    step: Step, link: Link, seeds: Columns, dates: np.ndarray, read: Read, taped: bool
+) -> dict:
     """What is `read` of x, stacked by date. `seeds` are [period, point, column]."""
     if sum(seed.shape[1] for seed in seeds.values()) <= SQUARING_LIMIT:
-        return jax.vmap(read)(_by_squaring(step, seeds, dates))
+        return jax.vmap(read)(_by_squaring(step, link(), seeds, dates))
     zero = {name: jnp.zeros(seed.shape[1:]) for name, seed in seeds.items()}
     padded = {name: jnp.concatenate([seed, zero[name][None]]) for name, seed in seeds.items()}
     # The step is linear already. This takes out of the loop whatever does not depend on the path.
@@ -66,34 +72,45 @@ def _on_tape(advance: Advance, start: Columns, dates: np.ndarray, read: Read) ->
     return jax.vmap(read)({name: path[dates] for name, path in paths.items()})
 
 
-def _by_squaring(step: Step, seeds: Columns, dates: np.ndarray) -> Columns:
-    """The step as one matrix, whose powers go from each kept date straight to the next."""
+def _by_squaring(step: Step, link: Columns, seeds: Columns, dates: np.ndarray) -> Columns:
+    """The step as one matrix, whose powers leap from dates that are known to later ones."""
     places = offsets({name: seed.shape[1] for name, seed in seeds.items()})
-    joined = jnp.concatenate([seed.transpose(1, 0, 2) for seed in seeds.values()])
-    count, _, width = joined.shape
-    last = jnp.eye(count, count + 3 * width)
-    moved = jnp.pad(joined.reshape(count, -1), ((0, 0), (count, 0)))
-    both = step(*({name: given[part] for name, part in places.items()} for given in (last, moved)))
-    power, first = jnp.split(jnp.vstack([both[name] for name in places]), [count], axis=1)
-    first = first.reshape(joined.shape)
-    second = power @ first[:, 0] + first[:, 1]
-    paths = [first[:, 0], second, power @ second + first[:, 2]]
-    powers = [power]
+    both = step({}, {name: jnp.hstack([link[name], *seed]) for name, seed in seeds.items()})
+    joined = jnp.vstack([both[name] for name in places]).T
+    count = joined.shape[1]
+    # Transposed, so that a run of dates is a run of rows.
+    powers, first = {1: joined[:count]}, joined[count:].reshape(3, -1, count)
+    known = {0: (first, 0)}
+    for date in 1, 2:
+        block, row = known[date - 1]
+        known[date] = (block[row] @ powers[1] + first[date])[None], 0
 
-    def raised(doublings: int) -> Array:
-        while len(powers) <= doublings:
-            powers.append(powers[-1] @ powers[-1])
-        return powers[doublings]
+    def at(wanted: list[int]) -> Array:
+        runs: list[list[Any]] = []
+        for block, row in map(known.__getitem__, wanted):
+            if not (runs and runs[-1][0] is block):
+                runs.append([block])
+            runs[-1].append(row)
+        return jnp.concatenate([_rows(block, rows) for block, *rows in runs])
 
-    for stride, run in groupby(np.diff(dates[2:]).tolist()):
-        # Dates at even strides double in number with each product.
-        length, doublings = len(list(run)), stride.bit_length() - 1
-        block = paths[-1][:, -width:]
-        while (known := block.shape[1] // width) <= length:
-            block = jnp.hstack(
-                [block, raised(doublings) @ block[:, : (length + 1 - known) * width]]
-            )
-            doublings += 1
-        paths.append(block[:, width:])
-    every = jnp.hstack(paths).reshape(count, -1, width).transpose(1, 0, 2)
+    def sources(leap: int, later: list[int]) -> list[int]:
+        return list(takewhile(lambda d: d >= 2 and d in known, (date - leap for date in later)))
+
+    while later := [date for date in dates.tolist() if date not in known]:
+        longest = max(LEAP, later[0] - max(known))
+        leaps = (1 << doublings for doublings in range(longest.bit_length()))
+        leap = max(leaps, key=lambda leap: len(sources(leap, later)))
+        while (highest := max(powers)) < leap:
+            powers[2 * highest] = powers[highest] @ powers[highest]
+        start = at(earlier := sources(leap, later))
+        block = (start.reshape(-1, count) @ powers[leap]).reshape(start.shape)
+        known |= {date + leap: (block, row) for row, date in enumerate(earlier)}
+    every = at(dates.tolist()).transpose(0, 2, 1)
     return {name: every[:, part] for name, part in places.items()}
+
+
+def _rows(block: Array, rows: list[int]) -> Array:
+    """Evenly spaced ones are a slice, which costs less than a gather."""
+    if len(strides := set(np.diff(rows).tolist()) or {1}) > 1:
+        return block[np.array(rows)]
+    return jax.lax.slice_in_dim(block, rows[0], rows[-1] + 1, strides.pop())

@@ -22,7 +22,7 @@ from .._status import Status
 from .balanced_truncation import Gramians, Plan, Realisation, fitted, realise
 from .blanchard_kahn import persistence
 from .dynamics import Dynamics, Linearised
-from .fake_news import AHEAD, BEHIND, HUGE, FakeNews
+from .fake_news import AHEAD, BEHIND, FakeNews
 from .iteration import SQUARING_LIMIT
 from .lag_basis import Lags, root
 from .schur import schur
@@ -51,6 +51,8 @@ HORIZONS = [4, 8, 16, 24, 32, 48, 64, 80, 96, 128, 160, 192, 224, 256, 320, 384,
 HORIZONS += [LONG, 1536, 2048, 3072, 4096, LONGEST]
 #: Functions with no more points than this cost next to nothing to sweep at full length.
 TINY = 30
+#: With more, it pays to keep their paths at fewer dates.
+HUGE = 3000
 
 
 class Reference(NamedTuple):

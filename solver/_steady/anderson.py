@@ -127,7 +127,7 @@ class Anderson:
     def __init__(self, economy: Economy) -> None:
         self.economy, self._shares = economy, shares(economy)
         self._slopes = economy.compiled(partial(slopes, economy))
-        self._gaps = economy.compiled(self._stacked, hot=is_fine(economy))
+        self._gaps = economy.compiled(self._stacked, hot=not economy.is_light)
 
     def _stacked(self, x: Array, theta: Array, active: Array) -> Array:
         return jnp.stack(smoothed(self.economy, x, theta, active))

@@ -155,7 +155,7 @@ class Factorisation:
         ]
 
     def roughly(self) -> "Factorisation":
-        """The same factors, for what `smoothed` leaves."""
+        """The same factors, for smooth right sides, such as `smoothed` leaves."""
         rough = copy.copy(self)
         rough._rough = True
         return rough

@@ -95,5 +95,6 @@ def bordered_matrix(circuit: Circuit, slices: Mapping[str, slice]) -> sparse.csr
         else sparse.csr_array((part.stop - part.start, width))
         for name, part in slices.items()
     ]
+    derivative.cache_clear()  # It refers to itself, so its matrices would wait for the collector.
     matrix = sparse.vstack([*rows, *border], format="csr")
     return matrix[:, : matrix.shape[0]]

@@ -16,7 +16,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.linalg import block_diag
+from scipy import sparse
 
 from .._arrays import Packed
 from .._jacobian.economy import Economy
@@ -24,7 +24,6 @@ from .._language.expression import Density
 from .anderson import iterated, local_inverses, traced_root
 from .factorisation import Factorisation
 from .newton import rounded, shares
-from .two_grid import is_fine
 
 #: The most rows of a matrix: beyond that, reading it costs more than a sparse solve.
 WHOLE, COARSE = 800, 500
@@ -43,11 +42,11 @@ class _Parts(NamedTuple):
     coarse: list[Any]
 
 
-def has_shortcut(economy: Economy, sparse: bool) -> bool:
+def has_shortcut(economy: Economy, is_sparse: bool) -> bool:
     """Whether its matrices would be small. Of scalars alone, a new Jacobian is as quick."""
-    if not sparse:
+    if not is_sparse:
         return bool(economy.groups) and economy.length <= WHOLE
-    if is_fine(economy) or sum(axis.continuous for axis in economy.model.axes.values()) != 1:
+    if sum(axis.continuous for axis in economy.model.axes.values()) != 1:
         return False
     knots = (sum(np.prod([E.shape[1] for E in _spreads(economy, n)]) for n in group)
              for group in economy.groups)  # fmt: skip
@@ -65,7 +64,7 @@ class Shortcut:
         inverse = np.reshape(columns, (-1, economy.length)).T
         coarse = [] if whole else [_coarse(factors, group) for group in economy.groups]
         self._parts = jax.device_put(Packed.of(_Parts(scale, guess, inverse, coarse)))
-        self._root = economy.compiled(self._search, hot=not whole)
+        self._root = economy.compiled(self._search, hot=True)
 
     def __call__(self, x: np.ndarray, theta: np.ndarray, tolerance: float) -> np.ndarray | None:
         """The root near x, if the steps find one."""
@@ -112,9 +111,12 @@ def _spreads(economy: Economy, name: str) -> list[np.ndarray]:
 def _coarse(factors: Factorisation, group: tuple[str, ...]) -> np.ndarray:
     """M, for the unknowns over their units."""
     each: list[list[Any]] = [_spreads(factors.economy, name) for name in group]
-    E = block_diag(*(reduce(np.kron, spreads) for spreads in each))
-    R = np.linalg.solve(E.T @ E, E.T)
-    return R @ (factors.within(group, E) - E)
+    E = sparse.block_diag([reduce(sparse.kron, map(sparse.csr_array, s)) for s in each], "csc")
+    rough, columns = factors.roughly(), []
+    for first in range(0, E.shape[1], KNOTS):  # All at once would be large on a fine grid.
+        some = E[:, first : first + KNOTS].toarray()
+        columns.append(E.T @ (rough.within(group, some) - some))
+    return np.linalg.solve((E.T @ E).toarray(), np.hstack(columns))
 
 
 def _along(matrices: list[np.ndarray], values: Array) -> Array:

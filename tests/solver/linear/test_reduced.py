@@ -89,7 +89,7 @@ def test_any_dates_agree_with_doubling(dated, worst_error, values):
 
 def test_a_large_model_s_sweeps_agree_with_doubling(dated, worst_error, monkeypatch):
     monkeypatch.setattr(iteration, "SQUARING_LIMIT", 0)
-    monkeypatch.setattr(fake_news, "HUGE", 0)
+    monkeypatch.setattr(fake_news, "ROOM", 0)
     engine, in_full, values = Engine(dates, method="reduced"), dated[1], {"discount": 0.88}
     found, expected = (each.solve(values).impulse_responses(100) for each in (engine, in_full))
     assert worst_error(found, _moving(expected)) < 1e-5
