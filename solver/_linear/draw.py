@@ -1,8 +1,10 @@
 """A draw by the tuned plan, from its steady state to its state space in one program.
 
-On a small model, going in and out of a program costs as much as the arithmetic within it.
+On a small model, going in and out of a program costs as much as the arithmetic within it. On a
+large one it does not, and stages take less time and memory to compile one by one.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -14,8 +16,12 @@ from .._arrays import Packed, on_host
 from .._state_space import StateSpace, has_root_at_one
 from .balanced_truncation import Plan, Realisation
 from .dynamics import Dynamics, Linearised, ScalarInputs
+from .fake_news import FakeNews
 from .reuse import Reuse
 from .tuning import Tuned
+
+#: With more unknowns, each stage is a program.
+LARGE = 5000
 
 
 class Draw(NamedTuple):
@@ -38,7 +44,11 @@ class Draws:
         self._dynamics, self._tuned, self._reuse = dynamics, tuned, reuse
         self._monitors = np.asarray(anchor.monitors)
         self._anchor = jax.device_put(Packed.of(on_host((anchor.inputs, tuned.realisation))))
-        self._moved = dynamics.compiled(self._with_new_functions, static=1, sweeps=True)
+        self._news = dynamics.compiled(dynamics.news, static=1, sweeps=True)
+        self._rest = dynamics.compiled(self._from_news, static=1)
+        self._moved: Callable[..., tuple] = self._with_new_functions
+        if dynamics.economy.length <= LARGE:
+            self._moved = dynamics.compiled(self._moved, static=1, sweeps=True)
         self._held = reuse.economy.compiled(self._with_old_functions, dynamics.innovations.columns)
 
     def moved(self, x: np.ndarray, theta: np.ndarray) -> Draw:
@@ -58,9 +68,14 @@ class Draws:
         return draw if settled else None
 
     def _with_new_functions(self, plan: Plan, x: Array, theta: Array) -> tuple:
-        at = self._dynamics.linearise.inner(x, theta)
-        realisation = self._dynamics.realisation(plan, at)
-        return self._closed(at.inputs, realisation, realisation.errors.ravel(), at.monitors)
+        at = self._dynamics.linearise(x, theta)
+        return self._rest(plan, self._news(plan, at), at.inputs, at.monitors)
+
+    def _from_news(
+        self, plan: Plan, news: FakeNews, inputs: ScalarInputs, monitors: Array
+    ) -> tuple:
+        realisation = self._dynamics.realisation(plan, news)
+        return self._closed(inputs, realisation, realisation.errors.ravel(), monitors)
 
     def _with_old_functions(self, anchor: Packed, theta: Array) -> tuple:
         inputs, realisation = anchor.opened()

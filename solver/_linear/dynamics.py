@@ -148,9 +148,12 @@ class Dynamics:
     def _sample(self, lags: tuple[Lags, Lags], at: Linearised) -> FakeNews:
         return self.sweeps.fake_news(lags, False, at.circuit, at.x, at.loadings)
 
-    def realisation(self, plan: Plan, at: Linearised, taped: bool = False) -> Realisation:
-        """The functions as a small system. Ask for `taped` if it will be differentiated."""
-        news = self.sweeps.fake_news(plan.lags, True, at.circuit, at.x, at.loadings, taped)
+    def news(self, plan: Plan, at: Linearised, taped: bool = False) -> FakeNews:
+        """In the plan's basis. Ask for `taped` if it will be differentiated."""
+        return self.sweeps.fake_news(plan.lags, True, at.circuit, at.x, at.loadings, taped)
+
+    def realisation(self, plan: Plan, news: FakeNews) -> Realisation:
+        """The functions as a small system."""
         return realise(Gramians(self.sweeps, news, plan.lags), plan.sizes)
 
     def join(self, scalar: Matrices, realisation: Realisation) -> Balanced:

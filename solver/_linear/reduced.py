@@ -162,6 +162,7 @@ class Reduced:
     def traced(self, at: Linearised) -> tuple[StateSpace, Array]:
         """With no fall-back, so that it can be traced. Also says whether all is certain."""
         assert self.tuned
-        realisation = self.dynamics.realisation(self.tuned.plan, at, taped=True)
+        news = self.dynamics.news(self.tuned.plan, at, taped=True)
+        realisation = self.dynamics.realisation(self.tuned.plan, news)
         *_, space, certain = self.dynamics.close(at.inputs, realisation)
         return space, certain & jnp.all(realisation.errors <= 100 * self.tuned.limits)
