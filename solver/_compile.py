@@ -145,6 +145,7 @@ class Compiled:
         if program := _kept.program_at(_kept.load(name := self._name(arguments, options))):
             return program
         lowered = self._traced.trace(*arguments).lower()
+        _release_memory()
         program, place = _kept.program_of(lowered, dict(_known(options)))
         _kept.save(place and name and self._name(arguments, options, again=True), place)
         _release_memory()

@@ -24,6 +24,7 @@ import jax
 import numpy as np
 
 from estim._likelihood.exact import _log_density
+from solver._compile import Compiled
 
 ARRAY = re.compile(r"(?:pred|[fsu](\d+))\[([\d,]*)\]")
 OPERATION = re.compile(r"%(\S+) = (\(.*?\)|\S+) ([\w-]+)\((.*?)\)(.*)")
@@ -91,7 +92,10 @@ def main(name: str, bandwidth: float, arithmetic: float) -> None:
         cases.by_stages(run, point, timed)
     search, known = run.engine.search, {}
     steady = shortcut._root if (shortcut := search._near.shortcut) else search._anderson._gaps
-    for compiled in steady, run.engine._draws._moved, _log_density:
+    draws = run.engine._draws
+    stages = run.engine.dynamics.linearise, draws._news, draws._rest
+    moved = [draws._moved] if isinstance(draws._moved, Compiled) else stages
+    for compiled in steady, *moved, _log_density:
         for text in (p.as_text() for (once, *_), p in compiled._latest.items() if not once):
             known |= {(text.split()[1][:-1], op): cost for op, cost in costs(text).items()}
     for stage, ran in counts.items():

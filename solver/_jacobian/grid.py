@@ -25,6 +25,7 @@ class Grid:
             for name, axis in axes.items()
         }
         self._bases = {axis: self.resolutions[name].build(name) for name, axis in axes.items()}
+        self._weights: dict[tuple[Axis, ...], np.ndarray] = {}
 
     def basis(self, axis: Axis) -> Basis:
         if axis.base not in self._bases:  # The nodes of a shock, which no user resolves.
@@ -41,7 +42,10 @@ class Grid:
         return tuple((axis.name, self.basis(axis).size) for axis in axes)
 
     def weights(self, axes: Iterable[Axis]) -> np.ndarray:
-        return reduce(np.multiply.outer, (self.basis(a).weights for a in axes), np.ones(()))
+        if (axes := tuple(axes)) not in self._weights:
+            each = (self.basis(axis).weights for axis in axes)
+            self._weights[axes] = reduce(np.multiply.outer, each, np.ones(()))
+        return self._weights[axes]
 
     def align(self, value: Array | np.ndarray, axes: Sequence[Axis], onto: Sequence[Axis]) -> Any:
         """Reshape a value on `axes` to broadcast against values on the wider `onto`."""

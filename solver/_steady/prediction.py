@@ -36,8 +36,9 @@ class Prediction:
             return self._x + linear
         bend = (moves[first] * moves[second]) @ curvatures
         # Far from the anchor, a parabola is the worse guide.
-        near = np.linalg.norm(bend / self._scale) < np.linalg.norm(linear / self._scale)
-        return self._x + linear + near * bend
+        scaled = bend / self._scale, linear / self._scale
+        near = scaled[0] @ scaled[0] < scaled[1] @ scaled[1]
+        return self._x + linear + bend if near else self._x + linear
 
     def _terms_of(self, *moved: int) -> tuple[np.ndarray, ...]:
         """The slopes in some parameters, and pairs of them with their curvatures."""

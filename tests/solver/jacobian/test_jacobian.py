@@ -8,7 +8,7 @@ import pytest
 import solver
 from solver import Markov, Normal, Transition, exp, integrate, maximum, where
 from solver._jacobian.economy import Economy, shock_column
-from solver._jacobian.evaluate import DatedEvaluation
+from solver._jacobian.evaluate import DatedEvaluation, _power
 from solver._jacobian.factors import Tensor
 from solver._language.expression import Parameter, Shock
 from solver.models import BUILT_IN
@@ -113,3 +113,14 @@ def test_blocks_keep_their_structure():
 def test_interpolated_blocks_grow_linearly(name):
     blocks = block_shapes(name, {"assets": {"size": 2000}})
     assert max(array.size for array in jax.tree.leaves(blocks)) <= 2 * 7 * 2000
+
+
+@pytest.mark.parametrize("y", [0.0, 1.0, 2.0, -3.0, 0.5, -1.7])
+def test_a_power_on_a_grid_is_numpys_at_every_sign_and_size(y):
+    x = np.array([-2.5, -1.0, 0.0, 1e-40, 0.3, 1.0, 7.0, 1e40, np.inf, np.nan])
+    with np.errstate(all="ignore"):
+        expected, slopes = x**y, y * x ** (y - 1)
+    np.testing.assert_allclose(jax.jit(_power)(x, y), expected, rtol=1e-13)
+    found = jax.jit(lambda x, y: jax.jvp(lambda x: _power(x, y), (x,), (np.ones(10),))[1])(x, y)
+    usual = np.isfinite(x) & (x != 0)
+    np.testing.assert_allclose(found[usual], slopes[usual], rtol=1e-13)

@@ -19,7 +19,7 @@ from solver import (
     perfect_foresight,
     solve,
 )
-from solver._linear import fake_news, iteration
+from solver._linear import draw, fake_news, iteration
 from solver._linear.lag_basis import Lags
 
 
@@ -90,6 +90,7 @@ def test_any_dates_agree_with_doubling(dated, worst_error, values):
 def test_a_large_model_s_sweeps_agree_with_doubling(dated, worst_error, monkeypatch):
     monkeypatch.setattr(iteration, "SQUARING_LIMIT", 0)
     monkeypatch.setattr(fake_news, "ROOM", 0)
+    monkeypatch.setattr(draw, "LARGE", 0)
     engine, in_full, values = Engine(dates, method="reduced"), dated[1], {"discount": 0.88}
     found, expected = (each.solve(values).impulse_responses(100) for each in (engine, in_full))
     assert worst_error(found, _moving(expected)) < 1e-5
@@ -100,6 +101,22 @@ def test_a_large_model_s_sweeps_agree_with_doubling(dated, worst_error, monkeypa
     slope = jax.jit(jax.grad(lambda values: impact(engine.state_space_jax(values)[0])))(values)
     up, down = (impact(in_full.state_space({"discount": 0.88 + h}).space) for h in (1e-5, -1e-5))
     np.testing.assert_allclose(slope["discount"], (up - down) / 2e-5, rtol=1e-4)
+
+
+@pytest.mark.parametrize("lags", [Lags(1, 0, 3, 3), Lags(2, 9, 300, 16), Lags(4, 9, 3000, 45)])
+def test_leaps_land_where_single_steps_do(lags):
+    random = np.random.default_rng(0)
+    turn, seeds = 0.999 * np.linalg.qr(random.normal(size=(5, 5)))[0], random.normal(size=(3, 5, 2))
+    path = [np.zeros((5, 2))]
+    for date in range(lags.horizon):
+        path.append(turn @ path[-1] + (seeds[date] if date < 3 else 0))
+
+    def swept(turn, seeds):
+        given = lambda _, seed: seed, lambda: {"x": turn}, {"x": seeds}
+        return iteration.sweep(*given, lags.dates, dict, False)["x"]
+
+    expected = np.array(path[1:])[lags.dates]
+    np.testing.assert_allclose(jax.jit(swept)(turn, seeds), expected, atol=1e-11)
 
 
 def _moving(responses):

@@ -73,18 +73,19 @@ def constrained(m):
     m.equation("capital", K, integrate((cash - c) * mu))
 
 
-@pytest.mark.parametrize("by", ["knots", "thinned factors"])
+@pytest.mark.parametrize("by", ["knots", "knots on a fine grid", "thinned factors"])
 def test_the_anchors_factors_serve_in_short(monkeypatch, by):
-    if by != "knots":
+    if by == "thinned factors":
         monkeypatch.setattr(shortcut, "COARSE", 0)
         monkeypatch.setattr(sparse_lu, "HEAVY", 0)
-    engine, theta = Engine(constrained), np.array([0.947, 1.7])
+    grids = {"assets": {"size": 600}} if "fine" in by else None
+    engine, theta = Engine(constrained, grids=grids), np.array([0.947, 1.7])
     expected = engine.search.from_guess(theta)
     assert engine.search.sparse and engine.anchor.found and expected.found
     assert engine.search.factors(engine.anchor)
     monkeypatch.setattr(engine.search._anderson, "factor", None)
     np.testing.assert_allclose(engine.steady_point(theta).x, expected.x, rtol=1e-6, atol=1e-7)
-    assert bool(engine.search._near.shortcut) == (by == "knots")
+    assert bool(engine.search._near.shortcut) == ("knots" in by)
 
 
 def test_factors_without_their_small_entries_solve_nearly_as_well(monkeypatch):
