@@ -39,7 +39,7 @@ class Economy:
 
     def __init__(self, model: Model, grids: Mapping[str, Mapping[str, Any]]) -> None:
         self.model, self.structure = model, model.structure
-        self.grid = Grid(model.axes, grids)
+        self.grid, self._grids = Grid(model.axes, grids), grids
         self.parameters = tuple(model.parameters)
         structure = self.structure
         self.unknowns: dict[str, Leaf] = {**structure.variables, **structure.calibrated}
@@ -70,6 +70,11 @@ class Economy:
         other.conditions = self.conditions | dict(conditions)
         other._digest = other._new_digest()
         return other
+
+    def with_sizes(self, sizes: Mapping[str, int]) -> "Economy":
+        """The same, with other numbers of points on some axes."""
+        changed = {axis: {**self._grids.get(axis, {}), "size": n} for axis, n in sizes.items()}
+        return Economy(self.model, {**self._grids, **changed}).with_conditions(self.conditions)
 
     def _new_digest(self) -> Digest:
         """Parameters' values are arguments of every program, so their defaults are no part."""

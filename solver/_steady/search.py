@@ -9,7 +9,7 @@ with the Schur complement S of `elimination`. A step must shrink |S^-1 F_s| (Deu
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain, count, islice, product
 from typing import Any, NamedTuple
 
@@ -29,7 +29,7 @@ from .prediction import Prediction
 from .shortcut import Shortcut, has_shortcut, shortcut_at
 from .shortfall import Shortfall, Steps
 from .time_iteration import PERIODS, time_iteration
-from .two_grid import is_fine
+from .two_grid import coarser, is_fine, refined
 
 OTHER_GUESSES = 8
 #: Work is counted in Jacobians and in batches of time iteration. Moving the scalars, or the
@@ -206,12 +206,24 @@ class Search:
         """
         report("steady state, from the guesses")
         guess = np.asarray(self._guess(theta))
+        if coarse := self._coarser:
+            with done_once(coarse.economy.is_light):
+                at = coarse.from_guess(theta, persistent)
+            at = at._replace(x=refined(coarse.economy, at.x, self.economy), guess=guess)
+            at = self._cleared(self._functions(at, count())) if at.found else at
+            if at.found or not persistent:
+                return at
         at = self._functions(Point(theta, guess, guess, False), count(), rough=True)
         for other in self._other_guesses(theta, guess) if persistent and not at.found else ():
             if (trial := self._functions(at._replace(x=other), count(), rough=True)).found:
                 at = trial
                 break
         return self._cleared(at._replace(x=at.x if np.isfinite(at.x).all() else guess))
+
+    @cached_property
+    def _coarser(self) -> "Search | None":
+        economy = coarser(self.economy) if self.sparse else None
+        return economy and Search(economy, self.loose)
 
     def _cleared(self, at: Point) -> Point:
         """From a point whose functions are `found` for its scalars, to one where all holds."""

@@ -18,12 +18,34 @@ from .elimination import Solve
 
 #: An axis with more than FINE points is cut into about COARSE blocks.
 FINE, COARSE = 450, 200
+#: With more points, a rough guess is too far off for Newton's method to read its slopes.
+FINEST = 1200
 #: m
 TERMS = 16
 
 
 def is_fine(economy: Economy) -> bool:
     return any(blocks(economy, group) is not None for group in economy.groups)
+
+
+def coarser(economy: Economy) -> Economy | None:
+    """The one whose steady state starts the search on a very fine grid."""
+    axes = economy.model.axes.items()
+    long = [n for n, axis in axes if axis.continuous and economy.grid.basis(axis).size > FINEST]
+    return economy.with_sizes(dict.fromkeys(long, 2 * COARSE)) if long else None
+
+
+def refined(coarse: Economy, x: np.ndarray, fine: Economy) -> np.ndarray:
+    """The unknowns, interpolated to the finer grid."""
+    parts = []
+    for name, values in coarse.unpack(x).items():
+        for index, axis in enumerate(fine.axes(name)):
+            known, wanted = coarse.grid.basis(axis), fine.grid.basis(axis)
+            if known.size != wanted.size:
+                values = np.tensordot(known.reader(wanted.points), values, (1, index))
+                values = np.moveaxis(values, 0, index)
+        parts.append(values.ravel())
+    return np.concatenate(parts)
 
 
 def blocks(economy: Economy, names: tuple[str, ...]) -> np.ndarray | None:

@@ -199,3 +199,15 @@ def test_the_reduction_serves_shocks_more_lasting_than_the_anchors():
     found, expected = map(responses, engines)
     errors = np.abs(found - expected).max(axis=1) / np.abs(expected).max(axis=1)
     assert errors.max() < engines[0].tolerance
+
+
+def test_a_very_fine_grid_starts_from_a_coarser_one(monkeypatch):
+    def K(size):
+        engine = Engine(capital, grids={"assets": {"size": size}})
+        if size > two_grid.FINEST:
+            monkeypatch.setattr(engine.search, "_iterate", None)
+        assert engine.anchor.found
+        return engine.economy.unpack(engine.anchor.x)["K"]
+
+    coarse, middle, fine = map(K, (250, 1000, 6000))
+    assert abs(fine - middle) < abs(middle - coarse) / 4
