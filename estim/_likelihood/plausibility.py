@@ -145,7 +145,9 @@ def _faults(series: NDArray, mean: float, covariances: NDArray) -> list[str]:
     spread = np.sqrt(max(covariances[0] - of_mean, 0))  # What a sample of this length shows.
     faults = []
     stretch = max(values.std() / spread, 1) if spread > 0 else 1
-    if abs(values.mean() - mean) > _STANDARD_ERRORS * np.sqrt(of_mean) * min(stretch, _SCALE):
+    usual = _STANDARD_ERRORS * np.sqrt(of_mean) * min(stretch, _SCALE)
+    # A model may all but fix a growth rate's mean, and a small gap is then no mistake in units.
+    if abs(values.mean() - mean) > max(usual, values.std() / 4):
         faults.append(f"its mean is {values.mean():.3g}, and the model's {mean:.3g}")
     if count < 8:
         return faults

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import estim
 from estim._data.observations import Observations
+from estim._likelihood.plausibility import _faults
 from estim._likelihood.singularity import refuse_singular
 from estim._settings.observable import Observable
 
@@ -170,3 +171,10 @@ def test_the_traceable_twin_may_be_the_first_call(write):
     traced = jax.jit(run.log_likelihood_jax)
     assert traced({"rho": 0.7}) == pytest.approx(run.log_likelihood({"rho": 0.7}), rel=1e-12)
     assert traced({"rho": 1.2}) == -np.inf
+
+
+@pytest.mark.parametrize(("gap", "is_named"), [(0.1, False), (0.5, True)])
+def test_a_mean_that_the_model_pins_down_may_be_a_little_off(gap, is_named):
+    changes = np.diff(np.random.default_rng(0).normal(size=401))
+    covariances = np.r_[2.0, -1.0, np.zeros(398)]
+    assert bool(_faults(changes + gap, 0.0, covariances)) == is_named
