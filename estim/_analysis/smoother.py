@@ -88,9 +88,8 @@ def given_data(
             np.arange(1 + RANDOM_PATHS) > 0
         )
 
-    first = earliest = _root(covariance) @ noise(len(T))
-    for push in R @ (earlier := noise(before, R.shape[1])):
-        first = T @ first + push
+    earliest, earlier = _root(covariance) @ noise(len(T)), noise(before, R.shape[1])
+    first = _after(T, earliest, R @ earlier)
     first = first - trend @ first
     innovations = noise(periods + after, R.shape[1])
     drawn = deviations(observed, first, innovations[:periods])
@@ -101,11 +100,29 @@ def given_data(
     moved, pull, caused = likelihood.causes(observed, errors, drawn)
     innovations[:periods] += caused
     first += moved
-    pull, level, back = pull - trend.T @ pull, trend @ first, backwards(joint.transition, trend)
-    for t in reversed(range(before)):
-        earlier[t] += R.T @ pull
-        pull, level = T.T @ pull, back @ (level - R @ earlier[t])
-    return Paths(first, innovations, earlier, earliest + covariance @ pull + level)
+    pulls, level = _fading(T.T, pull - trend.T @ pull, before + 1), trend @ first
+    earlier += R.T @ pulls[:before][::-1]
+    if trend.any():
+        back = np.asarray(backwards(joint.transition, trend))
+        level = _after(back, level, -back @ R @ earlier[::-1])
+    return Paths(first, innovations, earlier, earliest + covariance @ pulls[-1] + level)
+
+
+def _after(law: Floats, start: Floats, pushes: Floats) -> Floats:
+    """The end of x <- law x + push. A run-up is long, so periods are joined in pairs."""
+    terms = np.concatenate([start[None], pushes])
+    while len(terms) > 1:
+        terms = np.pad(terms, ((len(terms) % 2, 0), (0, 0), (0, 0)))
+        terms, law = law @ terms[::2] + terms[1::2], law @ law
+    return terms[0]
+
+
+def _fading(law: Floats, start: Floats, periods: int) -> Floats:
+    """The path of x <- law x, by doubling."""
+    path = start[None]
+    while len(path) < periods:
+        path, law = np.concatenate([path, law @ path[: periods - len(path)]]), law @ law
+    return path
 
 
 def _root(covariance: Floats) -> Floats:

@@ -21,6 +21,8 @@ CLIMBERS = 10
 LEAST_SHARE = 1e-4
 #: The distances at which a mode's widths are probed, in those that its climb had guessed.
 PROBES = 4.0 ** np.arange(-2, 4)
+#: Further probes are made only where needed, since a model is slow to fail so far out.
+NEARBY = 4
 #: Shares of the way between two ends at which to look for a valley, and its least depth.
 WAY, VALLEY = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85]), 0.5
 
@@ -83,8 +85,11 @@ def find_modes(posterior: Posterior, climbers: list[Climber], progress: bool = F
 def _probed(posterior: Posterior, end: Climber) -> Climber:
     """With each of its axes as long as the density takes to fall, which holds at an edge too."""
     moves = np.multiply.outer(np.outer([1, -1], PROBES), end.root.T)
-    heights = posterior(end.position + moves.reshape(-1, len(end.root))).log_density
-    drops = end.height - heights.reshape(moves.shape[:-1])
+    drops = np.zeros(moves.shape[:-1])
+    for stage in PROBES <= NEARBY, PROBES > NEARBY:
+        asked = stage[:, None] & (drops < 0.5).all(axis=1, keepdims=True)
+        if asked.any():
+            drops[asked] = end.height - posterior(end.position + moves[asked]).log_density
     drops[:, -1] = np.maximum(drops[:, -1], 0.5)
     first = np.argmax(drops >= 0.5, axis=1)
     drop = np.take_along_axis(drops, first[:, None], axis=1)[:, 0]

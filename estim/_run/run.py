@@ -13,6 +13,7 @@ from jax import Array
 
 import solver
 from solver import Status
+from solver._compile import done_once
 from solver._errors import unknown
 
 from .._data.observations import Observations, read_observations
@@ -206,8 +207,10 @@ class Run:
         self.joint.check_targets(self.parameters)
         if not self.observables:
             return
-        rows, is_exact = self.likelihood.rows, not self._simulates
-        space, status, _ = self._state_space(self.parameters)
+        rows, is_exact, economy = self.likelihood.rows, not self._simulates, self.engine.economy
+        # With functions, a fit may never need this draw's program again.
+        with done_once(economy.is_light and bool(economy.groups)):
+            space, status, _ = self._state_space(self.parameters)
         if space is not None and status == Status.OK:
             self.counterparts.check(space, rows)
             errors = np.array(self.counterparts.errors(self.parameters))

@@ -223,7 +223,7 @@ class Search:
     @cached_property
     def _coarser(self) -> "Search | None":
         economy = coarser(self.economy) if self.sparse else None
-        return economy and Search(economy, self.loose)
+        return Search(economy, self.loose) if economy else None
 
     def _cleared(self, at: Point) -> Point:
         """From a point whose functions are `found` for its scalars, to one where all holds."""
