@@ -14,6 +14,7 @@ and q and h are functions of the stored draws, so neither the order of results n
 
 import copy
 import heapq
+import math
 from collections.abc import Generator, Iterator
 from contextlib import closing
 
@@ -110,14 +111,17 @@ class _Stretch:
         return self
 
     def __next__(self) -> tuple[Label, Floats]:
-        taken: list[tuple[int, int]] = []
+        posterior, workers = self._posterior, self._posterior.pool.size
         # Leaps only fill gaps: local steps that queued behind them would hold up the chain.
-        heaps = [self._locals, self._leaps][: 1 + (self._out < self._posterior.pool.size + 2)]
-        size = self._posterior.batch_size(max(sum(map(len, heaps)), len(self._next)))
-        for heap in heaps:
-            taken += [heapq.heappop(heap) for _ in range(min(size - len(taken), len(heap)))]
-        if not taken:
+        leaps = len(self._leaps) if self._out < workers + 2 else 0
+        waiting, least = len(self._locals) + leaps, posterior.worthwhile
+        if not waiting or (waiting < least and self._out >= workers):
             raise StopIteration
+        size = posterior.batch_size(max(waiting, len(self._next)))
+        share = min(size, math.ceil(len(self._next) / workers))
+        taken = [heapq.heappop(self._locals) for _ in range(min(share, len(self._locals)))]
+        room = max(size, least) - len(taken)
+        taken += [heapq.heappop(self._leaps) for _ in range(min(room, leaps))]
         self._out += 1
         steps, walkers = np.transpose(taken)
         return (steps, walkers), np.array([self._open[s].proposed[w] for s, w in taken])

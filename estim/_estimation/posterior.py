@@ -21,8 +21,8 @@ from .._workers.pool import Crash, Job, Label, Pool, off_anchor
 from .coordinates import Coordinates
 from .densities import Densities
 
-#: A batch this long repays its dispatch. In longer ones, quick points would wait for slow ones.
-BATCH_SECONDS = 0.25
+#: In a longer batch, quick points would wait for slow ones. A shorter one hardly repays its sending.
+BATCH_SECONDS, SHORT_SECONDS = 0.25, 0.08
 
 
 def likelihood_at(names: Sequence[str], run: Run, row: Sequence[float]) -> tuple[float, int, int]:
@@ -79,10 +79,19 @@ class Posterior:
 
         With two batches, a worker has one to go on with while the other is on its way back.
         """
-        batches = batches_per_worker * self.pool.size if self.pool.is_remote else 1
+        workers = self.pool.size if self.pool.is_remote else 1
+        batches = batches_per_worker * workers if self.pool.is_remote else 1
+        size = max(math.ceil(waiting / batches), min(math.ceil(waiting / workers), self.worthwhile))
+        return max(min(self._within(BATCH_SECONDS), size), 1)
+
+    @property
+    def worthwhile(self) -> int:
+        """The fewest positions that repay their sending."""
+        return self._within(SHORT_SECONDS) if self.pool.is_remote else 0
+
+    def _within(self, seconds: float) -> int:
         # One quick point says little of the next, so batches grow by doubling.
-        affordable = min(math.floor(BATCH_SECONDS / self._seconds_each), 2 * self._largest)
-        return max(min(affordable, math.ceil(waiting / batches)), 1)
+        return min(math.floor(seconds / self._seconds_each), 2 * self._largest)
 
     def stream(self, batches: Iterable[tuple[Label, Floats]]) -> Generator[tuple[Label, Densities]]:
         """Labelled batches as they finish. They are drawn as `Pool.stream`'s are."""
