@@ -21,7 +21,7 @@ from .._workers.pool import Crash, Job, Label, Pool, off_anchor
 from .coordinates import Coordinates
 from .densities import Densities
 
-#: In a longer batch, quick points would wait for slow ones. A shorter one hardly repays its sending.
+#: In a longer batch, quick points would wait for slow ones. A shorter one hardly repays sending.
 BATCH_SECONDS, SHORT_SECONDS = 0.25, 0.08
 
 

@@ -87,8 +87,7 @@ class Tensor:
 
     def __matmul__(self, columns: Array) -> Array:
         if not self.output and self.array.size == len(columns) > 1:
-            # As a vector, a row is not copied for each product.
-            return (self.dense().ravel() @ columns)[None]
+            return _row_times(self.dense().ravel(), columns)[None]
         count = columns.shape[1]
         labels = (*(("out", name) for name, _ in self.input), ("in", "#"))
         shaped = columns.reshape([*(n for _, n in self.input), count])
@@ -111,6 +110,15 @@ class Tensor:
         labels = tuple(label for label in every if label in self.labels + other.labels)
         parts = [arrange(part.array, part.labels, labels) for part in (self, other)]
         return replace(self, array=parts[0] + parts[1], labels=labels)
+
+
+def _row_times(row: Array, columns: Array) -> Array:
+    """As a vector, a row is not copied for each product."""
+    if not 0 < (count := columns.shape[1]) <= 2:
+        return row @ columns
+    # XLA vectorises neither a plain sum nor so few columns, but does two long rows times a vector.
+    rows = (np.eye(2, count)[:, None] * row[:, None]).reshape(2, -1)
+    return (jax.lax.optimization_barrier(rows) @ columns.ravel())[:count]
 
 
 def merge(left: Tensor, right: Tensor, limit: float = math.inf) -> Tensor | None:

@@ -13,7 +13,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.lax import dynamic_update_index_in_dim
 
 from .._jacobian.stacked import offsets
 
@@ -50,22 +49,19 @@ def sweep(
 def _in_place(advance: Advance, start: Columns, dates: np.ndarray, read: Read) -> dict:
     """Holds only the latest period. The allocator maps a large buffer afresh at every call."""
 
-    def keep(kept: dict, now: Columns, slot: Array) -> dict:
-        return {k: dynamic_update_index_in_dim(kept[k], m, slot, 0) for k, m in read(now).items()}
+    def step(carry: tuple) -> tuple:
+        period, last = carry
+        return period + 1, advance(last, period)
 
-    def body(carry: tuple[Columns, dict], at: Any) -> tuple[tuple[Columns, dict], None]:
-        (last, kept), (period, slot, wanted) = carry, at
-        now = advance(last, period)
-        return (now, jax.lax.cond(wanted, keep, lambda kept, *_: kept, kept, now, slot)), None
+    def until(carry: tuple, date: Any) -> tuple[tuple, dict]:
+        carry = jax.lax.while_loop(lambda carry: carry[0] <= date, step, carry)
+        return carry, read(carry[1])
 
-    empty = {k: jnp.zeros((len(dates), *m.shape)) for k, m in jax.eval_shape(read, start).items()}
-    periods = np.arange(dates[-1] + 1)
-    schedule = periods, np.searchsorted(dates, periods), np.isin(periods, dates)
-    return jax.lax.scan(body, (start, empty), schedule)[0][1]
+    return jax.lax.scan(until, (0, start), dates)[1]
 
 
 def _on_tape(advance: Advance, start: Columns, dates: np.ndarray, read: Read) -> dict:
-    """Holds every period, as a gradient must. `_in_place` in reverse copies all slots each step."""
+    """Holds every period, as a gradient must. `_in_place` cannot be run in reverse."""
     # Taking each step again is faster than storing its intermediate values.
     again = jax.checkpoint(advance, prevent_cse=False)
     paths = jax.lax.scan(lambda *at: (again(*at),) * 2, start, np.arange(dates[-1] + 1))[1]
